@@ -1,0 +1,1 @@
+"""A GNSS ionosphere station."""

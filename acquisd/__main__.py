@@ -1,0 +1,3 @@
+from acquisd.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""File formats, as functions between values and bytes. No I/O."""

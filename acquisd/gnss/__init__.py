@@ -1,0 +1,1 @@
+"""Time, signals, observations, orbits and geometry. No I/O."""

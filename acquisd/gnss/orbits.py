@@ -1,0 +1,54 @@
+"""Where a satellite is, and what its clock reads, from its broadcast ephemeris."""
+
+from collections.abc import Sequence
+from types import SimpleNamespace
+
+import numpy as np
+
+from acquisd.gnss.arrays import Floats
+from acquisd.gnss.ephemeris import KeplerEphemeris
+from acquisd.gnss.signals import LIGHT_M_S
+from acquisd.gnss.time import WEEK_S
+
+EARTH_GM_M3_S2 = 3.986005e14
+EARTH_TURN_RAD_S = 7.2921151467e-5
+
+
+def locate(ephemerides: Sequence[KeplerEphemeris], time_s: Floats) -> tuple[Floats, Floats]:
+    """Earth-fixed positions in metres, shaped (..., n, 3), and clock offsets in seconds.
+
+    `time_s` is GPS time and broadcasts against the n ephemerides. The clock includes relativity
+    but no group delay.
+    """
+    columns = np.array(ephemerides, float).T
+    e = SimpleNamespace(**dict(zip(KeplerEphemeris._fields, columns, strict=True)))
+    since_s = time_s - e.toe_s
+    motion_rad_s = np.sqrt(EARTH_GM_M3_S2) / e.sqrt_a**3 + e.delta_n_rad_s
+    mean = e.m0_rad + motion_rad_s * since_s
+    eccentric = mean
+    for _ in range(4):  # Newton's method: enough for the eccentricity 0.17 of two Galileo orbits
+        miss = eccentric - e.eccentricity * np.sin(eccentric) - mean
+        eccentric = eccentric - miss / (1 - e.eccentricity * np.cos(eccentric))
+    sin_e, cos_e = np.sin(eccentric), np.cos(eccentric)
+    true = np.arctan2(np.sqrt(1 - e.eccentricity**2) * sin_e, cos_e - e.eccentricity)
+    latitude = true + e.perigee_rad
+    sin_2, cos_2 = np.sin(2 * latitude), np.cos(2 * latitude)
+    latitude = latitude + e.cus_rad * sin_2 + e.cuc_rad * cos_2
+    radius_m = e.sqrt_a**2 * (1 - e.eccentricity * cos_e) + e.crs_m * sin_2 + e.crc_m * cos_2
+    inclination = e.i0_rad + e.i_dot_rad_s * since_s + e.cis_rad * sin_2 + e.cic_rad * cos_2
+    node = e.omega0_rad + e.omega_dot_rad_s * since_s
+    node = node - EARTH_TURN_RAD_S * (since_s + e.toe_s % WEEK_S)
+    x, y = radius_m * np.cos(latitude), radius_m * np.sin(latitude)
+    in_plane_m = np.stack([x, y * np.cos(inclination), y * np.sin(inclination)], axis=-1)
+
+    clock_since_s = time_s - e.toc_s
+    clock_s = e.af0_s + e.af1_s_s * clock_since_s + e.af2_s_s2 * clock_since_s**2
+    clock_s -= 2 * np.sqrt(EARTH_GM_M3_S2) / LIGHT_M_S**2 * e.eccentricity * e.sqrt_a * sin_e
+    return turned(in_plane_m, node), clock_s
+
+
+def turned(position_m: Floats, angle_rad: Floats) -> Floats:
+    """Positions turned eastwards about the Earth's axis."""
+    x, y, z = position_m[..., 0], position_m[..., 1], position_m[..., 2]
+    sine, cosine = np.sin(angle_rad), np.cos(angle_rad)
+    return np.stack([x * cosine - y * sine, x * sine + y * cosine, z], axis=-1)

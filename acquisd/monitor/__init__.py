@@ -1,0 +1,1 @@
+"""How a daemon tells people, scripts and systemd how it is doing."""

@@ -1,0 +1,3 @@
+"""From a receiver's bytes to observations and ephemerides. No I/O."""
+
+PROTOCOL_NAMES = ("novatel", "ubx")

@@ -1,0 +1,1 @@
+"""The station: from the serial port to published products."""

@@ -1,0 +1,24 @@
+"""What the pipeline needs to know, as plain values."""
+
+from dataclasses import dataclass
+
+from acquisd.formats.meridian import DEFAULT_NAME_ENCODING, ByteOrder
+from acquisd.formats.names import DEFAULT_PRODUCTS
+from acquisd.formats.rinex.header import Site
+from acquisd.gnss.geometry import Position
+
+
+@dataclass(frozen=True)
+class Settings:
+    code: str
+    name: str = ""
+    instrument: int = 1
+    position: Position | None = None
+    site: Site = Site()
+    protocol: str = "auto"
+    products: tuple[str, ...] = DEFAULT_PRODUCTS
+    rinex_version: str = "2.11"
+    interval_s: float = 30  # 0 keeps every epoch
+    tec_byte_order: ByteOrder = "little"
+    tec_name_encoding: str = DEFAULT_NAME_ENCODING
+    stamp_offset_hours: int = 0
