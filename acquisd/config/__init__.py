@@ -1,0 +1,1 @@
+"""The YAML schemas, and the reader of their files. Lower layers take plain values."""
