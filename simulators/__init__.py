@@ -1,0 +1,1 @@
+"""A GNSS receiver without the hardware: a sky whose truth is known, and a serial device."""

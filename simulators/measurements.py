@@ -1,0 +1,137 @@
+"""What a receiver measures: ranges, with every delay, bias and noise added."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from acquisd.gnss.arrays import Floats, Ints
+from acquisd.gnss.ephemeris import KeplerEphemeris
+from acquisd.gnss.geometry import look_angles, troposphere_delay_m
+from acquisd.gnss.observations import Observations
+from acquisd.gnss.orbits import EARTH_TURN_RAD_S, locate, turned
+from acquisd.gnss.signals import LIGHT_M_S, SIGNALS
+from acquisd.gnss.time import SECOND_NS
+from simulators.ionosphere import Ionosphere
+from simulators.scenario import Scenario
+from simulators.tracking import Tracker
+
+# C/A, P(Y) and L2C. The arrays below have a value for each.
+_SIGNALS = np.array([SIGNALS["G1C"], SIGNALS["G2W"], SIGNALS["G2S"]])
+_CARRIER_HZ = np.array([1575.42e6, 1227.60e6, 1227.60e6])
+_ZENITH_CN0_DBHZ = np.array([51.0, 45.0, 48.0])
+_SATELLITE_BIAS_SPREAD_S = np.array([0.5e-9, 0.1e-9, 0.4e-9])  # beyond what TGD says
+_WAVELENGTH_M = LIGHT_M_S / _CARRIER_HZ
+_DELAY_M_TECU = 40.308e16 / _CARRIER_HZ**2
+_RECEIVER_L2C_BIAS_TECU = 2.0  # beside P(Y)
+
+# At the zenith; all grow fivefold towards the horizon.
+_CODE_NOISE_M = 0.12
+_CODE_MULTIPATH_M = 0.12
+_PHASE_NOISE_M = 0.001
+_DOPPLER_NOISE_HZ = 0.02
+_MULTIPATH_PERIODS_S = (120, 1200)
+_REFLECTIONS = 3
+
+_CLOCK_WANDER_PERIOD_S = 25_000
+_DOPPLER_STEP_S = 0.0625  # exact in binary, beside a time of 1e9 s
+
+
+class _Paths(NamedTuple):
+    """Shaped (epochs, satellites)."""
+
+    range_m: Floats  # with both clocks and the troposphere
+    elevation_rad: Floats
+    direction: Floats
+
+
+class Receiver:
+    """Batches of epochs must be asked for in order."""
+
+    def __init__(self, scenario: Scenario, orbits: list[KeplerEphemeris]) -> None:
+        self._scenario = scenario
+        self._orbits = orbits
+        self._ionosphere = Ionosphere(scenario)
+        self._tracker = Tracker(scenario, len(orbits), len(_SIGNALS))
+        self._noise = scenario.random("noise")
+        self._prns = np.array([orbit.satellite for orbit in orbits])
+        # Every sixth satellite is too old for L2C; on as many, the receiver takes L2C alone.
+        self._has_signal = np.stack([self._prns > 0, self._prns % 6 != 3, self._prns % 6 != 0], 1)
+        self._code_bias_m = _code_biases_m(scenario, orbits)
+        random = scenario.random("multipath")
+        shape = (len(orbits), len(_SIGNALS), _REFLECTIONS)
+        self._reflection_rad_s = math.tau / random.uniform(*_MULTIPATH_PERIODS_S, shape)
+        self._reflection_rad = random.uniform(0, math.tau, shape)
+
+    def observe(self, time_ns: Ints) -> Observations:
+        time_s = time_ns / SECOND_NS
+        elapsed_s = (time_ns - self._scenario.start_ns) / SECOND_NS
+        paths = self._paths(time_s)
+        in_view = paths.elevation_rad > math.radians(self._scenario.mask_deg)
+        tracked = in_view[..., None] & self._has_signal
+        locks = self._tracker.follow(elapsed_s, tracked)
+        tec_tecu = np.zeros(in_view.shape)
+        tec_tecu[in_view] = self._ionosphere.slant_tec(
+            np.repeat(time_s, in_view.sum(axis=1)), paths.direction[in_view]
+        )
+        later_m = self._paths(time_s + _DOPPLER_STEP_S).range_m
+        rate_m_s = (later_m - paths.range_m) / _DOPPLER_STEP_S
+
+        # From here on, a row per signal
+        epoch, satellite, signal = np.nonzero(tracked)
+        path = (epoch, satellite)
+        delay_m = tec_tecu[path] * _DELAY_M_TECU[signal]
+        sin_elevation = np.sin(paths.elevation_rad[path])
+        scale = self._scenario.noise * 1.25 / (0.25 + sin_elevation)
+        code_noise, phase_noise, doppler_noise = scale * self._noise.normal(size=(3, len(epoch)))
+        multipath = scale * self._multipath(elapsed_s[epoch], satellite, signal)
+
+        code_m = paths.range_m[path] + delay_m + self._code_bias_m[satellite, signal]
+        phase_m = paths.range_m[path] - delay_m + _PHASE_NOISE_M * phase_noise
+        return Observations.of(
+            time_ns,
+            tracked.sum(axis=(1, 2)),
+            satellite=self._prns[satellite],
+            signal=_SIGNALS[signal],
+            code_m=code_m + _CODE_NOISE_M * code_noise + _CODE_MULTIPATH_M * multipath,
+            phase_cycles=phase_m / _WAVELENGTH_M[signal] + locks.ambiguity_cycles[tracked],
+            doppler_hz=-rate_m_s[path] / _WAVELENGTH_M[signal] + _DOPPLER_NOISE_HZ * doppler_noise,
+            cn0_dbhz=np.round(_ZENITH_CN0_DBHZ[signal] - 14 * (1 - sin_elevation) ** 2, 1),
+            lock_s=locks.lock_s[tracked],
+            flags=locks.flags[tracked],
+        )
+
+    def _paths(self, tag_s: Floats) -> _Paths:
+        position = self._scenario.position
+        wander = np.sin(math.tau * (tag_s[:, None] / _CLOCK_WANDER_PERIOD_S % 1))
+        receiver_clock_s = self._scenario.receiver_clock_s * wander
+        flight_s = np.full((len(tag_s), len(self._orbits)), 0.075)
+        for _round in range(2):  # each round gains five digits
+            sent_s = tag_s[:, None] - (receiver_clock_s + flight_s)
+            satellites_m, satellite_clock_s = locate(self._orbits, sent_s)
+            satellites_m = turned(satellites_m, -EARTH_TURN_RAD_S * flight_s)
+            line_m = satellites_m - np.array(position)
+            distance_m = np.linalg.norm(line_m, axis=-1)
+            flight_s = distance_m / LIGHT_M_S
+        elevation_rad, _ = look_angles(position, satellites_m)
+        range_m = distance_m + LIGHT_M_S * (receiver_clock_s - satellite_clock_s)
+        range_m += troposphere_delay_m(position.geodetic()[2], elevation_rad)
+        return _Paths(range_m, elevation_rad, line_m / distance_m[..., None])
+
+    def _multipath(self, elapsed_s: Floats, satellite: Ints, signal: Ints) -> Floats:
+        """Slow errors of unit variance, which averaging over a few epochs does not remove."""
+        angle_rad = self._reflection_rad_s[satellite, signal] * elapsed_s[:, None]
+        waves = np.sin(angle_rad + self._reflection_rad[satellite, signal])
+        total: Floats = waves.sum(axis=1) * math.sqrt(2 / _REFLECTIONS)
+        return total
+
+
+def _code_biases_m(scenario: Scenario, orbits: list[KeplerEphemeris]) -> Floats:
+    """The satellites' and the receiver's delays together, shaped (satellites, signals)."""
+    tgd_s = np.array([[orbit.tgd_s] for orbit in orbits])
+    satellite_s = tgd_s * (_CARRIER_HZ[0] / _CARRIER_HZ) ** 2
+    satellite_s += scenario.random("biases").normal(0, _SATELLITE_BIAS_SPREAD_S, satellite_s.shape)
+    bias_tecu = scenario.receiver_bias_tecu
+    receiver_tecu = np.array([0, bias_tecu, bias_tecu + _RECEIVER_L2C_BIAS_TECU])
+    bias_m: Floats = LIGHT_M_S * satellite_s + receiver_tecu * (_DELAY_M_TECU - _DELAY_M_TECU[0])
+    return bias_m

@@ -1,0 +1,50 @@
+"""A receiver's output: values from any source, as bytes in a protocol, an epoch at a time."""
+
+from collections.abc import Iterable, Iterator
+
+from acquisd.gnss.ephemeris import KeplerEphemeris, Klobuchar, UtcOffset
+from acquisd.gnss.geometry import Position
+from acquisd.gnss.observations import Observations
+from acquisd.gnss.time import MINUTE_NS, WEEK_NS
+from simulators.encoders import ENCODERS
+from simulators.scenario import Scenario
+from simulators.sky import Sky
+
+# Typical broadcast values, in whole units of the message. As in reality, they describe the
+# ionosphere only roughly.
+KLOBUCHAR = Klobuchar(
+    12 * 2**-30, 1 * 2**-27, -1 * 2**-24, -1 * 2**-24, 48 * 2**11, 2 * 2**14, -3 * 2**16, -1 * 2**16
+)
+_POSITION_EVERY_NS = MINUTE_NS
+_IONOSPHERE_EVERY_NS = 25 * MINUTE_NS
+
+
+def stream(scenario: Scenario, protocol: str) -> Iterator[tuple[int, bytes]]:
+    """Each epoch's time in nanoseconds, and all that the receiver sends for it."""
+    return encode(Sky(scenario), scenario.position, protocol)
+
+
+def encode(
+    source: Iterable[Observations | KeplerEphemeris], position: Position, protocol: str
+) -> Iterator[tuple[int, bytes]]:
+    """An ephemeris goes out with the epoch that follows it in `source`."""
+    encoder = ENCODERS[protocol]
+    waiting = b""
+    position_due_ns = ionosphere_due_ns = 0
+    for item in source:
+        if isinstance(item, KeplerEphemeris):
+            waiting += encoder.ephemeris(item)
+            continue
+        for index, measurements in enumerate(encoder.epochs(item)):
+            time_ns = int(item.time_ns[index])
+            # Measurements come first: they give a reader the full week number.
+            data, waiting = measurements + waiting, b""
+            if time_ns >= ionosphere_due_ns:
+                ionosphere_due_ns = time_ns + _IONOSPHERE_EVERY_NS
+                utc = UtcOffset(2**-29, 2**-49, 15 * 2**12, time_ns // WEEK_NS)
+                data += encoder.ionosphere(time_ns, KLOBUCHAR, utc)
+            if time_ns >= position_due_ns:
+                position_due_ns = time_ns + _POSITION_EVERY_NS
+                satellites = len(set(item.between(index, index + 1).satellite.tolist()))
+                data += encoder.fix(time_ns, position, satellites)
+            yield time_ns, data
