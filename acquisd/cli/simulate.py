@@ -1,0 +1,130 @@
+"""`acquisd simulate`: a receiver on a pseudo-terminal, synthetic or replayed."""
+
+import math
+import signal
+import sys
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from acquisd.gnss.time import GPS_EPOCH
+from simulators.device import SerialDevice
+from simulators.encoders import ENCODERS
+from simulators.replay import replay
+from simulators.scenario import Scenario
+from simulators.sky import Sky
+from simulators.stream import stream
+from simulators.truth import truth_csv
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+_SYNTHETIC_OPTIONS = ("protocol", "seed", "start", "hours", "interval", "truth")
+
+
+class Number(click.FloatRange):
+    """A range of numbers without "nan" and "inf", which click lets through."""
+
+    name = "number"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        number: float = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a number.", param, ctx)
+        return number
+
+
+def _parse_start(context: click.Context, option: click.Parameter, text: str) -> datetime:
+    if text == "now":
+        # On the minute, so that the epochs fall on the grid of any usual interval
+        return datetime.now(UTC).replace(second=0, microsecond=0, tzinfo=None)
+    try:
+        start = datetime.fromisoformat(text)
+    except ValueError:
+        start = None
+    if start is None or start.tzinfo or not GPS_EPOCH < start < datetime(2200, 1, 1):
+        raise click.BadParameter(
+            "give a GPS time between 1980 and 2200 with no zone, such as 2025-03-21T06:00, or now."
+        )
+    return start
+
+
+@click.command(context_settings={"show_default": True})
+@click.option("--link", type=_FILE, metavar="PATH", help="Make this a link to the terminal.")
+@click.option("--out", type=_FILE, help="Write this file at once, in place of a terminal.")
+@click.option("--speed", type=Number(0), default=1, help="Times real time; 0 is unpaced.")
+@click.option(
+    "--protocol", type=click.Choice(list(ENCODERS)), default="novatel", help="What to speak."
+)
+@click.option(
+    "--seed", type=click.IntRange(0), default=Scenario.seed, help="Same seed, same bytes."
+)
+@click.option(
+    "--start",
+    default=Scenario.start.isoformat(),
+    callback=_parse_start,
+    metavar="TIME",
+    help="The first epoch, in GPS time, or 'now'.",
+)
+@click.option("--hours", type=Number(0, 24_000, min_open=True), default=24, help="How long.")
+@click.option(
+    "--interval", type=Number(0.01, 3600), default=Scenario.interval_s, help="Seconds an epoch."
+)
+@click.option("--truth", type=_FILE, help="Write the true vertical TEC here, as CSV.")
+@click.option(
+    "--replay",
+    "capture",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="Send this capture, plain or gzipped, in place of a synthetic sky.",
+)
+@click.option("--baud", type=click.IntRange(1), default=115_200, help="The line rate of a replay.")
+def command(
+    link: Path | None,
+    out: Path | None,
+    speed: float,
+    protocol: str,
+    seed: int,
+    start: datetime,
+    hours: float,
+    interval: float,
+    truth: Path | None,
+    capture: Path | None,
+    baud: int,
+) -> None:
+    """Act as a receiver on a pseudo-terminal, and print its path.
+
+    It waits for a reader, and hangs up when the reader has taken the last byte.
+    """
+    if out:
+        _refuse(("link",), "does not go with --out, which makes no terminal")
+    if capture:
+        _refuse(_SYNTHETIC_OPTIONS, "does not go with --replay, which sends the file unchanged")
+        if out and out.exists() and out.samefile(capture):
+            raise click.UsageError("--out would overwrite the capture. Name another file.")
+        items = replay(capture, baud)
+    else:
+        _refuse(("baud",), "only paces a --replay")
+        scenario = Scenario(seed=seed, start=start, duration_s=hours * 3600, interval_s=interval)
+        if truth:
+            truth.write_text(truth_csv(Sky(scenario)))
+        items = stream(scenario, protocol)
+
+    if out:
+        with out.open("wb") as file:
+            file.writelines(data for _, data in items)
+        return
+    # Leave by an exception, so that the link is removed.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    with SerialDevice(link) as device:
+        click.echo(device.path)
+        device.play(items, speed)
+
+
+def _refuse(names: tuple[str, ...], reason: str) -> None:
+    context = click.get_current_context()
+    for name in names:
+        if context.get_parameter_source(name) is not ParameterSource.DEFAULT:
+            raise click.UsageError(f"--{name} {reason}. Leave it out.")
