@@ -37,6 +37,9 @@ class Number(click.FloatRange):
         return number
 
 
+HOURS = Number(0, 24_000, min_open=True)
+
+
 def _parse_start(context: click.Context, option: click.Parameter, text: str) -> datetime:
     if text == "now":
         # On the minute, so that the epochs fall on the grid of any usual interval
@@ -69,7 +72,7 @@ def _parse_start(context: click.Context, option: click.Parameter, text: str) -> 
     metavar="TIME",
     help="The first epoch, in GPS time, or 'now'.",
 )
-@click.option("--hours", type=Number(0, 24_000, min_open=True), default=24, help="How long.")
+@click.option("--hours", type=HOURS, default=24, help="How long.")
 @click.option(
     "--interval", type=Number(0.01, 3600), default=Scenario.interval_s, help="Seconds an epoch."
 )

@@ -117,10 +117,10 @@ def test_rnx2rtkp_finds_the_station_within_ten_metres(protocol, tmp_path):
     obs, nav = convbin(stream_bytes(protocol), protocol, tmp_path)
     options = tmp_path / "options"
     options.write_text("pos1-ionoopt=brdc\npos1-tropopt=saas\n")
-    command = [program("rnx2rtkp"), "-k", options, "-p", "0", "-e", obs, nav]
+    command = [program("rnx2rtkp"), "-k", options, "-p", "0", "-m", "10", "-e", obs, nav]
     output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
     fixes_m = np.loadtxt(io.StringIO(output), comments="%", usecols=(2, 3, 4))
-    assert len(fixes_m) > 110
+    assert len(fixes_m) == 120
     assert np.linalg.norm(fixes_m - SCENARIO.position, axis=1).max() < 10
 
 

@@ -1,0 +1,146 @@
+"""Sets up and runs simulator, station, node station and data centre."""
+
+import os
+import shutil
+import socket
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import yaml
+
+from acquisd.errors import AcquisdError
+from simulators.demo.processes import Processes
+
+SITES = ("station", "node", "centre")
+# The products that a destination gets by default
+_MERIDIAN_FILES = "*/GPS*/*/*/[!.]*"
+
+
+class Network:
+    """`folder` gets a `data_dir` for each site, and `setup/` for configurations and logs."""
+
+    def __init__(self, folder: Path, tell: Callable[[str], None]) -> None:
+        self.folder = folder.absolute()
+        self._setup = self.folder / "setup"
+        self._tell = tell
+        self._last_told = ""
+        for name in (*SITES, self._setup.name):
+            if (self.folder / name).exists():
+                raise AcquisdError(
+                    f"{folder} has been used: it holds {name}/. "
+                    "Name another folder with --out, or empty this one."
+                )
+
+    def run(self, station: dict[str, str], simulator_options: Sequence[str]) -> None:
+        """Returns when the data centre has all that the station made."""
+        self._setup.mkdir(parents=True)
+        port = self._setup / "port"
+        with Processes(self._setup) as processes:
+            to_node, to_centre = self._start_transport(processes)
+            centre = self._configure("centre", sources=[_source(to_centre)])
+            node = self._configure(
+                "node",
+                sources=[_source(to_node)],
+                destinations=[{"name": "centre", "url": to_centre}],
+            )
+            station_config = self._configure(
+                "station",
+                station=station,
+                receiver={"port": str(port)},
+                # The station processes only bytes that are safe on disk.
+                journal={"sync_interval": 0.2},
+                destinations=[{"name": "node", "url": to_node}],
+            )
+            processes.start_acquisd("centre", "hub", "-c", centre)
+            processes.start_acquisd("node", "hub", "-c", node)
+            processes.start_acquisd(
+                "simulator", "simulate", "--link", port, "--speed", "0", *simulator_options
+            )
+            processes.wait_until(port.exists, "the simulator's serial port")
+            processes.start_acquisd("station", "run", "-c", station_config, "--once")
+            processes.wait_until(
+                lambda: processes.has_finished("station"), "the station", self._progress
+            )
+            processes.wait_until(
+                lambda: self.files("station").keys() <= self.files("centre").keys(),
+                "the files to reach the data centre",
+                self._progress,
+            )
+            self._progress()
+            self._check_files(processes.log("station"))
+
+    def files(self, site: str) -> dict[str, Path]:
+        """The Meridian files in a site's archive, by name."""
+        paths = (self.folder / site / "archive").glob(_MERIDIAN_FILES)
+        return {path.name: path for path in sorted(paths) if path.suffix in (".RNX", ".TEC")}
+
+    def _start_transport(self, processes: Processes) -> tuple[str, str]:
+        """The URLs that lead to the node station and to the data centre."""
+        mosquitto = shutil.which("mosquitto")
+        if not mosquitto:
+            self._tell("Delivering through folders, as mosquitto is not on PATH.")
+            to_node, to_centre = self._setup / "to-node", self._setup / "to-centre"
+            to_node.mkdir()
+            to_centre.mkdir()
+            return to_node.as_uri(), to_centre.as_uri()
+        port = _free_port()
+        self._tell(f"Delivering over MQTT, through Mosquitto on 127.0.0.1:{port}.")
+        config = self._setup / "mosquitto.conf"
+        # Started by root, it would switch to an account that may not exist.
+        account = "user root\n" if os.geteuid() == 0 else ""
+        config.write_text(
+            f"{account}listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"
+        )
+        processes.start("broker", mosquitto, "-c", config)
+        processes.wait_until(lambda: _is_listening(port), "Mosquitto to listen")
+        return f"mqtt://127.0.0.1:{port}/node", f"mqtt://127.0.0.1:{port}/centre"
+
+    def _configure(self, site: str, **settings: object) -> Path:
+        path = self._setup / f"{site}.yaml"
+        settings["data_dir"] = str(self.folder / site)
+        path.write_text(yaml.safe_dump(settings, allow_unicode=True), encoding="utf-8")
+        return path
+
+    def _progress(self) -> tuple[str, int]:
+        """Tells of any new file. What it returns changes as long as the work goes on."""
+        station, node, centre = (len(self.files(site)) for site in SITES)
+        line = f"Files: {station} at the station, {node} at the node, {centre} at the data centre"
+        if station and line != self._last_told:
+            self._tell(line)
+            self._last_told = line
+        journal = (self.folder / "station" / "raw").rglob("*")
+        return line, sum(_size(path) for path in journal)
+
+    def _check_files(self, station_log: Path) -> None:
+        made, arrived = self.files("station"), self.files("centre")
+        if not made:
+            raise AcquisdError(
+                "The station found no observations. A capture must hold NovAtel RANGE or "
+                f"RANGECMP logs, or u-blox RXM-RAWX messages. See {station_log}."
+            )
+        for name, path in made.items():
+            if path.read_bytes() != arrived[name].read_bytes():
+                raise AcquisdError(f"{arrived[name]} differs from {path}. Please report this bug.")
+
+
+def _source(url: str) -> dict[str, object]:
+    # Our files appear by renaming, so they are whole as soon as they are seen.
+    return {"url": url, "settle_time": 0} if url.startswith("file:") else {"url": url}
+
+
+def _size(path: Path) -> int:
+    try:
+        return path.stat().st_size
+    except FileNotFoundError:  # a temporary file, renamed since it was listed
+        return 0
+
+
+def _free_port() -> int:
+    with socket.socket() as listener:
+        listener.bind(("127.0.0.1", 0))
+        return int(listener.getsockname()[1])
+
+
+def _is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
