@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from acquisd.gnss.time import WEEK_S
+
 
 class KeplerEphemeris(NamedTuple):
     """Symbols are those of IS-GPS-200, table 20-III. Instants are GPS seconds since 1980."""
@@ -36,6 +38,15 @@ class KeplerEphemeris(NamedTuple):
     l2_codes: int = 0
     l2p_flag: int = 0
     fit_hours: int = 0  # 0 if not known
+
+    def issue(self) -> tuple[int, ...]:
+        """The same for every repeat of one broadcast."""
+        return self.toe_s, self.iode, self.health
+
+    def is_possible(self) -> bool:
+        in_orbit = 4000 < self.sqrt_a < 7000 and 0 <= self.eccentricity < 0.5
+        on_time = max(abs(self.toc_s - self.toe_s), abs(self.transmitted_s - self.toe_s)) < WEEK_S
+        return in_orbit and on_time and abs(self.af0_s) < 1 and all(abs(v) < 1e10 for v in self)
 
 
 class Klobuchar(NamedTuple):

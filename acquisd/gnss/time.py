@@ -7,6 +7,7 @@ GPS_EPOCH = datetime(1980, 1, 6)
 DAY_S = 86_400
 WEEK_S = 7 * DAY_S
 ROLLOVER_S = 1024 * WEEK_S
+MAX_WEEK = 5200  # late in 2079, after which two-digit years are ambiguous
 
 MILLISECOND_NS = 1_000_000
 SECOND_NS = 1_000_000_000

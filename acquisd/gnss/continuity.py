@@ -1,0 +1,98 @@
+"""Carries loss of lock from the epoch where it happened to the next epoch that is written."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acquisd.gnss.arrays import Floats, Ints, run_starts
+from acquisd.gnss.observations import HALF_CYCLE, LOST_LOCK, NEW_SOURCE, Observations
+from acquisd.gnss.signals import BAND_OF_SIGNAL, SATELLITES_PER_SYSTEM, SIGNAL_NAMES, SYSTEMS
+from acquisd.gnss.time import SECOND_NS
+
+TRACKS = len(SIGNAL_NAMES) * SATELLITES_PER_SYSTEM
+SATELLITE_BANDS = len(SYSTEMS) * SATELLITES_PER_SYSTEM * 10
+# Lock times are rounded, and tags are moved onto the grid.
+LOCK_TOLERANCE_S = 0.045
+
+
+class _Series:
+    """Rows sorted by a key, so that each can look at the key's row before it."""
+
+    def __init__(self, keys: Ints) -> None:
+        self.order = np.argsort(keys, kind="stable")
+        self.keys = keys[self.order]
+        self.firsts = np.flatnonzero(run_starts(self.keys))
+        self.lasts = np.append(self.firsts[1:], len(keys)) - 1
+
+    def previous(self, values: NDArray[Any], memory: NDArray[Any]) -> NDArray[Any]:
+        """For values in sorted order. `memory` holds each key's value from batch to batch."""
+        before = np.roll(values, 1)
+        before[self.firsts] = memory[self.keys[self.firsts]]
+        memory[self.keys[self.lasts]] = values[self.lasts]
+        return before
+
+
+def _tracks(observations: Observations, rows: Ints) -> Ints:
+    number = observations.satellite[rows] % SATELLITES_PER_SYSTEM
+    return observations.signal[rows].astype(np.uint16) * SATELLITES_PER_SYSTEM + number
+
+
+@dataclass
+class ArcCounter:
+    """Counts each signal's losses of lock. It must see every epoch."""
+
+    arcs: Ints = field(default_factory=lambda: np.zeros(TRACKS, np.int32))
+    seen_ns: Ints = field(default_factory=lambda: np.zeros(TRACKS, np.int64))
+    lock_s: Floats = field(default_factory=lambda: np.zeros(TRACKS))
+
+    def counted(self, observations: Observations) -> Observations:
+        flagged = observations.flags & LOST_LOCK > 0
+        rows = np.flatnonzero(~np.isnan(observations.phase_cycles) | flagged)
+        if not len(rows):
+            return observations
+        series = _Series(_tracks(observations, rows))
+        rows = rows[series.order]
+        time_ns, lock_s = observations.row_times_ns()[rows], observations.lock_s[rows]
+        seen_ns = series.previous(time_ns, self.seen_ns)
+        lost = flagged[rows] | (seen_ns == 0) | (lock_s < series.previous(lock_s, self.lock_s))
+        lost |= lock_s + LOCK_TOLERANCE_S < np.abs(time_ns - seen_ns) / SECOND_NS
+
+        total = np.cumsum(lost)
+        keys, firsts = series.keys[series.firsts], series.firsts
+        base = self.arcs[keys] - (total[firsts] - lost[firsts])
+        arc = np.zeros_like(observations.arc)
+        arc[rows] = total + np.repeat(base, series.lasts - firsts + 1)
+        self.arcs[keys] = arc[rows[series.lasts]]
+        return replace(observations, arc=arc)
+
+
+@dataclass
+class SlipMarker:
+    """Turns arc counts back into flags, for the epochs that are left after decimation."""
+
+    arcs: Ints = field(default_factory=lambda: np.zeros(TRACKS, np.int32))
+    sources: Ints = field(default_factory=lambda: np.zeros(SATELLITE_BANDS, np.uint8))
+
+    def marked(self, observations: Observations) -> Observations:
+        flags = observations.flags & HALF_CYCLE
+        rows = np.flatnonzero(~np.isnan(observations.phase_cycles))
+        if len(rows):
+            tracks = _Series(_tracks(observations, rows))
+            flags[_changed(tracks, rows, observations.arc, self.arcs)] |= LOST_LOCK
+            bands = observations.satellite[rows] * 10 + BAND_OF_SIGNAL[observations.signal[rows]]
+            preferred = run_starts(observations.row_epochs()[rows] * SATELLITE_BANDS + bands)
+            series = _Series(bands[preferred])
+            flags[_changed(series, rows[preferred], observations.signal, self.sources)] |= (
+                NEW_SOURCE
+            )
+        return replace(observations, flags=flags)
+
+
+def _changed(series: _Series, rows: Ints, column: Ints, memory: Ints) -> Ints:
+    """The rows whose value differs from their key's last one, if it had one."""
+    rows = rows[series.order]
+    before = series.previous(column[rows], memory)
+    changed: Ints = rows[(column[rows] != before) & (before != 0)]
+    return changed

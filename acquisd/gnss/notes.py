@@ -1,0 +1,22 @@
+"""What a source says besides its observations, and where among the epochs it said it."""
+
+from typing import NamedTuple
+
+from acquisd.gnss.ephemeris import KeplerEphemeris, Klobuchar, UtcOffset
+from acquisd.gnss.geometry import Position
+from acquisd.gnss.observations import Observations
+
+
+class LeapSeconds(NamedTuple):
+    gps_minus_utc_s: int
+
+
+Note = KeplerEphemeris | Klobuchar | UtcOffset | LeapSeconds | Position
+
+
+class Batch(NamedTuple):
+    """A stretch of a stream. Each note comes with the number of these epochs before it, so that
+    its effect does not depend on where the stream was cut into batches."""
+
+    observations: Observations
+    notes: list[tuple[int, Note]]

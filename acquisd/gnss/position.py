@@ -1,0 +1,117 @@
+"""Works out where the antenna is from its pseudoranges."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from acquisd.gnss.arrays import Floats
+from acquisd.gnss.broadcast import VALID_S, Broadcast
+from acquisd.gnss.geometry import Position, look_angles, troposphere_delay_m
+from acquisd.gnss.observations import Observations
+from acquisd.gnss.orbits import EARTH_TURN_RAD_S, locate, turned
+from acquisd.gnss.signals import LIGHT_M_S, carrier_hz, system_of
+from acquisd.gnss.time import SECOND_NS
+
+MAX_RESIDUAL_M = 40.0
+MAX_DILUTION = 10.0
+MIN_BAND_SPACING_HZ = 200e6
+SINGLE_FREQUENCY_WEIGHT = 0.3
+KEPT_FIXES = 288
+SAME_PLACE_M = 100.0
+FIXES_TO_MOVE = 3
+
+
+@dataclass
+class Survey:
+    """The station's position from its own fixes, and from what its source reports."""
+
+    fixes: list[Position] = field(default_factory=list)
+    reported: Position | None = None
+
+    def add(self, position: Position) -> None:
+        self.fixes = [*self.fixes[1 - KEPT_FIXES :], position]
+        latest, usual = self.fixes[-FIXES_TO_MOVE:], _median(self.fixes)
+        if all(math.dist(other, usual) > 10 * SAME_PLACE_M for other in latest):
+            self.fixes = latest
+
+    def position(self) -> Position | None:
+        """A reported position may be surveyed, but it may also be stale: our fixes check it."""
+        if not self.fixes:
+            return self.reported
+        measured = _median(self.fixes)
+        agree = self.reported and math.dist(self.reported, measured) < SAME_PLACE_M
+        return self.reported if agree else measured
+
+
+def _median(fixes: list[Position]) -> Position:
+    return Position(*np.sort(np.array(fixes), axis=0)[(len(fixes) - 1) // 2].tolist())
+
+
+def fix(epoch: Observations, broadcast: Broadcast) -> Position | None:
+    """From one epoch. None unless there are satellites enough to check one another."""
+    time_ns = int(epoch.time_ns[0])
+    usable = [
+        (ephemeris, *measured)
+        for satellite, measured in _ranges(epoch).items()
+        if (ephemeris := broadcast.healthy(satellite, time_ns // SECOND_NS, VALID_S))
+    ]
+    if not usable:
+        return None
+    ephemerides = [ephemeris for ephemeris, _, _ in usable]
+    range_m, weight = np.array([measured for _, *measured in usable]).T
+    sent_s = time_ns / SECOND_NS - range_m / LIGHT_M_S
+    satellites_m, clock_s = locate(ephemerides, sent_s - locate(ephemerides, sent_s)[1])
+    range_m += clock_s * LIGHT_M_S
+    systems = np.array([system_of(ephemeris.satellite) for ephemeris in ephemerides])
+
+    kept = np.arange(len(usable))
+    while len(kept) > 3 + len(set(systems[kept].tolist())):
+        clocks = (systems[kept, None] == np.array(sorted(set(systems[kept].tolist())))) * 1.0
+        position, miss_m, dilution = _solve(satellites_m[kept], range_m[kept], weight[kept], clocks)
+        if np.abs(miss_m).max() < MAX_RESIDUAL_M:
+            return position if position.is_on_the_ground() and dilution < MAX_DILUTION else None
+        kept = np.delete(kept, np.abs(miss_m).argmax())
+    return None
+
+
+def _ranges(epoch: Observations) -> dict[int, tuple[float, float]]:
+    """Each satellite's pseudorange, free of the ionosphere where it can be, and its weight."""
+    codes: dict[int, dict[float, float]] = {}
+    carriers = carrier_hz(epoch.signal, epoch.channel).tolist()
+    for satellite, hz, code_m in zip(
+        epoch.satellite.tolist(), carriers, epoch.code_m.tolist(), strict=True
+    ):
+        if not math.isnan(hz + code_m):
+            codes.setdefault(satellite, {}).setdefault(hz, code_m)
+    ranges = {}
+    for satellite, by_hz in codes.items():
+        high_hz, *others_hz = sorted(by_hz, reverse=True)
+        ranges[satellite] = by_hz[high_hz], SINGLE_FREQUENCY_WEIGHT
+        if low_hz := next((hz for hz in others_hz if high_hz - hz > MIN_BAND_SPACING_HZ), None):
+            delay_m = (by_hz[low_hz] - by_hz[high_hz]) / ((high_hz / low_hz) ** 2 - 1)
+            ranges[satellite] = by_hz[high_hz] - delay_m, 1.0
+    return ranges
+
+
+def _solve(
+    satellites_m: Floats, range_m: Floats, weight: Floats, clocks: Floats
+) -> tuple[Position, Floats, float]:
+    """The position, the weighted residuals and the dilution of precision."""
+    middle = satellites_m.mean(axis=0)
+    place_m = middle * 6_371_000 / np.linalg.norm(middle)
+    for _ in range(8):
+        position = Position(*place_m.tolist())
+        flight_s = np.linalg.norm(satellites_m - place_m, axis=1) / LIGHT_M_S
+        sight_m = turned(satellites_m, -EARTH_TURN_RAD_S * flight_s) - place_m
+        distance_m = np.linalg.norm(sight_m, axis=1)
+        elevation = np.maximum(look_angles(position, satellites_m)[0], 0.05)
+        miss_m = range_m - distance_m - troposphere_delay_m(position.geodetic()[2], elevation)
+        design = np.hstack([-sight_m / distance_m[:, None], clocks])
+        scale = weight * np.sin(elevation)
+        step = np.linalg.lstsq(design * scale[:, None], miss_m * scale)[0]
+        place_m = place_m + step[:3]
+        if np.abs(step[:3]).max() < 0.1:
+            break
+    dilution = math.sqrt(np.linalg.pinv(design.T @ design).diagonal()[:3].sum())
+    return Position(*place_m.tolist()), (miss_m - design @ step) * scale, dilution

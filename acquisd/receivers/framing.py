@@ -1,0 +1,64 @@
+"""Finds the frames of several protocols in one buffer, whatever lies between them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from acquisd.gnss.arrays import Bools, Bytes, Ints
+from acquisd.receivers.contract import Decoder, Frames
+
+
+class Scan(NamedTuple):
+    frames: list[Frames]  # for each decoder
+    decided_bytes: int  # the rest may be the beginning of a frame
+    damaged_frames: int
+
+
+def scan(data: Bytes, decoders: Sequence[Decoder], *, final: bool) -> Scan:
+    """With `final`, no more bytes will come, so an incomplete frame is passed over.
+
+    Every byte that could begin a frame is tried, also inside a frame that failed its checksum:
+    the damaged field may be the length.
+    """
+    good, damaged, incomplete = [], [], []
+    for index, decoder in enumerate(decoders):
+        starts = np.flatnonzero(data == decoder.FIRST_BYTE)
+        has_head = starts + decoder.HEAD_BYTES <= len(data)
+        incomplete.append(starts[~has_head])
+        starts = starts[has_head]
+        ends = starts + decoder.lengths(data, starts)
+        incomplete.append(starts[ends > len(data)])
+        complete = (ends > starts) & (ends <= len(data))
+        starts, ends = starts[complete], ends[complete]
+        intact = decoder.intact(data, starts, ends) if len(starts) else np.zeros(0, bool)
+        good.append(np.stack([starts, ends, np.full(len(starts), index)])[:, intact])
+        damaged.append(starts[~intact])
+
+    table = np.concatenate(good, axis=1)
+    table = table[:, np.argsort(table[0], kind="stable")]
+    starts, ends, owners = table[:, _outermost(table[0], table[1])]
+    undecided = _outside(np.concatenate(incomplete), starts, ends)
+    decided_bytes = len(data) if final or not len(undecided) else int(undecided.min())
+    mine = [(owners == index) & (starts < decided_bytes) for index in range(len(decoders))]
+    return Scan(
+        [Frames(data, starts[chosen], ends[chosen]) for chosen in mine],
+        decided_bytes,
+        int((_outside(np.concatenate(damaged), starts, ends) < decided_bytes).sum()),
+    )
+
+
+def _outermost(starts: Ints, ends: Ints) -> Bools:
+    """A frame that begins inside another is part of that one's content."""
+    keep = np.ones(len(starts), bool)
+    if (starts[1:] < ends[:-1]).any():
+        reached = 0
+        for index, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
+            keep[index] = start >= reached
+            reached = end if start >= reached else reached
+    return keep
+
+
+def _outside(places: Ints, starts: Ints, ends: Ints) -> Ints:
+    end_before = np.append(0, ends)[np.searchsorted(starts, places, side="right")]
+    return places[places >= end_before]

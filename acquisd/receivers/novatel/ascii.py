@@ -1,0 +1,106 @@
+"""NovAtel's ASCII logs: `#NAMEA,header fields;body fields*crc`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from acquisd.gnss.arrays import Bools, Bytes, Ints
+from acquisd.gnss.observations import Observations
+from acquisd.gnss.time import MAX_WEEK, MILLISECOND_NS, WEEK_NS, WEEK_S
+from acquisd.receivers import lnav
+from acquisd.receivers.contract import Decoder, Findings, Frames, Records, read_at, text_lengths
+from acquisd.receivers.novatel import ranges
+from acquisd.receivers.novatel.crc import crc32
+from acquisd.receivers.novatel.logs import LOGS, SOLUTION_COMPUTED
+
+TRAILER_BYTES = len("*0123abcd")
+MAX_LINE_BYTES = 65_536
+TIME_STATUS, WEEK, TIME_OF_WEEK = 4, 5, 6  # among the header's fields
+TIME_NOT_FROM_SATELLITES = ("UNKNOWN", "APPROXIMATE")
+
+NOTE_LOGS = {f"{name.text}A": log for name, log in LOGS.items()}
+
+
+def _range_rows(fields: list[str]) -> Records:
+    names = ranges.RANGE.names or ()
+    rows = np.zeros(len(fields) // len(names), ranges.RANGE)
+    for index, name in enumerate(names):
+        texts = fields[index :: len(names)]
+        rows[name] = [int(text, 16) for text in texts] if name == "status" else texts
+    return rows
+
+
+def _rangecmp_rows(fields: list[str]) -> Records:
+    return np.frombuffer(bytes.fromhex("".join(fields)), ranges.RANGECMP)
+
+
+RANGE_LOGS: dict[
+    str, tuple[Callable[[list[str]], Records], Callable[[Ints, Ints, Records], Observations]]
+] = {
+    "RANGEA": (_range_rows, ranges.from_range),
+    "RANGECMPA": (_rangecmp_rows, ranges.from_rangecmp),
+}
+
+
+class AsciiDecoder(Decoder):
+    FIRST_BYTE = ord("#")
+    HEAD_BYTES = 5
+
+    def lengths(self, data: Bytes, starts: Ints) -> Ints:
+        name = read_at(data, starts + 1, "<u4").view(np.uint8).reshape(-1, 4)
+        named = ((name >= ord("A")) & (name <= ord("Z"))).all(axis=1)
+        lengths = np.zeros(len(starts), np.int64)
+        lengths[named] = text_lengths(data, starts[named], TRAILER_BYTES, MAX_LINE_BYTES)
+        return lengths
+
+    def intact(self, data: Bytes, starts: Ints, ends: Ints) -> Bools:
+        view = data.data
+        stars = (ends - TRAILER_BYTES).tolist()
+        return np.array([
+            bytes(view[star : star + TRAILER_BYTES]).lower() == b"*%08x" % crc32(view[first:star])
+            for first, star in zip((starts + 1).tolist(), stars, strict=True)
+        ])  # fmt: skip
+
+    def decode(self, frames: Frames, found: Findings) -> None:
+        epochs: dict[str, list[tuple[int, int, Records]]] = {name: [] for name in RANGE_LOGS}
+        for start, end in zip(frames.starts.tolist(), frames.ends.tolist(), strict=True):
+            line = frames.data[start + 1 : end - TRAILER_BYTES].tobytes().decode("latin-1")
+            head, _, body = (part.split(",") for part in line.partition(";"))
+            name = head[0]
+            try:
+                if name in RANGE_LOGS:
+                    rows = RANGE_LOGS[name][0](body[1:])
+                    if len(rows) == int(body[0]) and (time_ns := _time_ns(head)):
+                        epochs[name].append((start, time_ns, rows))
+                elif log := NOTE_LOGS.get(name):
+                    values = tuple(map(_value, log.codes, body))
+                    found.notes += [(start, note) for note in log.notes(values)]
+                else:
+                    found.unused[f"NovAtel {name[:24]}"] += 1
+            except (ValueError, IndexError, OverflowError):
+                found.unused[f"NovAtel {name}, malformed"] += 1
+        for name, held in epochs.items():
+            if held:
+                starts, times_ns, runs = zip(*held, strict=True)
+                counts = np.array([len(run) for run in runs])
+                observations = RANGE_LOGS[name][1](np.array(times_ns), counts, np.concatenate(runs))
+                found.epochs.append((np.array(starts), observations))
+
+
+def _time_ns(head: list[str]) -> int | None:
+    week, time_of_week_s = int(head[WEEK]), float(head[TIME_OF_WEEK])
+    possible = 0 <= week <= MAX_WEEK and 0 <= time_of_week_s <= WEEK_S
+    if not possible or head[TIME_STATUS] in TIME_NOT_FROM_SATELLITES:
+        return None
+    return week * WEEK_NS + round(time_of_week_s * 1000) * MILLISECOND_NS
+
+
+def _value(code: str, text: str) -> Any:
+    if code in "df":
+        return float(text)
+    if code.endswith("s"):
+        return bytes.fromhex(text).ljust(lnav.SUBFRAME_BYTES)[: lnav.SUBFRAME_BYTES]
+    if text[:1].isalpha():  # an enumeration; this is the only word that we look for
+        return SOLUTION_COMPUTED if text == "SOL_COMPUTED" else -1
+    return int(np.int32(text))

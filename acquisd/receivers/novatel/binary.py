@@ -1,0 +1,77 @@
+"""NovAtel's binary logs."""
+
+import numpy as np
+
+from acquisd.gnss.arrays import Bools, Bytes, Ints
+from acquisd.gnss.time import MAX_WEEK, MILLISECOND_NS, WEEK_NS, WEEK_S
+from acquisd.receivers.contract import Decoder, Findings, Frames, count_types, read_at, read_runs
+from acquisd.receivers.novatel import ranges
+from acquisd.receivers.novatel.crc import crc32
+from acquisd.receivers.novatel.logs import LOGS
+
+HEAD = np.dtype([
+    ("sync", "S3"),
+    ("head_bytes", "u1"),
+    ("log", "<u2"),
+    ("kind", "u1"),
+    ("port", "u1"),
+    ("body_bytes", "<u2"),
+    ("sequence", "<u2"),
+    ("idle", "u1"),
+    ("time_status", "u1"),
+    ("week", "<u2"),
+    ("time_of_week_ms", "<u4"),
+    ("receiver", "V8"),
+])  # fmt: skip
+SYNC = b"\xaa\x44\x12"
+CRC_BYTES = 4
+COUNT_BYTES = 4
+MAX_BODY_BYTES = 32_768
+SECOND_ANTENNA, RESPONSE = 0x01, 0x80
+TIME_FROM_SATELLITES = 80  # below it, the time is unknown or was typed in
+
+RANGE_LOGS = {43: (ranges.RANGE, ranges.from_range), 140: (ranges.RANGECMP, ranges.from_rangecmp)}
+NOTE_LOGS = {name.number: log for name, log in LOGS.items()}
+
+
+class BinaryDecoder(Decoder):
+    FIRST_BYTE = SYNC[0]
+    HEAD_BYTES = HEAD.itemsize
+
+    def lengths(self, data: Bytes, starts: Ints) -> Ints:
+        head = read_at(data, starts, HEAD)
+        possible = (head["sync"] == SYNC) & (head["head_bytes"] >= HEAD.itemsize)
+        possible &= head["body_bytes"] <= MAX_BODY_BYTES
+        lengths = head["body_bytes"].astype(np.int64) + head["head_bytes"] + CRC_BYTES
+        return np.where(possible, lengths, 0)
+
+    def intact(self, data: Bytes, starts: Ints, ends: Ints) -> Bools:
+        view = data.data
+        spans = zip(starts.tolist(), ends.tolist(), strict=True)
+        return np.array([crc32(view[start:end]) == 0 for start, end in spans])
+
+    def decode(self, frames: Frames, found: Findings) -> None:
+        data = frames.data
+        head = read_at(data, frames.starts, HEAD)
+        bodies = frames.starts + head["head_bytes"]
+        wanted = head["kind"] & (SECOND_ANTENNA | RESPONSE) == 0
+        time_of_week_ms = head["time_of_week_ms"].astype(np.int64)
+        time_ns = head["week"].astype(np.int64) * WEEK_NS + time_of_week_ms * MILLISECOND_NS
+        timed = (head["time_status"] >= TIME_FROM_SATELLITES) & (head["week"] <= MAX_WEEK)
+        timed &= time_of_week_ms <= WEEK_S * 1000
+        counts = read_at(data, bodies, "<u4").astype(np.int64)
+
+        for number, (layout, observations) in RANGE_LOGS.items():
+            chosen = wanted & timed & (head["log"] == number)
+            chosen &= head["body_bytes"] == COUNT_BYTES + counts * layout.itemsize
+            if chosen.any():
+                rows = read_runs(data, bodies[chosen] + COUNT_BYTES, counts[chosen], layout)
+                epochs = observations(time_ns[chosen], counts[chosen], rows)
+                found.epochs.append((bodies[chosen], epochs))
+        for number, log in NOTE_LOGS.items():
+            chosen = wanted & (head["log"] == number) & (head["body_bytes"] >= log.binary.size)
+            for body in bodies[chosen].tolist():
+                values = log.binary.unpack_from(data.data, body)
+                found.notes += [(body, note) for note in log.notes(values)]
+        used = wanted & np.isin(head["log"], [*RANGE_LOGS, *NOTE_LOGS])
+        count_types(head["log"][~used], "NovAtel {}", found.unused)

@@ -1,0 +1,115 @@
+"""The RANGE and RANGECMP logs: an epoch of raw measurements."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from acquisd.gnss.arrays import Ints
+from acquisd.gnss.observations import HALF_CYCLE, Observations
+from acquisd.gnss.signals import LIGHT_M_S, NO_SIGNAL, UNKNOWN_CHANNEL, carrier_hz
+from acquisd.receivers.contract import Records, satellite_table, signal_table
+
+RANGE = np.dtype([
+    ("number", "<u2"),
+    ("channel_plus_7", "<u2"),
+    ("pseudorange_m", "<f8"),
+    ("pseudorange_sigma_m", "<f4"),
+    ("adr_cycles", "<f8"),
+    ("adr_sigma_cycles", "<f4"),
+    ("doppler_hz", "<f4"),
+    ("cn0_dbhz", "<f4"),
+    ("lock_s", "<f4"),
+    ("status", "<u4"),
+])  # fmt: skip
+
+RANGECMP = np.dtype([
+    ("status", "<u4"),
+    ("doppler_and_range", "<i8"),  # 28 bits of 1/256 Hz, signed; 36 bits of 1/128 m
+    ("adr_256ths", "<i4"),
+    ("sigmas", "u1"),
+    ("number", "u1"),
+    ("lock_cn0_channel", "<u4"),  # 21 bits of 1/32 s; 5 bits over 20 dB-Hz; 6 bits, plus 7
+    ("reserved", "V2"),
+])  # fmt: skip
+ADR_ROLLOVER_CYCLES = 2**23
+
+# The channel tracking status
+PHASE_LOCKED, PARITY_KNOWN, CODE_LOCKED = 1 << 10, 1 << 11, 1 << 12
+SYSTEM_SHIFT, SIGNAL_SHIFT = 16, 21
+
+NOVATEL_GLONASS = 1
+SATELLITES = satellite_table(
+    {
+        0: ("G", range(1, 33), 1),
+        NOVATEL_GLONASS: ("R", range(38, 65), 1),
+        2: ("S", range(120, 159), 20),
+        3: ("E", range(1, 37), 1),
+        4: ("C", range(1, 64), 1),
+        5: ("J", range(193, 203), 1),
+        6: ("I", range(1, 15), 1),
+    },
+    (8, 256),
+)
+SIGNALS = signal_table(
+    {
+        0: {0: "G1C", 5: "G2P", 9: "G2W", 14: "G5Q", 16: "G1L", 17: "G2S"},
+        NOVATEL_GLONASS: {0: "R1C", 1: "R2C", 5: "R2P", 6: "R3Q"},
+        2: {0: "S1C", 6: "S5I"},
+        3: {1: "E1B", 2: "E1C", 6: "E6B", 7: "E6C", 12: "E5Q", 17: "E7Q", 20: "E8Q"},
+        4: {0: "C2I", 1: "C7I", 2: "C6I", 4: "C2I", 5: "C7I", 6: "C6I"}
+        | {7: "C1P", 9: "C5P", 11: "C7D"},
+        5: {0: "J1C", 14: "J5Q", 16: "J1L", 17: "J2S", 27: "J6L"},
+        6: {0: "I5A"},
+    },
+    (8, 32),
+)
+
+
+def from_range(time_ns: Ints, counts: Ints, rows: Records) -> Observations:
+    columns = {name: rows[name] for name in RANGE.names or ()}
+    return _observations(time_ns, counts, columns)
+
+
+def from_rangecmp(time_ns: Ints, counts: Ints, rows: Records) -> Observations:
+    packed, tail = rows["doppler_and_range"], rows["lock_cn0_channel"]
+    channel_plus_7 = tail >> 26
+    # Old firmware leaves the channel's bits at zero, which would read as -7 for every satellite.
+    epochs = np.repeat(np.arange(len(counts)), counts)
+    has_channels = np.bincount(epochs, channel_plus_7, len(counts)) > 0
+    columns = {
+        "number": rows["number"],
+        "channel_plus_7": np.where(has_channels[epochs], channel_plus_7, 63),
+        "pseudorange_m": (packed >> 28 & (1 << 36) - 1) / 128,
+        "adr_cycles": rows["adr_256ths"] / 256,
+        "doppler_hz": (packed << 36 >> 36) / 256,
+        "cn0_dbhz": (tail >> 21 & 31) + 20,
+        "lock_s": (tail & (1 << 21) - 1) / 32,
+        "status": rows["status"],
+    }
+    wrapped = _observations(time_ns, counts, columns)
+    # The range tells how often the phase has wrapped; a nominal GLONASS carrier is near enough.
+    channel = np.where(wrapped.channel == UNKNOWN_CHANNEL, 0, wrapped.channel)
+    range_cycles = wrapped.code_m * carrier_hz(wrapped.signal, channel) / LIGHT_M_S
+    wraps = np.rint((range_cycles - wrapped.phase_cycles) / ADR_ROLLOVER_CYCLES)
+    return replace(wrapped, phase_cycles=wrapped.phase_cycles + wraps * ADR_ROLLOVER_CYCLES)
+
+
+def _observations(time_ns: Ints, counts: Ints, columns: dict[str, Records]) -> Observations:
+    status = np.ascontiguousarray(columns["status"])
+    system = status >> SYSTEM_SHIFT & 7
+    has_channel = (system == NOVATEL_GLONASS) & (columns["channel_plus_7"] <= 13)
+    observations = Observations.of(
+        time_ns,
+        counts,
+        satellite=SATELLITES[system, np.minimum(columns["number"], 255)],
+        signal=SIGNALS[system, status >> SIGNAL_SHIFT & 31],
+        channel=np.where(has_channel, columns["channel_plus_7"].astype("i1") - 7, UNKNOWN_CHANNEL),
+        code_m=np.where(status & CODE_LOCKED, columns["pseudorange_m"], np.nan),
+        # The accumulated Doppler range falls as the range grows.
+        phase_cycles=np.where(status & PHASE_LOCKED, -columns["adr_cycles"], np.nan),
+        doppler_hz=columns["doppler_hz"],
+        cn0_dbhz=columns["cn0_dbhz"],
+        lock_s=columns["lock_s"],
+        flags=np.where(status & PARITY_KNOWN, 0, HALF_CYCLE),
+    )
+    return observations.where((observations.satellite > 0) & (observations.signal != NO_SIGNAL))

@@ -1,0 +1,57 @@
+"""Bytes in, batches out: the same epochs and notes however the bytes are split."""
+
+from collections import Counter
+
+import numpy as np
+
+from acquisd.gnss.notes import Batch
+from acquisd.gnss.observations import Observations
+from acquisd.receivers import PROTOCOLS
+from acquisd.receivers.contract import Findings
+from acquisd.receivers.framing import scan
+
+MAX_UNUSED_TYPES = 200
+
+
+class StreamDecoder:
+    """With "auto" it listens for every protocol at once, so there is no guess to get wrong."""
+
+    def __init__(self, protocol: str = "auto") -> None:
+        names = list(PROTOCOLS) if protocol == "auto" else [protocol]
+        self._protocols = [name for name in names for _ in PROTOCOLS[name]]
+        self._decoders = [decoder() for name in names for decoder in PROTOCOLS[name]]
+        self._undecided = b""
+        self.frames: Counter[str] = Counter()  # by protocol
+        self.unused_messages: Counter[str] = Counter()
+        self.damaged_frames = 0
+
+    def feed(self, chunk: bytes, *, final: bool = False) -> Batch:
+        """`final` says that the stream has ended or paused: nothing is held back."""
+        buffer = self._undecided + chunk
+        result = scan(np.frombuffer(buffer, np.uint8), self._decoders, final=final)
+        self._undecided = buffer[result.decided_bytes :]
+        self.damaged_frames += result.damaged_frames
+        found = Findings()
+        for name, decoder, frames in zip(
+            self._protocols, self._decoders, result.frames, strict=True
+        ):
+            if len(frames.starts):
+                self.frames[name] += len(frames.starts)
+                # A frame with a good checksum can still hold NaN or infinity.
+                with np.errstate(all="ignore"):
+                    decoder.decode(frames, found)
+        for name, count in found.unused.items():
+            has_room = name in self.unused_messages or len(self.unused_messages) < MAX_UNUSED_TYPES
+            self.unused_messages[name if has_room else "others"] += count
+        return _in_stream_order(found)
+
+
+def _in_stream_order(found: Findings) -> Batch:
+    places = np.concatenate([np.zeros(0, np.int64), *(starts for starts, _ in found.epochs)])
+    order = np.argsort(places, kind="stable")
+    observations = Observations.join([epochs for _, epochs in found.epochs]).take(order)
+    notes = sorted(found.notes, key=lambda placed: placed[0])
+    epochs_before = np.searchsorted(places[order], [place for place, _ in notes]).tolist()
+    return Batch(
+        observations, [(n, note) for n, (_, note) in zip(epochs_before, notes, strict=True)]
+    )

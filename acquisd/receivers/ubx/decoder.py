@@ -1,0 +1,71 @@
+"""UBX frames, and which message goes where."""
+
+import numpy as np
+
+from acquisd.gnss.arrays import Bools, Bytes, Ints
+from acquisd.gnss.geometry import Position
+from acquisd.receivers.contract import Decoder, Findings, Frames, count_types, read_at
+from acquisd.receivers.ubx.rawx import decode_rawx
+from acquisd.receivers.ubx.sfrbx import SfrbxDecoder
+
+HEAD = np.dtype([("sync", ">u2"), ("message", ">u2"), ("payload_bytes", "<u2")])
+SYNC = 0xB562
+CHECKSUM_BYTES = 2
+MAX_PAYLOAD_BYTES = 8192  # RAWX with 255 signals
+
+RXM_RAWX, RXM_SFRBX, NAV_PVT = 0x0215, 0x0213, 0x0107
+
+PVT = np.dtype([
+    ("time", "V20"),
+    ("fix_type", "u1"),
+    ("flags", "u1"),
+    ("more_flags", "u1"),
+    ("satellites", "u1"),
+    ("longitude_1e7_deg", "<i4"),
+    ("latitude_1e7_deg", "<i4"),
+    ("height_mm", "<i4"),
+])  # fmt: skip
+FIX_3D, FIX_TIME_ONLY = 3, 5
+
+
+class UbxDecoder(Decoder):
+    FIRST_BYTE = SYNC >> 8
+    HEAD_BYTES = HEAD.itemsize
+
+    def __init__(self) -> None:
+        self._sfrbx = SfrbxDecoder()
+
+    def lengths(self, data: Bytes, starts: Ints) -> Ints:
+        head = read_at(data, starts, HEAD)
+        payload_bytes = head["payload_bytes"].astype(np.int64)
+        possible = (head["sync"] == SYNC) & (payload_bytes <= MAX_PAYLOAD_BYTES)
+        return np.where(possible, HEAD.itemsize + payload_bytes + CHECKSUM_BYTES, 0)
+
+    def intact(self, data: Bytes, starts: Ints, ends: Ints) -> Bools:
+        # Fletcher's two sums over any span follow from running sums over the whole buffer.
+        sums = np.cumsum(data, dtype=np.uint8)
+        sums_of_sums = np.cumsum(sums, dtype=np.uint8)
+        before, last = starts + 1, ends - CHECKSUM_BYTES - 1
+        first_sum = sums[last] - sums[before]
+        second_sum = sums_of_sums[last] - sums_of_sums[before] - (last - before) * sums[before]
+        intact: Bools = (first_sum == data[last + 1]) & (second_sum % 256 == data[last + 2])
+        return intact
+
+    def decode(self, frames: Frames, found: Findings) -> None:
+        message = read_at(frames.data, frames.starts, HEAD)["message"]
+        handlers = {RXM_RAWX: decode_rawx, RXM_SFRBX: self._sfrbx.decode, NAV_PVT: _decode_pvt}
+        for number, handler in handlers.items():
+            if (chosen := message == number).any():
+                starts, ends = frames.starts[chosen], frames.ends[chosen]
+                handler(Frames(frames.data, starts + HEAD.itemsize, ends - CHECKSUM_BYTES), found)
+        count_types(message[~np.isin(message, list(handlers))], "UBX {:04X}", found.unused)
+
+
+def _decode_pvt(payloads: Frames, found: Findings) -> None:
+    starts = payloads.starts[payloads.ends - payloads.starts >= PVT.itemsize]
+    fixes = read_at(payloads.data, starts, PVT)
+    good = np.isin(fixes["fix_type"], (FIX_3D, FIX_TIME_ONLY)) & (fixes["flags"] & 1 > 0)
+    for start, fix in zip(starts[good].tolist(), fixes[good].tolist(), strict=True):
+        longitude, latitude, height_mm = fix[-3:]
+        position = Position.from_geodetic(latitude / 1e7, longitude / 1e7, height_mm / 1000)
+        found.notes.append((start, position))

@@ -1,0 +1,108 @@
+"""UBX-RXM-RAWX: an epoch of raw measurements."""
+
+import numpy as np
+
+from acquisd.gnss.notes import LeapSeconds
+from acquisd.gnss.observations import HALF_CYCLE, Observations
+from acquisd.gnss.signals import NO_SIGNAL, UNKNOWN_CHANNEL
+from acquisd.gnss.time import MAX_WEEK, SECOND_NS, WEEK_NS, WEEK_S
+from acquisd.receivers.contract import (
+    Findings,
+    Frames,
+    read_at,
+    read_runs,
+    satellite_table,
+    signal_table,
+)
+
+HEAD = np.dtype([
+    ("time_of_week_s", "<f8"),
+    ("week", "<u2"),
+    ("leap_s", "i1"),
+    ("count", "u1"),
+    ("status", "u1"),
+    ("version", "u1"),
+    ("reserved", "V2"),
+])  # fmt: skip
+LEAP_KNOWN = 1
+
+MEASUREMENT = np.dtype([
+    ("pseudorange_m", "<f8"),
+    ("phase_cycles", "<f8"),
+    ("doppler_hz", "<f4"),
+    ("system", "u1"),
+    ("number", "u1"),
+    ("signal", "u1"),
+    ("channel_plus_7", "u1"),
+    ("lock_ms", "<u2"),
+    ("cn0_dbhz", "u1"),
+    ("deviations", "V3"),
+    ("tracking", "u1"),
+    ("reserved", "V1"),
+])  # fmt: skip
+CODE_VALID, PHASE_VALID, HALF_CYCLE_RESOLVED = 1, 2, 4
+
+UBX_GLONASS = 6
+SATELLITES = satellite_table(
+    {
+        0: ("G", range(1, 33), 1),
+        1: ("S", range(120, 159), 20),
+        2: ("E", range(1, 37), 1),
+        3: ("C", range(1, 64), 1),
+        5: ("J", range(1, 11), 1),
+        UBX_GLONASS: ("R", range(1, 33), 1),
+        7: ("I", range(1, 15), 1),
+    },
+    (256, 256),
+)
+SIGNALS = signal_table(
+    {
+        0: {0: "G1C", 3: "G2L", 4: "G2S", 6: "G5I", 7: "G5Q"},
+        1: {0: "S1C"},
+        2: {0: "E1C", 1: "E1B", 3: "E5I", 4: "E5Q", 5: "E7I", 6: "E7Q"}
+        | {8: "E6B", 9: "E6C", 10: "E6A"},
+        3: {0: "C2I", 1: "C2I", 2: "C7I", 3: "C7I", 4: "C6I", 10: "C6I"}
+        | {5: "C1P", 6: "C1D", 7: "C5P", 8: "C5D"},
+        5: {0: "J1C", 1: "J1Z", 4: "J2S", 5: "J2L", 8: "J5I", 9: "J5Q", 12: "J1E"},
+        UBX_GLONASS: {0: "R1C", 2: "R2C"},
+        7: {0: "I5A"},
+    },
+    (256, 256),
+)
+
+
+def decode_rawx(payloads: Frames, found: Findings) -> None:
+    data, starts, ends = payloads
+    has_head = ends - starts >= HEAD.itemsize
+    starts, ends = starts[has_head], ends[has_head]
+    heads = read_at(data, starts, HEAD)
+    counts = heads["count"].astype(np.int64)
+    sound = ends - starts == HEAD.itemsize + counts * MEASUREMENT.itemsize
+    sound &= (np.abs(heads["time_of_week_s"]) < WEEK_S + 1) & (heads["week"] <= MAX_WEEK)
+    starts, heads, counts = starts[sound], heads[sound], counts[sound]
+
+    rows = read_runs(data, starts + HEAD.itemsize, counts, MEASUREMENT)
+    system, tracking = rows["system"], rows["tracking"]
+    has_channel = (system == UBX_GLONASS) & (rows["channel_plus_7"] <= 13)
+    # Before version 1 the signal's field was reserved.
+    signal = rows["signal"] * np.repeat(heads["version"] > 0, counts)
+    observations = Observations.of(
+        heads["week"].astype(np.int64) * WEEK_NS
+        + np.rint(heads["time_of_week_s"] * SECOND_NS).astype(np.int64),
+        counts,
+        satellite=SATELLITES[system, rows["number"]],
+        signal=SIGNALS[system, signal],
+        channel=np.where(has_channel, rows["channel_plus_7"].view("i1") - 7, UNKNOWN_CHANNEL),
+        code_m=np.where(tracking & CODE_VALID, rows["pseudorange_m"], np.nan),
+        phase_cycles=np.where(tracking & PHASE_VALID, rows["phase_cycles"], np.nan),
+        doppler_hz=rows["doppler_hz"],
+        cn0_dbhz=rows["cn0_dbhz"],
+        lock_s=rows["lock_ms"] / 1000,
+        flags=np.where(tracking & HALF_CYCLE_RESOLVED, 0, HALF_CYCLE),
+    )
+    known = (observations.satellite > 0) & (observations.signal != NO_SIGNAL)
+    found.epochs.append((starts, observations.where(known)))
+
+    told = heads["status"] & LEAP_KNOWN > 0
+    for start, leap_s in zip(starts[told].tolist(), heads["leap_s"][told].tolist(), strict=True):
+        found.notes.append((start, LeapSeconds(leap_s)))
