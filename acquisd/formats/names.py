@@ -1,6 +1,7 @@
 """The products, their file names, and their places in an archive."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import PurePosixPath
@@ -53,6 +54,21 @@ class ProductName:
     def _dataset(self) -> str:
         kind, level, span, _ = _MERIDIAN[self.product]
         return f"{self.station}_GPS{self.instrument:02d}_{kind}_L{level}{self.version}_{span}"
+
+
+def checked_code(code: str) -> str:
+    if not (code.isascii() and re.fullmatch(STATION_CODE, code.upper())):
+        raise ValueError(f"{code!r} is not a station code. Write 3 or 4 letters or digits, as FKT.")
+    return code.upper()
+
+
+def checked_products(products: str | Iterable[str]) -> tuple[str, ...]:
+    """A text is a list with commas."""
+    words = re.findall(r"[^,\s]+", products) if isinstance(products, str) else list(products)
+    for word in words or [""]:
+        if word.lower() not in PRODUCTS:
+            raise ValueError(f"{word!r} is not a product. Choose from: {', '.join(PRODUCTS)}.")
+    return tuple(dict.fromkeys(word.lower() for word in words))
 
 
 def parse_name(text: str) -> ProductName:

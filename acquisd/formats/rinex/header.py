@@ -1,11 +1,13 @@
 """What the headers of all RINEX files share."""
 
+import math
 from datetime import datetime
 from typing import NamedTuple
 
 from acquisd.version import VERSION
 
 VERSIONS = ("2.11",)
+_INTERVAL_STEPS_PER_S = 20
 
 
 class Site(NamedTuple):
@@ -22,6 +24,28 @@ class Site(NamedTuple):
     antenna_up_m: float = 0.0
     antenna_east_m: float = 0.0
     antenna_north_m: float = 0.0
+
+
+def checked_version(wanted: str) -> str:
+    """Takes a whole number too, as in "version 2"."""
+    for version in VERSIONS:
+        if wanted in (version, version[0]):
+            return version
+    raise ValueError(f"RINEX {wanted!r} is not written. Choose from: {', '.join(VERSIONS)}.")
+
+
+def checked_interval(interval_s: float) -> float:
+    """Any other interval would give each hour's file a grid of its own."""
+    if interval_s == 0:
+        return 0.0
+    steps = round(interval_s * _INTERVAL_STEPS_PER_S) if 0 < interval_s <= 3600 else 0
+    on_grid = steps > 0 and math.isclose(steps, interval_s * _INTERVAL_STEPS_PER_S)
+    if not on_grid or 3600 * _INTERVAL_STEPS_PER_S % steps:
+        raise ValueError(
+            f"{interval_s:g} is not a multiple of 0.05 s that divides an hour. "
+            "Write one such as 1, 15 or 30, or 0 to keep every epoch."
+        )
+    return interval_s
 
 
 def record(content: str, label: str) -> str:
