@@ -1,6 +1,5 @@
 """The station's configuration file."""
 
-import math
 import re
 from pathlib import Path
 from typing import Annotated, Self
@@ -10,35 +9,14 @@ from pydantic import AfterValidator, Field, ValidationInfo, field_validator, mod
 from acquisd.config.base import Monitor, ProblemBelow, Section, beside_file, one_of
 from acquisd.config.links import Destination
 from acquisd.formats.meridian import DEFAULT_NAME_ENCODING, NAME_BYTES
-from acquisd.formats.names import DEFAULT_PRODUCTS, PRODUCTS, STATION_CODE
-from acquisd.formats.rinex.header import VERSIONS
+from acquisd.formats.names import DEFAULT_PRODUCTS, PRODUCTS, checked_code
+from acquisd.formats.rinex.header import checked_interval, checked_version
 from acquisd.receivers import PROTOCOL_NAMES
 
 BAUD_RATES = (
     300, 600, 1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200, 230400, 460800, 500000,
     576000, 921600, 1000000, 1152000, 1500000, 2000000, 2500000, 3000000, 3500000, 4000000,
 )  # fmt: skip
-_INTERVAL_STEPS_PER_S = 20
-
-
-def checked_code(code: str) -> str:
-    if not (code.isascii() and re.fullmatch(STATION_CODE, code.upper())):
-        raise ValueError(f"{code!r} is not a station code. Write 3 or 4 letters or digits, as FKT.")
-    return code.upper()
-
-
-def checked_interval(interval_s: float) -> float:
-    """Any other interval would give each hour's file a grid of its own."""
-    if interval_s == 0:
-        return 0.0
-    steps = round(interval_s * _INTERVAL_STEPS_PER_S) if 0 < interval_s <= 3600 else 0
-    on_grid = steps > 0 and math.isclose(steps, interval_s * _INTERVAL_STEPS_PER_S)
-    if not on_grid or 3600 * _INTERVAL_STEPS_PER_S % steps:
-        raise ValueError(
-            f"{interval_s:g} is not a multiple of 0.05 s that divides an hour. "
-            "Write one such as 1, 15 or 30, or 0 to keep every epoch."
-        )
-    return interval_s
 
 
 def _header_text(width: int) -> AfterValidator:
@@ -127,7 +105,7 @@ class Antenna(Section):
 
 
 class Rinex(Section):
-    version: Annotated[str, one_of(VERSIONS)] = Field(
+    version: Annotated[str, AfterValidator(checked_version)] = Field(
         default="2.11", description="The RINEX version."
     )
     interval: Annotated[float, AfterValidator(checked_interval)] = Field(

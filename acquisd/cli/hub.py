@@ -1,0 +1,31 @@
+"""`acquisd hub`"""
+
+from pathlib import Path
+
+import click
+
+
+@click.command("hub")
+@click.option(
+    "-c",
+    "--config",
+    "config_path",
+    required=True,
+    metavar="FILE",
+    type=click.Path(path_type=Path),
+    help="The hub's configuration.",
+)
+def command(config_path: Path) -> None:
+    """Run a node station, or the data centre.
+
+    Takes files from MQTT or a folder, checks and archives them, and relays them if the
+    configuration has destinations.
+    """
+    from acquisd.config.hub import HubConfig
+    from acquisd.config.loading import load
+    from acquisd.hub.daemon import run_hub
+    from acquisd.monitor.service import configure_logging, run_service
+
+    config = load(config_path, HubConfig)
+    configure_logging()
+    run_service(lambda: run_hub(config))

@@ -1,0 +1,1 @@
+"""Getting archived files to their destinations: the outbox, and one module per transport."""

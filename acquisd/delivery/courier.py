@@ -1,0 +1,150 @@
+"""Works through one destination's queue, whatever its transport."""
+
+import asyncio
+import errno
+from dataclasses import dataclass
+from pathlib import Path
+
+import structlog
+
+from acquisd.config.links import Destination
+from acquisd.delivery.folder import FolderTransport
+from acquisd.delivery.mqtt import MqttTransport
+from acquisd.delivery.tasks import Backoff, Problem, run_together, wait_at_most
+from acquisd.delivery.transport import LinkError, RefusedError, Transport, describe
+from acquisd.storage.archive import Archive, file_sha256
+from acquisd.storage.catalogue import CatalogueError, Entry, QueueSummary
+
+log = structlog.get_logger()
+
+# Another process may add to the archive, and cannot wake us.
+POLL_S = 60
+PASSING_FAILURES = (LinkError, CatalogueError, OSError)
+
+
+@dataclass(frozen=True)
+class DestinationStatus:
+    name: str
+    waiting_files: int
+    refused_files: int
+    last_success_unix_s: float | None
+    problem: str | None
+
+
+class Courier:
+    def __init__(self, archive: Archive, destination: Destination, sender: str) -> None:
+        self._archive = archive
+        self._catalogue = archive.catalogue
+        self._name = destination.name
+        self._products = destination.products
+        self._retry_now = asyncio.Event()
+        self.transport = _make_transport(destination, sender, self._retry_now)
+        self._problem = Problem("destination", destination.name)
+        self._last_refusal: str | None = None
+        self._summary: QueueSummary | None = None  # None until the queue is open
+        self._refreshing = asyncio.Lock()
+        self._woken = asyncio.Event()
+        self._has_work = asyncio.Event()
+        self._is_idle = asyncio.Event()
+
+    async def run(self) -> None:
+        # Apart, so that the count of waiting files is right while the link is down.
+        await run_together(self._watch_archive(), self._stay_connected())
+
+    def wake(self) -> None:
+        self._woken.set()
+
+    async def drained(self) -> None:
+        await self._refresh()
+        await self._is_idle.wait()
+
+    def status(self) -> DestinationStatus:
+        summary = self._summary or QueueSummary()
+        return DestinationStatus(
+            self._name,
+            summary.waiting_files,
+            summary.refused_files,
+            summary.last_success_unix_s,
+            self._problem.text or self._last_refusal,
+        )
+
+    async def _watch_archive(self) -> None:
+        backoff = Backoff()
+        while True:
+            self._woken.clear()
+            try:
+                await self._refresh()
+            except CatalogueError as error:
+                self._problem.report(str(error))
+                await backoff.wait()
+            else:
+                await wait_at_most(self._woken, POLL_S)
+
+    async def _refresh(self) -> None:
+        async with self._refreshing:
+            if self._summary is None:
+                await asyncio.to_thread(self._catalogue.open_queue, self._name, self._products)
+            self._summary = await asyncio.to_thread(self._catalogue.update_queue, self._name)
+            if self._summary.waiting_files:
+                self._is_idle.clear()
+                self._has_work.set()
+            else:
+                self._has_work.clear()
+                self._is_idle.set()
+
+    async def _stay_connected(self) -> None:
+        backoff = Backoff()
+        while True:
+            try:
+                await self.transport.while_connected(self._deliver_for_ever)
+            except PASSING_FAILURES as error:
+                self._problem.report(describe(error))
+            await backoff.wait()
+
+    async def _deliver_for_ever(self) -> None:
+        self._problem.clear()
+        backoff = Backoff()
+        while True:
+            await self._has_work.wait()
+            self._retry_now.clear()
+            try:
+                if entry := await asyncio.to_thread(self._catalogue.next_waiting, self._name):
+                    await self._deliver(entry)
+                self._problem.clear()
+                await self._refresh()
+                backoff.reset()
+            except PASSING_FAILURES as error:
+                self._problem.report(describe(error))
+                await backoff.wait(cut_short=self._retry_now)
+
+    async def _deliver(self, entry: Entry) -> None:
+        path = self._archive.path(entry.name)
+        try:
+            await asyncio.to_thread(_verify, entry, path)
+            await self.transport.send(entry, path)
+        except RefusedError as refusal:
+            reason = str(refusal)
+            await asyncio.to_thread(self._catalogue.mark_refused, self._name, entry.name, reason)
+            self._last_refusal = f"{entry.name} was not delivered. {reason}"
+            log.error("file refused", file=str(entry.name), destination=self._name, reason=reason)
+        else:
+            await asyncio.to_thread(self._catalogue.mark_delivered, self._name, entry.name)
+            self._last_refusal = None
+            log.info("file delivered", file=str(entry.name), destination=self._name)
+
+
+def _make_transport(destination: Destination, sender: str, retry_now: asyncio.Event) -> Transport:
+    if destination.scheme == "file":
+        return FolderTransport(destination.folder)
+    return MqttTransport(destination, sender, retry_now)
+
+
+def _verify(entry: Entry, path: Path) -> None:
+    """A file that is lost or damaged here must neither spread nor hold up the queue."""
+    try:
+        if file_sha256(path) != entry.sha256:
+            raise RefusedError(f"{path} has changed since it was published. Restore it.")
+    except OSError as error:
+        if error.errno in (errno.EMFILE, errno.ENFILE, errno.ENOMEM):
+            raise
+        raise RefusedError(f"{path} cannot be read: {error.strerror}. Restore it.") from error

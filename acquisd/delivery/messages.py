@@ -1,0 +1,93 @@
+"""The MQTT topics and messages that senders and hubs share. docs/delivery.md describes them."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeVar
+
+from pydantic import BaseModel, Field, ValidationError
+
+from acquisd.errors import FormatError
+
+CHUNK_BYTES = 32 * 1024
+MAX_DATA_BYTES = 256 * 1024
+MAX_HEAD_BYTES = 4096
+# A station's code or a hub's name: safe both as a level of a topic and in a file's name
+PARTY = r"[A-Za-z0-9][A-Za-z0-9-]{0,31}"
+ANY_HUB = "any"
+
+
+@dataclass(frozen=True)
+class Topics:
+    """All that a sender writes is under root/sender/, so one ACL pattern can confine it."""
+
+    root: str
+
+    def offer(self, sender: str) -> str:
+        return f"{self.root}/{sender}/offer"
+
+    def chunk(self, sender: str, hub: str) -> str:
+        # Addressed to the hub that answered the offer, so that hubs which share the offers
+        # through a shared subscription each get whole files.
+        return f"{self.root}/{sender}/chunk/{hub}"
+
+    def reply(self, sender: str) -> str:
+        return f"{self.root}/{sender}/reply"
+
+    def announcement(self, sender: str, subject: str) -> str:
+        return f"{self.root}/{sender}/{subject}"
+
+    def presence(self, hub: str) -> str:
+        return f"{self.root}/{hub}/hub"
+
+    def party(self, topic: str) -> str:
+        """Whose prefix a topic is under."""
+        return topic.removeprefix(f"{self.root}/").partition("/")[0]
+
+
+class Head(BaseModel, frozen=True):
+    """Opens an offer or a chunk. Unknown fields are ignored, so that later versions can add."""
+
+    protocol: Literal[1] = 1
+    name: str = Field(max_length=255)
+    size_bytes: int = Field(ge=0)
+    sha256: str = Field(pattern="^[0-9a-f]{64}$")
+    offset: int = Field(default=0, ge=0)
+    request: int | None = None  # repeated in the reply; without it, none is sent
+
+
+class Reply(BaseModel, frozen=True):
+    request: int
+    sha256: str
+    hub: str = Field(pattern=f"^{PARTY}$")
+    state: Literal["send", "stored", "refused", "failed"]
+    offset: int = Field(default=0, ge=0)
+    reason: str = ""
+
+
+class Presence(BaseModel, frozen=True):
+    """Retained, and published again whenever a hub connects."""
+
+    relays: bool
+
+
+Message = TypeVar("Message", bound=BaseModel)
+
+
+def encode(message: BaseModel, data: bytes = b"") -> bytes:
+    return message.model_dump_json().encode() + b"\n" + data
+
+
+def decode(kind: type[Message], payload: bytes) -> tuple[Message, bytes]:
+    """Split a payload into its line of JSON and the data after it."""
+    line, _, data = payload.partition(b"\n")
+    if len(line) > MAX_HEAD_BYTES or len(data) > MAX_DATA_BYTES:
+        raise FormatError(
+            f"A message may have a head of {MAX_HEAD_BYTES} bytes and {MAX_DATA_BYTES} of data. "
+            "Send smaller chunks."
+        )
+    try:
+        return kind.model_validate_json(line), data
+    except ValidationError:
+        raise FormatError(
+            "A message is not in acquisd's protocol 1. Check what else publishes under this "
+            "topic, and the sender's version."
+        ) from None

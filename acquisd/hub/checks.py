@@ -1,0 +1,87 @@
+"""Whether a file is what its name says."""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from acquisd.errors import FormatError
+from acquisd.formats.meridian import TEC_FILE_BYTES, decode_tec
+from acquisd.formats.names import ProductName
+from acquisd.hub.rinex_check import navigation_times, observation_times
+
+# A day at 1 Hz from every system fits.
+MAX_FILE_BYTES = 1 << 30
+# Stations may stamp their names in any zone's time.
+STAMP_SHIFTS_HOURS = range(-12, 15)
+_SPANS = {"rinex-hourly": timedelta(hours=1), "rinex-daily": timedelta(days=1)}
+# Other programs leave time tags just off the grid, and repeat the next span's first epoch.
+_SLACK = timedelta(seconds=1)
+_DAY = timedelta(days=1)
+
+
+def check_size(size_bytes: int) -> None:
+    if size_bytes > MAX_FILE_BYTES:
+        raise FormatError(
+            f"The file has {size_bytes} bytes, and a hub takes {MAX_FILE_BYTES} at most. "
+            "Write it with a longer interval."
+        )
+
+
+def check_content(name: ProductName, path: Path) -> None:
+    """Raises FormatError with the reason."""
+    with path.open("rb") as file:
+        if name.product == "tec":
+            _check_tec(name, path)
+        elif name.product == "nav":
+            _check_navigation_dates(name, navigation_times(file))
+        else:
+            _check_observation_dates(name, observation_times(file))
+
+
+def _check_tec(name: ProductName, path: Path) -> None:
+    if (size_bytes := path.stat().st_size) > TEC_FILE_BYTES:
+        raise FormatError(
+            f"A .TEC file has {TEC_FILE_BYTES} bytes, and this has {size_bytes}. "
+            "Send it again, as binary."
+        )
+    station = decode_tec(path.read_bytes()).station
+    if station.upper() != name.station:
+        raise FormatError(
+            f"The name says station {name.station}, and the content says {station!r}. "
+            "Correct the station's code, or the name."
+        )
+
+
+def _check_observation_dates(name: ProductName, times: Iterable[datetime]) -> None:
+    first, last = _extremes(times)
+    # A stamp at half past may be the start of the span, or the first epoch of a clock hour.
+    earliest_start = -timedelta(minutes=name.stamp.minute, seconds=name.stamp.second) - _SLACK
+    latest_end = _SPANS[name.product] + _SLACK
+    for hours in STAMP_SHIFTS_HOURS:
+        shift = timedelta(hours=hours)
+        if earliest_start <= first - name.stamp + shift and last - name.stamp + shift <= latest_end:
+            return
+    raise _wrong_dates(name, first, last)
+
+
+def _check_navigation_dates(name: ProductName, times: Iterable[datetime]) -> None:
+    # A receiver also reports old ephemerides, of satellites that have set.
+    first, last = _extremes(times)
+    if last < name.stamp - _DAY or first > name.stamp + 2 * _DAY:
+        raise _wrong_dates(name, first, last)
+
+
+def _extremes(times: Iterable[datetime]) -> tuple[datetime, datetime]:
+    first, last = datetime.max, datetime.min
+    for time in times:
+        first, last = min(first, time), max(last, time)
+    if first > last:
+        raise FormatError("The file has a header and no data. Send it again whole.")
+    return first, last
+
+
+def _wrong_dates(name: ProductName, first: datetime, last: datetime) -> FormatError:
+    return FormatError(
+        f"The data run from {first:%Y-%m-%d %H:%M:%S} to {last:%Y-%m-%d %H:%M:%S}, which does not "
+        f"fit a name stamped {name.stamp}. Check the station's date, and the name."
+    )

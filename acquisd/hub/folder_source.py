@@ -1,0 +1,122 @@
+"""Takes files out of a folder that something else, such as an FTP server, writes into."""
+
+import asyncio
+import os
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import structlog
+
+from acquisd.config.links import Source
+from acquisd.delivery.tasks import Problem, Worker
+from acquisd.delivery.transport import LinkError, describe
+from acquisd.errors import FormatError
+from acquisd.hub.checks import check_size
+from acquisd.hub.intake import Intake
+from acquisd.storage import durable
+from acquisd.storage.catalogue import CatalogueError
+
+log = structlog.get_logger()
+
+POLL_S = 0.5
+SCAN_TIMEOUT_S = 600
+RETRY_S = 10
+TEMPORARY_ENDINGS = (".part", ".filepart", ".tmp")
+
+# Inode, size and time of change: the same for as long as nobody writes to the file
+Signature = tuple[int, int, int]
+
+
+@dataclass
+class _Sighting:
+    signature: Signature
+    due_s: float
+    was_faulty: bool = False
+    is_kept: bool = False  # in the archive or aside, so that only its removal is left
+    problem: str | None = None
+
+
+class FolderSource:
+    def __init__(self, source: Source, intake: Intake) -> None:
+        self.url = source.url
+        self.problem = Problem("source", source.url)
+        self._source = source
+        self._intake = intake
+        self._sightings: dict[Path, _Sighting] = {}
+
+    async def run(self) -> None:
+        worker = Worker(f"{self._source.folder} is very slow. Check its disk or its share.")
+        log.info("taking files", source=self.url)
+        while True:
+            try:
+                problem = await worker.call(self.scan, SCAN_TIMEOUT_S)
+            except (LinkError, OSError) as error:
+                problem = describe(error)
+            if problem:
+                self.problem.report(problem)
+            else:
+                self.problem.clear()
+            await asyncio.sleep(POLL_S)
+
+    def scan(self) -> str | None:
+        """Take the files that have settled, and return what keeps any from being taken. Blocks."""
+        self._look()
+        for path, sighting in sorted(self._sightings.items(), reverse=True):
+            if time.monotonic() < sighting.due_s:
+                continue
+            sighting.problem = None
+            try:
+                self._take(path, sighting)
+            except (FormatError, CatalogueError, OSError) as error:
+                sighting.due_s = time.monotonic() + RETRY_S
+                if path.exists():
+                    sighting.problem = f"{path.name} is stuck in {path.parent}. {describe(error)}"
+        return min((s.problem for s in self._sightings.values() if s.problem), default=None)
+
+    def _look(self) -> None:
+        durable.ensure_folder(self._source.folder)
+        sightings = {}
+        with os.scandir(self._source.folder) as listing:
+            for item in listing:
+                is_temporary = item.name.startswith(".") or item.name.endswith(TEMPORARY_ENDINGS)
+                if is_temporary or not item.is_file(follow_symlinks=False):
+                    continue
+                path = Path(item.path)
+                with suppress(FileNotFoundError):
+                    signature = _signature(path)
+                    sighting = self._sightings.get(path)
+                    if sighting is None or sighting.signature != signature:
+                        sighting = _Sighting(signature, time.monotonic() + self._source.settle_time)
+                    sightings[path] = sighting
+        self._sightings = sightings
+
+    def _take(self, path: Path, sighting: _Sighting) -> None:
+        if not sighting.is_kept:
+            sighting.is_kept = self._keep(path, sighting)
+        if sighting.is_kept and _signature(path) == sighting.signature:
+            durable.remove(path)
+
+    def _keep(self, path: Path, sighting: _Sighting) -> bool:
+        check_size(path.stat().st_size)
+        try:
+            name = self._intake.check(path.name, path)
+        except FormatError as fault:
+            if not sighting.was_faulty:
+                # An upload that has stalled looks just the same.
+                log.info("waiting in case a file is unfinished", file=str(path), fault=str(fault))
+                sighting.was_faulty = True
+                sighting.due_s += self._source.give_up_time - self._source.settle_time
+                return False
+            self._intake.reject(path.name, path, fault)
+            return True
+        if _signature(path) != sighting.signature:
+            return False
+        self._intake.store(name, path)
+        return True
+
+
+def _signature(path: Path) -> Signature:
+    status = path.lstat()
+    return status.st_ino, status.st_size, status.st_ctime_ns

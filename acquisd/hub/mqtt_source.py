@@ -1,0 +1,116 @@
+"""Takes files from senders through an MQTT broker, and gives them receipts."""
+
+import asyncio
+import re
+from contextlib import suppress
+
+import structlog
+
+from acquisd.config.hub import HUB_NAME
+from acquisd.config.links import Source
+from acquisd.delivery import broker
+from acquisd.delivery.messages import ANY_HUB, PARTY, Head, Presence, Reply, Topics, decode, encode
+from acquisd.delivery.tasks import Backoff, Problem
+from acquisd.delivery.transport import LinkError, describe
+from acquisd.errors import FormatError
+from acquisd.hub.transfers import Answer, Transfers
+from acquisd.storage.catalogue import CatalogueError
+
+log = structlog.get_logger()
+
+
+class MqttSource:
+    def __init__(self, source: Source, transfers: Transfers, hub_name: str, relays: bool) -> None:
+        self.url = source.url
+        self.problem = Problem("source", source.url)
+        self._source = source
+        self._transfers = transfers
+        self._name = hub_name
+        self._relays = relays
+        self._topics = Topics(source.broker.topic_root)
+        # The relaying hubs that listen here. Kept over a reconnection: brokers may forget.
+        self._nodes = {hub_name} if relays else set()
+        self._last_complaint = ""
+
+    async def run(self) -> None:
+        backoff = Backoff()
+        client_id = f"acquisd-{self._name}-from-{self._topics.root}"
+        while True:
+            try:
+                async with broker.connect(self._source, client_id, keep_session=True) as connection:
+                    await self._serve(connection)
+            except LinkError as error:
+                self.problem.report(str(error))
+            await backoff.wait()
+
+    async def _serve(self, connection: broker.Connection) -> None:
+        topics = self._topics
+        # First, so that we know the nodes before the first offer.
+        await connection.subscribe(topics.presence("+"))
+        # Only QoS 1 is kept for us while we are away, and only files without receipts need that.
+        await connection.subscribe(topics.chunk("+", ANY_HUB), qos=1)
+        await connection.subscribe(topics.chunk("+", self._name))
+        await connection.subscribe(topics.offer("+"))
+        presence = encode(Presence(relays=self._relays))
+        await connection.publish(topics.presence(self._name), presence, qos=1, retain=True)
+        log.info("taking files", source=self.url, hub=self._name)
+        self.problem.clear()
+        while True:
+            topic, payload = await connection.receive()
+            sender = topics.party(topic)
+            if topic == topics.presence(sender):
+                self._note_presence(sender, payload)
+            elif self._is_for_us(sender) and (reply := await self._take(sender, payload)):
+                await connection.publish(topics.reply(sender), encode(reply))
+
+    def _is_for_us(self, sender: str) -> bool:
+        """Where all share one topic, stations go to a node, and nodes to the centre."""
+        if not re.fullmatch(PARTY, sender):
+            return False
+        if self._relays:
+            return sender not in self._nodes
+        return not self._nodes or bool(re.fullmatch(HUB_NAME, sender))
+
+    def _note_presence(self, hub: str, payload: bytes) -> None:
+        if hub == self._name or not re.fullmatch(HUB_NAME, hub):
+            return
+        relays = False
+        with suppress(FormatError):  # an empty payload withdraws a hub
+            relays = decode(Presence, payload)[0].relays
+        if not relays:
+            self._nodes.discard(hub)
+        elif hub not in self._nodes:
+            self._nodes.add(hub)
+            if not self._relays:
+                log.info(
+                    "leaving stations to a node; if it is gone for good, clear its retained topic",
+                    topic=self._topics.presence(hub),
+                )
+
+    async def _take(self, sender: str, payload: bytes) -> Reply | None:
+        try:
+            head, data = decode(Head, payload)
+        except FormatError as fault:
+            self._complain(sender, str(fault))
+            return None
+        try:
+            answer = await asyncio.to_thread(self._transfers.take, sender, head, data)
+        except (OSError, CatalogueError) as error:
+            self.problem.report(describe(error))
+            # Without the path, which differs for each file and is not the sender's business.
+            answer = Answer("failed", reason="It cannot write to its disk. See its log.")
+        else:
+            if answer.state == "stored":
+                self.problem.clear()
+            elif answer.reason:
+                self._complain(sender, answer.reason)
+            elif head.request is None and answer.offset < head.offset:
+                self._complain(sender, f"A chunk of {head.name} was lost. Turn receipts on.")
+        if head.request is None:
+            return None
+        return Reply(request=head.request, sha256=head.sha256, hub=self._name, **answer._asdict())
+
+    def _complain(self, sender: str, reason: str) -> None:
+        if reason != self._last_complaint:
+            log.warning("not taken", sender=sender, reason=reason)
+        self._last_complaint = reason

@@ -1,0 +1,147 @@
+"""Finds whether a RINEX file is whole, and which times it holds, without reading its values."""
+
+import math
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from typing import BinaryIO
+
+from acquisd.errors import FormatError
+
+MAX_LINE_BYTES = 4096
+MAX_HEADER_LINES = 2000
+_TYPES_LABEL = "# / TYPES OF OBSERV"
+# Flags whose count is of header lines that follow, not of satellites
+_EVENT_FLAGS = "2345"
+
+
+class _Lines:
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self.number = 0
+
+    def __iter__(self) -> Iterator[str]:
+        while line := self._file.readline(MAX_LINE_BYTES):
+            self.number += 1
+            if len(line) == MAX_LINE_BYTES:
+                raise self.fault(f"is over {MAX_LINE_BYTES} bytes long")
+            if not line.endswith(b"\n"):
+                raise self.cut()
+            yield line.decode("latin-1").rstrip("\r\n")
+
+    def take(self) -> str:
+        line = next(iter(self), None)
+        if line is None:
+            raise self.cut()
+        return line
+
+    def skip(self, count: int) -> None:
+        for _ in range(count):
+            self.take()
+
+    def cut(self) -> FormatError:
+        return FormatError(f"The file is cut short at line {self.number}. Send it again whole.")
+
+    def fault(self, what: str) -> FormatError:
+        return FormatError(f"Line {self.number} {what}. The file is damaged: send it again.")
+
+
+def observation_times(file: BinaryIO) -> Iterator[datetime]:
+    """The time of each epoch, in version 2, 3 or 4."""
+    lines = _Lines(file)
+    version, header = _read_header(lines, "O")
+    types_label = _TYPES_LABEL if version == 2 else "SYS / # / OBS TYPES"
+    for label in ("MARKER NAME", types_label, "TIME OF FIRST OBS"):
+        if label not in header:
+            raise FormatError(f"The header lacks {label}. Correct the program that wrote it.")
+    try:
+        times = (
+            _epochs_2(lines, int(header[_TYPES_LABEL][:6])) if version == 2 else _epochs_3(lines)
+        )
+        last = None
+        for last in times:
+            yield last
+        # A cut between two epochs shows only here, and only if the header has this record.
+        promised = header.get("TIME OF LAST OBS")
+        if last and promised and last < _parse_time(promised[:43]) - timedelta(seconds=1):
+            raise lines.cut()
+    except FormatError:
+        raise
+    except (ValueError, OverflowError):
+        raise lines.fault("is not the record that RINEX has there") from None
+
+
+def navigation_times(file: BinaryIO) -> Iterator[datetime]:
+    """The clock time of each ephemeris. A name that ends in `n` means GPS and version 2."""
+    lines = _Lines(file)
+    version, _ = _read_header(lines, "N")
+    if version != 2:
+        raise FormatError(f"This name is for RINEX 2, not {version}. Send it as version 2.")
+    for line in lines:
+        if line.strip():
+            try:
+                yield _parse_time(line[2:22])
+            except (ValueError, OverflowError):
+                raise lines.fault("does not begin an ephemeris") from None
+            lines.skip(7)
+
+
+def _read_header(lines: _Lines, file_type: str) -> tuple[int, dict[str, str]]:
+    """The major version, and the first record under each label."""
+    try:
+        first = lines.take()
+    except FormatError:
+        first = ""
+    version = first[:9].strip().partition(".")[0]
+    if first[60:].strip() != "RINEX VERSION / TYPE" or version not in ("2", "3", "4"):
+        raise FormatError(
+            "This is not RINEX 2, 3 or 4: it does not begin with RINEX VERSION / TYPE. "
+            "Send it whole, and neither packed nor compressed."
+        )
+    if first[20] != file_type:
+        raise FormatError(
+            f"The name is for RINEX of type {file_type!r}, and the header says {first[20]!r}. "
+            "Correct the name."
+        )
+    header: dict[str, str] = {}
+    for _ in range(MAX_HEADER_LINES):
+        line = lines.take()
+        if (label := line[60:].strip()) == "END OF HEADER":
+            return int(version), header
+        header.setdefault(label, line[:60])
+    raise lines.fault("is reached without END OF HEADER")
+
+
+def _epochs_2(lines: _Lines, type_count: int) -> Iterator[datetime]:
+    for line in lines:
+        if not line.strip():
+            continue
+        count = int(line[29:32])
+        if line[28] in _EVENT_FLAGS:
+            for _ in range(count):
+                record = lines.take()
+                if record[60:].strip() == _TYPES_LABEL and record[:6].strip():
+                    type_count = int(record[:6])
+            continue
+        yield _parse_time(line[:26])
+        further_satellite_lines = max(count - 1, 0) // 12
+        lines.skip(further_satellite_lines + count * math.ceil(type_count / 5))
+
+
+def _epochs_3(lines: _Lines) -> Iterator[datetime]:
+    for line in lines:
+        if not line.strip():
+            continue
+        if not line.startswith(">"):
+            raise lines.fault("does not begin an epoch")
+        count = int(line[32:35])
+        if line[31] not in _EVENT_FLAGS:
+            yield _parse_time(line[1:29])
+        lines.skip(count)
+
+
+def _parse_time(text: str) -> datetime:
+    *whole, seconds = text.split()
+    year, month, day, hour, minute = map(int, whole)
+    if year < 100:
+        year += 1900 if year >= 80 else 2000
+    return datetime(year, month, day, hour, minute) + timedelta(seconds=float(seconds))
