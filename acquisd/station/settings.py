@@ -1,6 +1,6 @@
 """What the pipeline needs to know, as plain values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from acquisd.formats.meridian import DEFAULT_NAME_ENCODING, ByteOrder
 from acquisd.formats.names import DEFAULT_PRODUCTS
@@ -14,7 +14,7 @@ class Settings:
     name: str = ""
     instrument: int = 1
     position: Position | None = None
-    site: Site = Site()
+    site: Site = field(default_factory=Site)
     protocol: str = "auto"
     products: tuple[str, ...] = DEFAULT_PRODUCTS
     rinex_version: str = "2.11"
@@ -22,3 +22,4 @@ class Settings:
     tec_byte_order: ByteOrder = "little"
     tec_name_encoding: str = DEFAULT_NAME_ENCODING
     stamp_offset_hours: int = 0
+    date_hint_ns: int | None = None  # for a stream that does not give its week

@@ -1,0 +1,146 @@
+"""`acquisd show`: a product, for a person or a script."""
+
+import gzip
+import io
+import json
+import zlib
+from datetime import datetime, timedelta
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import click
+
+from acquisd.errors import FormatError
+from acquisd.formats.meridian import SLOT_S, TEC_FILE_BYTES, decode_tec
+from acquisd.formats.names import parse_name
+from acquisd.formats.rinex.summary import Summary, summarise
+
+_GZIP_MARK = b"\x1f\x8b"
+# Far over any RINEX line; a file without line ends is not read whole.
+_MAX_LINE_CHARACTERS = 65536
+
+Facts = dict[str, Any]
+
+
+@click.command("show")
+@click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+def command(file: Path, as_json: bool) -> None:
+    """Print a .TEC file's values, or a summary of a RINEX file."""
+    try:
+        facts = _read(file)
+    except FormatError as error:
+        raise FormatError(f"{file}: {error}") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise FormatError(f"{file}: This gzip file is cut or damaged. Fetch it again.") from None
+    if as_json:
+        click.echo(json.dumps(facts, indent=2, ensure_ascii=False))
+        return
+    for label, value in _tec_rows(facts) if facts["kind"] == "tec" else _rinex_rows(facts):
+        # A file's text must not reach the terminal as control codes.
+        click.echo("".join(c if c.isprintable() else " " for c in f"{label:<21}{value}").rstrip())
+
+
+def _read(path: Path) -> Facts:
+    with path.open("rb") as file:
+        stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP_MARK) else file
+        start = stream.read(10 * TEC_FILE_BYTES)
+        could_be_tec = len(start) == TEC_FILE_BYTES or path.suffix.upper() == ".TEC"
+        if could_be_tec and b"RINEX" not in start and len(start) < 10 * TEC_FILE_BYTES:
+            return _tec_facts(start, path.name.removesuffix(".gz"))
+        stream.seek(0)
+        # Each stray byte in a header stays one column wide.
+        text = io.TextIOWrapper(stream, encoding="ascii", errors="replace")
+        return _rinex_facts(summarise(iter(lambda: text.readline(_MAX_LINE_CHARACTERS), "")))
+
+
+def _tec_facts(data: bytes, file_name: str) -> Facts:
+    tec = decode_tec(data)
+    try:
+        start: datetime | None = parse_name(file_name).stamp
+    except FormatError:
+        start = None  # only the name holds the time
+    return {
+        "kind": "tec",
+        "station": tec.station,
+        "name": tec.name,
+        "latitude_deg": _rounded(tec.latitude_deg, 5),
+        "longitude_deg": _rounded(tec.longitude_deg, 5),
+        "start": _iso(start),
+        "values": [
+            {
+                "time": _iso(start + timedelta(seconds=slot * SLOT_S) if start else None),
+                "tec_tecu": _rounded(value, 3),
+            }
+            for slot, value in enumerate(tec.values_tecu)
+        ],
+    }
+
+
+def _rinex_facts(summary: Summary) -> Facts:
+    facts: Facts = {"kind": summary.kind, "version": summary.version, "program": summary.program}
+    if summary.kind == "observation":
+        for key in ("marker", "receiver", "antenna", "position_m", "interval_s", "time_system"):
+            facts[key] = getattr(summary, key)
+        facts |= {"observation_types": summary.observation_types, "epochs": summary.count}
+    else:
+        facts["ephemerides"] = summary.count
+    return facts | {
+        "first": _iso(summary.first),
+        "last": _iso(summary.last),
+        "satellites": dict(sorted(summary.satellites.items())),
+        "cut_short": summary.cut_short,
+    }
+
+
+def _tec_rows(facts: Facts) -> list[tuple[str, str]]:
+    rows = [
+        ("Station", f"{facts['station']} {facts['name']}"),
+        ("Latitude", _figure(facts["latitude_deg"], "{:.4f}° N")),
+        ("Longitude", _figure(facts["longitude_deg"], "{:.4f}° E")),
+        ("", ""),
+        ("5 minutes from", "Vertical TEC (TECU)"),
+    ]
+    for slot, value in enumerate(facts["values"]):
+        time = (value["time"] or "").replace("T", " ") or f"+{slot * SLOT_S // 60} min"
+        rows.append((time, _figure(value["tec_tecu"], "{:.2f}").rjust(7)))
+    return rows
+
+
+def _rinex_rows(facts: Facts) -> list[tuple[str, str]]:
+    rows = [("Format", f"RINEX {facts['version']} {facts['kind']}")]
+    for key in ("program", "marker", "receiver", "antenna"):
+        if facts.get(key):
+            rows.append((key.capitalize(), facts[key]))
+    if facts.get("position_m"):
+        rows.append(("Position (x y z)", "{:.3f} {:.3f} {:.3f} m".format(*facts["position_m"])))
+    if facts.get("interval_s"):
+        rows.append(("Interval", f"{facts['interval_s']:g} s"))
+    counted = "epochs" if "epochs" in facts else "ephemerides"
+    rows.append((counted.capitalize(), str(facts[counted])))
+    for key in ("first", "last"):
+        if facts[key]:
+            time = facts[key].replace("T", " ")
+            rows.append((key.capitalize(), f"{time} {facts.get('time_system', '')}"))
+    for system, types in facts.get("observation_types", {}).items():
+        rows.append((f"Types ({system})", " ".join(types)))
+    for system, group in groupby(facts["satellites"], key=lambda name: name[0]):
+        numbers = [name[1:] for name in group]
+        rows.append((f"Satellites ({system})", f"{len(numbers)}: {' '.join(numbers)}"))
+    if facts["cut_short"]:
+        rows.append(("Warning", "The file ends in the middle of a record. Fetch it again."))
+    return rows
+
+
+def _figure(number: float | None, form: str) -> str:
+    return "none" if number is None else form.format(number)
+
+
+def _rounded(number: float | None, digits: int) -> float | None:
+    """The file's numbers are 32-bit: further digits would be noise."""
+    return None if number is None else round(number, digits)
+
+
+def _iso(time: datetime | None) -> str | None:
+    return time.isoformat() if time else None

@@ -1,0 +1,57 @@
+"""Products from saved files, through the same pipeline as the daemon's."""
+
+import tempfile
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from acquisd.errors import AcquisdError
+from acquisd.formats.names import ProductName
+from acquisd.gnss.timeline import NEVER
+from acquisd.station.inputs import batches_of
+from acquisd.station.pipeline import Pipeline, PipelineState
+from acquisd.station.settings import Settings
+from acquisd.storage import durable
+
+
+class FolderOutput:
+    """One flat folder. Its files can be made again, so they are not synced."""
+
+    def __init__(self, folder: Path, scratch: Path) -> None:
+        self._folder, self._scratch = folder, scratch
+        self.written: list[Path] = []
+
+    def publish(self, name: ProductName, chunks: Iterable[bytes]) -> None:
+        path, staged = self._folder / str(name), self._scratch / str(name)
+        with staged.open("wb") as file:
+            file.writelines(chunks)
+        durable.rename(staged, path)
+        self.written.append(path)
+
+    def show_current(self, name: ProductName, content: bytes) -> None:
+        pass
+
+
+def convert_files(
+    inputs: Sequence[Path], folder: Path, settings: Settings, warn: Callable[[str], None]
+) -> list[Path]:
+    """Returns the files written, in order."""
+    batches = batches_of(inputs, settings, warn)
+    folder.mkdir(parents=True, exist_ok=True)
+    state = PipelineState()
+    with tempfile.TemporaryDirectory(prefix=".acquisd-", dir=folder) as scratch:
+        output = FolderOutput(folder, Path(scratch))
+        pipeline = Pipeline(settings, state, Path(scratch), output)
+        for batch, final in batches:
+            hours_closed = state.hours_closed
+            pipeline.feed(batch, final=final)
+            if state.hours_closed > hours_closed:
+                pipeline.rinex.discard_unused()
+        pipeline.finish()
+    if state.last_ns == NEVER:
+        raise AcquisdError(
+            "No observations with a believable date were found. The input must hold a receiver's "
+            "raw measurements, such as NovAtel RANGE or u-blox RXM-RAWX."
+        )
+    for remark in pipeline.remarks():
+        warn(remark)
+    return output.written

@@ -1,0 +1,39 @@
+"""What the station has learnt from its stream, and every product may use."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from acquisd.gnss.broadcast import Broadcast
+from acquisd.gnss.ephemeris import KeplerEphemeris, Klobuchar, UtcOffset
+from acquisd.gnss.geometry import Position
+from acquisd.gnss.notes import LeapSeconds, Note
+from acquisd.gnss.position import Survey
+from acquisd.gnss.time import SECOND_NS, to_calendar
+from acquisd.station.settings import Settings
+
+
+@dataclass
+class Knowledge:
+    broadcast: Broadcast = field(default_factory=Broadcast)
+    survey: Survey = field(default_factory=Survey)
+
+    def learn(self, note: Note, now_ns: int) -> None:
+        match note:
+            case LeapSeconds() if 0 < note.gps_minus_utc_s < 100:
+                self.broadcast.leap = note
+            case Position() if note.is_on_the_ground():
+                self.survey.reported = note
+            case KeplerEphemeris():
+                self.broadcast.add(note, now_ns // SECOND_NS)
+            case Klobuchar():
+                self.broadcast.klobuchar = note
+            case UtcOffset():
+                self.broadcast.utc = note
+
+    def position(self, settings: Settings) -> Position | None:
+        return settings.position or self.survey.position()
+
+    def created_utc(self, last_ns: int) -> datetime:
+        """A file is dated by its last epoch. The host's clock may say anything, and this way a
+        file made again is the same file."""
+        return to_calendar(self.broadcast.to_utc_ns(last_ns))

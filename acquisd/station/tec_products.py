@@ -1,0 +1,44 @@
+"""The .TEC files: the open hour's and the finished ones."""
+
+from acquisd.formats.meridian import SLOTS, TecFile, encode_tec
+from acquisd.formats.names import ProductName
+from acquisd.gnss.observations import Observations
+from acquisd.gnss.time import HOUR_NS, span_start
+from acquisd.ionosphere.vertical import SLOT_NS, VerticalTec
+from acquisd.station.knowledge import Knowledge
+from acquisd.station.output import Output, product_name
+from acquisd.station.settings import Settings
+
+
+class TecProducts:
+    def __init__(self, settings: Settings, tec: VerticalTec, output: Output) -> None:
+        self._settings, self._tec, self._output = settings, tec, output
+        self._wanted = "tec" in settings.products
+        self.latest: tuple[int, float | None] | None = None  # a slot's start, and its value
+
+    def add(self, observations: Observations) -> None:
+        if self._wanted:
+            self._tec.add(observations)
+
+    def close_slot(self, last_ns: int, knowledge: Knowledge) -> None:
+        if not len(self._tec.samples):
+            return
+        self._tec.close_slot(knowledge.position(self._settings), knowledge.broadcast)
+        slot = last_ns % HOUR_NS // SLOT_NS
+        self.latest = span_start(last_ns, SLOT_NS), self._tec.value(slot)
+        self._output.show_current(*self._file(last_ns, slot + 1, knowledge))
+
+    def close_hour(self, last_ns: int, knowledge: Knowledge) -> None:
+        if self._wanted:
+            name, content = self._file(last_ns, SLOTS, knowledge)
+            self._output.publish(name, [content])
+        self._tec.close_hour()
+
+    def _file(self, last_ns: int, slots: int, knowledge: Knowledge) -> tuple[ProductName, bytes]:
+        settings = self._settings
+        position = knowledge.position(settings)
+        latitude, longitude = position.geodetic()[:2] if position else (None, None)
+        values = tuple(map(self._tec.value, range(slots)))
+        tec = TecFile(settings.code, settings.name, longitude, latitude, values)
+        content = encode_tec(tec, settings.tec_byte_order, settings.tec_name_encoding)
+        return product_name("tec", span_start(last_ns, HOUR_NS), settings), content
