@@ -1,0 +1,100 @@
+import os
+import re
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from acquisd.formats.meridian import decode_tec
+from tests.needs import ACQUISD, program, shared, wait_for
+
+
+def demo(*options, path=""):
+    environment = os.environ | {"PATH": str(path)}
+    command = [*ACQUISD, "demo", *options]
+    return subprocess.run(command, capture_output=True, text=True, env=environment, timeout=180)
+
+
+def archive(site):
+    return {path.name: path.read_bytes() for path in site.glob("archive/*/GPS01/*/*/*")}
+
+
+def processes_in(folder):
+    """The command lines that name a demo's set-up folder."""
+    found = []
+    for path in Path("/proc").glob("[0-9]*/cmdline"):
+        try:
+            line = path.read_bytes()
+        except OSError:
+            continue
+        if bytes(folder / "setup") in line:
+            found.append(line)
+    return found
+
+
+@pytest.mark.parametrize("transport", ["Mosquitto", "folders"])
+def test_files_reach_the_data_centre_and_their_tec_is_shown_beside_the_truth(transport, tmp_path):
+    out = tmp_path / "a folder #1"
+    path = Path(program("mosquitto")).parent if transport == "Mosquitto" else ""
+    result = demo("--out", out, "--hours", "1.5", path=path)
+    assert result.returncode == 0, result.stderr
+    assert f"through {transport}" in result.stderr
+    assert "5 at the data centre" in result.stderr
+    files = archive(out / "centre")
+    assert files == archive(out / "node") == archive(out / "station")
+    assert set(files) == {
+        "FKT_GPS01_DDD_L21_01H_20250321000000.TEC",
+        "FKT_GPS01_DDD_L21_01H_20250321010000.TEC",
+        "FKT_GPS01_DOG_L01_01H_20250321000000.RNX",
+        "FKT_GPS01_DOG_L01_01H_20250321010000.RNX",
+        "FKT_GPS01_DOG_L01_01D_20250321000000.RNX",
+    }
+    assert all(name in result.stdout for name in files)
+    value = decode_tec(files["FKT_GPS01_DDD_L21_01H_20250321010000.TEC"]).values_tecu[0]
+    assert re.search(rf"01h +measured +{value:.1f} .*\n +truth +\d", result.stdout)
+    assert not processes_in(out)
+
+
+def test_real_capture_is_shown_without_a_truth(tmp_path):
+    result = demo("--out", tmp_path, "--replay", shared("data/captures/novatel/range.bin"))
+    assert result.returncode == 0, result.stderr
+    assert "DEMO_GPS01_DOG_L01_01H_20131009160000.RNX" in archive(tmp_path / "centre")
+    assert re.search(r"2013-10-09 16h +measured .*\d", result.stdout)
+    assert " truth " not in result.stdout
+
+
+def test_capture_without_observations_is_explained(tmp_path):
+    capture = tmp_path / "capture"
+    capture.write_bytes(b"$GPTXT,no observations here\r\n" * 100)
+    result = demo("--out", tmp_path, "--replay", capture)
+    assert result.returncode == 1
+    assert "found no observations" in result.stderr
+
+
+def test_failed_process_is_named_with_its_last_words(tmp_path):
+    capture = tmp_path / "capture.gz"
+    capture.write_bytes(b"\x1f\x8b\x08 and then no gzip data")
+    result = demo("--out", tmp_path, "--replay", capture)
+    assert result.returncode == 1
+    assert "simulator process failed" in result.stderr and "damaged" in result.stderr
+    assert not processes_in(tmp_path)
+
+
+def test_used_folder_is_refused_and_left_alone(tmp_path):
+    (tmp_path / "centre").mkdir()
+    result = demo("--out", tmp_path)
+    assert result.returncode == 1
+    assert "has been used" in result.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["centre"]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_no_process_outlives_the_demo(number, tmp_path):
+    with subprocess.Popen([*ACQUISD, "demo", "--out", tmp_path, "--hours", "1000"]) as process:
+        try:
+            wait_for(lambda: archive(tmp_path / "station"), "the first file")
+            assert len(processes_in(tmp_path)) >= 4
+        finally:
+            process.send_signal(number)
+    wait_for(lambda: not processes_in(tmp_path), "the processes to end")
