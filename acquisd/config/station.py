@@ -7,7 +7,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from acquisd.config.base import Monitor, ProblemBelow, Section, beside_file, one_of
-from acquisd.config.links import Destination
+from acquisd.config.links import Destinations
 from acquisd.formats.meridian import DEFAULT_NAME_ENCODING, NAME_BYTES
 from acquisd.formats.names import DEFAULT_PRODUCTS, PRODUCTS, checked_code
 from acquisd.formats.rinex.header import checked_interval, checked_version
@@ -153,23 +153,13 @@ class StationConfig(Section):
     tec: Tec = Field(default=Tec(), description="How .TEC files are written.")
     file_names: FileNames = Field(default=FileNames(), description="How products are named.")
     journal: Journal = Field(default=Journal(), description="How the receiver's bytes are kept.")
-    destinations: list[Destination] = Field(default=[], description="Where products are sent.")
+    destinations: Destinations = Field(default=[], description="Where products are sent.")
     monitor: Monitor = Field(default=Monitor(), description="The HTTP status server.")
 
     @field_validator("products")
     @classmethod
     def _each_once(cls, products: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(dict.fromkeys(products))
-
-    @field_validator("destinations")
-    @classmethod
-    def _have_names_of_their_own(cls, destinations: list[Destination]) -> list[Destination]:
-        names = [destination.name for destination in destinations]
-        for index, name in enumerate(names):
-            if name in names[:index]:
-                message = f"Another destination is called {name!r}. Give each a name of its own."
-                raise ProblemBelow((index, "name"), message)
-        return destinations
 
     @model_validator(mode="after")
     def _name_fits_in_tec_files(self) -> Self:

@@ -26,6 +26,7 @@ _SLIPS = (
         r"^[ -]*(?:\w+:?)?[\u3000\xa0]",
         "There is a full-width or no-break space. Type plain spaces.",
     ),
+    (r"\bcode: *\w*[０-９Ａ-Ｚａ-ｚ]", "The code has full-width characters. Type plain ones."),
     (_KEY + r":(?!//)\S", "There is no space after the colon. Add one."),
     (_KEY + " *=", "A key is followed by an equals sign. Write key: value."),
 )
