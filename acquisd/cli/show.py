@@ -43,12 +43,13 @@ def command(file: Path, as_json: bool) -> None:
 
 
 def _read(path: Path) -> Facts:
+    name = path.name.removesuffix(".gz")
     with path.open("rb") as file:
         stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP_MARK) else file
         start = stream.read(10 * TEC_FILE_BYTES)
-        could_be_tec = len(start) == TEC_FILE_BYTES or path.suffix.upper() == ".TEC"
+        could_be_tec = len(start) == TEC_FILE_BYTES or name.upper().endswith(".TEC")
         if could_be_tec and b"RINEX" not in start and len(start) < 10 * TEC_FILE_BYTES:
-            return _tec_facts(start, path.name.removesuffix(".gz"))
+            return _tec_facts(start, name)
         stream.seek(0)
         # Each stray byte in a header stays one column wide.
         text = io.TextIOWrapper(stream, encoding="ascii", errors="replace")

@@ -163,15 +163,19 @@ def _count_epochs(lines: _Lines, summary: Summary) -> None:
 
 
 def _count_ephemerides(lines: _Lines, summary: Summary, system: str) -> None:
+    version = summary.version[0]
     for line in lines:
-        if summary.version.startswith("2"):
-            if line[:2].strip():
-                summary.add(_time(line[2:22]), [_satellite(system + line[:2])])
-        elif summary.version.startswith("3"):
-            if line[0] != " ":
-                summary.add(_time(line[3:23]), [_satellite(line[:3])])
+        if version == "2" and line[:2].strip():
+            satellite, time = _satellite(system + line[:2]), _time(line[2:22])
+        elif version == "3" and line[0] != " ":
+            satellite, time = _satellite(line[:3]), _time(line[3:23])
         elif line.startswith("> EPH"):
-            summary.add(_time(lines.take(1)[0][3:23]), [_satellite(line[6:9])])
+            satellite, time = _satellite(line[6:9]), _time(lines.take(1)[0][3:23])
+        else:
+            continue
+        # The fewest lines that an orbit has; any more start with blanks, and are passed over.
+        lines.take(3 if satellite[0] in "RS" else 7)
+        summary.add(time, [satellite])
 
 
 def _satellite(text: str) -> str:
