@@ -21,6 +21,9 @@ class StreamDecoder:
         self._protocols = [name for name in names for _ in PROTOCOLS[name]]
         self._decoders = [decoder() for name in names for decoder in PROTOCOLS[name]]
         self._undecided = b""
+        self.reset_counts()
+
+    def reset_counts(self) -> None:
         self.frames: Counter[str] = Counter()  # by protocol
         self.unused_messages: Counter[str] = Counter()
         self.damaged_frames = 0

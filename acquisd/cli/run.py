@@ -1,0 +1,32 @@
+"""`acquisd run`"""
+
+from pathlib import Path
+
+import click
+
+
+@click.command("run")
+@click.option(
+    "-c",
+    "--config",
+    "config_path",
+    required=True,
+    metavar="FILE",
+    type=click.Path(path_type=Path),
+    help="The station's configuration.",
+)
+@click.option(
+    "--once",
+    is_flag=True,
+    help="For a replay: when the port hangs up, publish the open hour and day, deliver, and exit.",
+)
+def command(config_path: Path, once: bool) -> None:
+    """Run the station: journal the receiver's bytes, make the products, and deliver them."""
+    from acquisd.config.loading import load
+    from acquisd.config.station import StationConfig
+    from acquisd.monitor.service import configure_logging, run_service
+    from acquisd.station.daemon import run_station
+
+    config = load(config_path, StationConfig)
+    configure_logging()
+    run_service(lambda: run_station(config, once=once))

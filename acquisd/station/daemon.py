@@ -1,0 +1,146 @@
+"""The station's parts, put together."""
+
+import asyncio
+import time
+from collections.abc import Awaitable
+from contextlib import closing
+from dataclasses import asdict
+from typing import Any
+
+import structlog
+
+from acquisd.config.station import StationConfig
+from acquisd.delivery.outbox import Outbox
+from acquisd.delivery.tasks import run_together
+from acquisd.errors import AcquisdError
+from acquisd.gnss.time import SECOND_NS, to_calendar
+from acquisd.monitor.http import serve_status
+from acquisd.monitor.service import notify_alive, notify_ready
+from acquisd.station.configured import settings_of
+from acquisd.station.link import Link
+from acquisd.station.processor import load_checkpoint
+from acquisd.station.production import Production
+from acquisd.station.recorder import Recorder
+from acquisd.storage.archive import Archive
+from acquisd.storage.data_folder import claimed
+from acquisd.storage.journal import Journal
+from acquisd.version import VERSION
+
+log = structlog.get_logger()
+
+STALE_EPOCH_S = 30
+STUCK_JOURNAL_S = 60
+STATUS_EVERY_S = 60
+
+
+async def run_station(config: StationConfig, *, once: bool = False) -> None:
+    """Runs until cancelled or, with `once`, until the port hangs up and all is delivered."""
+    with claimed(config.data_dir), closing(Archive(config.data_dir)) as archive:
+        await Station(config, archive).run(once=once)
+
+
+class Station:
+    def __init__(self, config: StationConfig, archive: Archive) -> None:
+        self._config = config
+        loop, synced = asyncio.get_running_loop(), asyncio.Event()
+        journal = Journal(config.data_dir / "raw", load_checkpoint(config.data_dir, archive).place)
+        self._recorder = Recorder(
+            journal, config.journal.sync_interval, lambda: loop.call_soon_threadsafe(synced.set)
+        )
+        self._link = Link(config.receiver.port, config.receiver.baud, self._recorder.put)
+        self._production = Production(
+            settings_of(config), config.data_dir, archive, self._recorder, synced, self._on_turn
+        )
+        self._outbox = Outbox(archive, config.destinations, config.station.code)
+        self._published_files = 0
+        self._tec: dict[str, Any] | None = None
+        self._problems: list[str] = []
+        self._announced_s = -float("inf")
+
+    async def run(self, *, once: bool) -> None:
+        jobs: list[Awaitable[None]] = [self._record(once), self._outbox.run()]
+        if listen := self._config.monitor.listen:
+            jobs.append(serve_status(listen, self.status))
+        self._recorder.start()
+        notify_ready()
+        try:
+            await run_together(*jobs)
+        finally:
+            await asyncio.to_thread(self._recorder.stop)
+            await self._production.close()
+
+    async def _record(self, once: bool) -> None:
+        await run_together(self._link.run(once=once), self._production.run())
+        await asyncio.to_thread(self._recorder.stop)
+        if error := self._recorder.error:
+            raise AcquisdError(f"The journal cannot be written: {error}.")
+        await self._production.finish()
+        await self._outbox.drained()
+
+    def status(self) -> dict[str, Any]:
+        destinations = self._outbox.status()
+        problems = self._own_problems()
+        problems += [f"{d.name}: {d.problem}" for d in destinations if d.problem]
+        processor = self._production.processor
+        has_epoch = processor and processor.state.epochs
+        return {
+            "station": self._config.station.code,
+            "version": VERSION,
+            "healthy": not problems,
+            "problems": problems,
+            "receiver": {
+                "port": self._link.port,
+                "connected": self._link.connected,
+                "bytes": self._recorder.received_bytes,
+                "gaps": self._link.gaps,
+                "last_gap_s": self._link.last_gap_s,
+            },
+            "last_epoch": _iso(processor.state.last_ns) if processor and has_epoch else None,
+            "tec": self._tec,
+            "destinations": [asdict(destination) for destination in destinations],
+        }
+
+    def _own_problems(self) -> list[str]:
+        production, link = self._production, self._link
+        problems = [production.problem.text]
+        if error := self._recorder.error:
+            problems.append(f"The journal cannot be written: {error.strerror}. Check the disk.")
+        if not link.connected:
+            problems.append(link.problem.text or f"{link.port} is not open yet.")
+        elif production.processor:
+            problems += [self._silence(), *production.processor.pipeline.problems()]
+        return [problem for problem in problems if problem]
+
+    def _silence(self) -> str | None:
+        """Health is the age of the last good epoch, whatever else comes down the line."""
+        production = self._production
+        if production.last_epoch_s and production.processor:
+            step_s = min(production.processor.state.timeline.step_ns / SECOND_NS, 300)
+            allowed_s = max(STALE_EPOCH_S, 3 * step_s) + 2 * self._recorder.sync_interval_s
+            if time.monotonic() - production.last_epoch_s <= allowed_s:
+                return None
+        return "No observations are arriving. Check the antenna, the baud rate and the receiver."
+
+    def _on_turn(self) -> None:
+        if processor := self._production.processor:
+            if processor.published_files != self._published_files:
+                self._published_files = processor.published_files
+                self._outbox.wake()
+            if latest := processor.pipeline.tec.latest:
+                tec = {"time": _iso(latest[0]), "tecu": latest[1] and round(latest[1], 2)}
+                if tec != self._tec:
+                    self._tec = tec
+                    self._outbox.announce("tec", tec)
+        status, now_s = self.status(), time.monotonic()
+        if status["problems"] != self._problems or now_s > self._announced_s + STATUS_EVERY_S:
+            self._outbox.announce("status", status)
+            self._announced_s = now_s
+        if status["problems"] != self._problems:
+            self._problems = status["problems"]
+            log.info("state changed", healthy=status["healthy"], problems=self._problems)
+        if now_s - self._recorder.last_turn_s < STUCK_JOURNAL_S:
+            notify_alive(" ".join(self._problems) or f"Last epoch: {status['last_epoch']}")
+
+
+def _iso(time_ns: int) -> str:
+    return to_calendar(time_ns).isoformat()

@@ -1,0 +1,94 @@
+"""Keeps the journal in a thread of its own, so that neither disk nor pipeline holds up the port."""
+
+import threading
+import time
+from collections.abc import Callable
+from datetime import datetime
+
+from acquisd.storage.journal import Journal, Place
+
+# Held while the disk fails: over an hour of a full line at 115200 baud.
+MAX_HELD_BYTES = 48 << 20
+SYNC_BYTES = 1 << 20
+TURN_S = 1.0
+# Without a date from the receiver, files are cut by the clock.
+LONGEST_FILE_S = 3900
+
+
+class Recorder:
+    """`on_sync` is called from the thread whenever all that was put is safe, or cannot be."""
+
+    def __init__(self, journal: Journal, sync_interval_s: float, on_sync: Callable[[], object]):
+        self._journal, self._on_sync = journal, on_sync
+        self.sync_interval_s = sync_interval_s
+        self._arrived: list[bytes] = []
+        self._arrived_bytes = 0
+        self._lock = threading.Lock()
+        self._woken = threading.Event()
+        self._stopping = False
+        self._hour: datetime | None = None
+        self._synced_s = self._begun_s = self.last_turn_s = time.monotonic()
+        self._thread = threading.Thread(target=self._work, name="journal", daemon=True)
+        self.error: OSError | None = None
+        self.received_bytes = self.dropped_bytes = 0
+
+    @property
+    def end(self) -> Place:
+        return self._journal.end
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Blocks until what was put is synced."""
+        self._stopping = True
+        self._woken.set()
+        self._thread.join()
+
+    def put(self, data: bytes) -> None:
+        self.received_bytes += len(data)
+        with self._lock:
+            if self._arrived_bytes + self._journal.unsynced_bytes > MAX_HELD_BYTES:
+                self.dropped_bytes += len(data)
+                return
+            self._arrived.append(data)
+            self._arrived_bytes += len(data)
+        if not self.error:
+            self._woken.set()
+
+    def set_hour(self, hour: datetime) -> None:
+        """Says which hour the receiver is in."""
+        self._hour = hour
+
+    def _work(self) -> None:
+        stopping = False
+        while not stopping:
+            due_in_s = self._synced_s + self.sync_interval_s - time.monotonic()
+            self._woken.wait(TURN_S if self.error else min(TURN_S, due_in_s))
+            self._woken.clear()
+            stopping, self.last_turn_s = self._stopping, time.monotonic()
+            with self._lock:
+                self._journal.add(b"".join(self._arrived))
+                self._arrived, self._arrived_bytes = [], 0
+            due = self.last_turn_s >= self._synced_s + self.sync_interval_s
+            if due := due or stopping or self._journal.unsynced_bytes >= SYNC_BYTES:
+                self._synced_s = self.last_turn_s
+            try:
+                self._journal.write()
+                if due:
+                    self._journal.sync()
+                    self._keep_files_hourly()
+                    self.error = None
+            except OSError as error:
+                self.error = error
+            if due:
+                self._on_sync()
+
+    def _keep_files_hourly(self) -> None:
+        journal, hour = self._journal, self._hour
+        if hour and not journal.hour:
+            journal.date_file(hour)
+        elif (hour and hour != journal.hour) or self.last_turn_s > self._begun_s + LONGEST_FILE_S:
+            is_stale = hour == journal.hour
+            journal.begin_file(None if is_stale else hour)
+            self._begun_s, self._hour = self.last_turn_s, None if is_stale else hour
