@@ -1,6 +1,7 @@
 """Delivery into a folder, which may be a network share."""
 
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from pathlib import Path
 
 from acquisd.delivery.tasks import Worker
@@ -33,9 +34,19 @@ class FolderTransport:
         try:
             present_sha256 = file_sha256(target)
         except FileNotFoundError:
-            durable.write_file(target, read_chunks(path))
+            _write(target, path)
             return
         if present_sha256 != entry.sha256:
             raise RefusedError(f"{target} exists with other content. Move it away.")
         # The attempt that wrote it may have failed just before this step.
         durable.sync(self._folder)
+
+
+def _write(target: Path, source: Path) -> None:
+    try:
+        durable.write_file(target, read_chunks(source))
+    except OSError:
+        # The newest file is tried first, so a full share would gain a stray file every hour.
+        with suppress(OSError):
+            durable.remove(durable.temporary_path(target))
+        raise
