@@ -1,0 +1,18 @@
+# The data centre: a hub with no destinations.
+# Keys that are commented out show their default, or an example where there is none.
+# After a change:  acquisd check -c centre.yaml
+# Every key is explained in docs/delivery.md.
+
+name: centre                   # in MQTT topics; no other hub may have it
+data_dir: /var/lib/acquisd-hub # products are in archive/, faulty files in aside/
+
+sources:
+  - url: mqtts://centre.example.org
+    # username: centre
+    # password: change-me
+    # ca_file: /etc/acquisd/ca.pem   # if the broker's authority is private
+  # Files are moved out of a folder. Under systemd, name it in ReadWritePaths=.
+  # - url: file:///srv/ftp/incoming
+
+# monitor:
+#   listen: "127.0.0.1:8080"   # serves /healthz and /api/status

@@ -1,0 +1,28 @@
+# A node station: takes files from stations, archives them, and relays them to the data centre.
+# Keys that are commented out show their default, or an example where there is none.
+# After a change:  acquisd check -c node.yaml
+# Every key is explained in docs/delivery.md.
+
+name: node-hainan              # in MQTT topics; no other hub may have it
+data_dir: /var/lib/acquisd-hub # products are in archive/, faulty files in aside/
+
+sources:
+  - url: mqtts://node.example.org
+    # username: node-hainan
+    # password: change-me
+    # ca_file: /etc/acquisd/ca.pem   # if the broker's authority is private
+  # Files are moved out of a folder. Under systemd, name it in ReadWritePaths=.
+  # - url: file:///srv/ftp/incoming
+  #   settle_time: 2           # seconds that a file lies unchanged before it is taken
+  #   give_up_time: 120        # the same, before a faulty one is set aside
+
+destinations:
+  - name: centre               # under a new name, the whole archive is sent again
+    url: mqtts://centre.example.org
+    # username: node-hainan
+    # password: change-me
+    # products: [rinex-hourly, rinex-daily, tec]   # nav may be added
+    # receipts: true           # false if the far end is not acquisd
+
+# monitor:
+#   listen: "127.0.0.1:8080"   # serves /healthz and /api/status

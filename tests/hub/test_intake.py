@@ -1,0 +1,140 @@
+"""The checks, and the two ways to them: chunks and a folder."""
+
+import errno
+import hashlib
+import os
+
+import pytest
+
+from acquisd.config.links import Source
+from acquisd.delivery.messages import Head
+from acquisd.errors import FormatError
+from acquisd.formats.names import parse_name
+from acquisd.hub import folder_source
+from acquisd.hub.folder_source import FolderSource
+from acquisd.hub.intake import Intake
+from acquisd.hub.transfers import Answer, Transfers
+from acquisd.storage import durable
+from tests.delivery.sending import HOURLY, NAV, TEC, contents
+
+
+@pytest.fixture
+def intake(archive):
+    return Intake(archive, lambda: None)
+
+
+@pytest.fixture
+def transfers(intake, tmp_path):
+    return Transfers(tmp_path / "transfers", intake)
+
+
+@pytest.fixture
+def incoming(tmp_path):
+    (tmp_path / "incoming").mkdir()
+    return tmp_path / "incoming"
+
+
+def head(name, content, offset=0):
+    sha256 = hashlib.sha256(content).hexdigest()
+    return Head(name=name, size_bytes=len(content), sha256=sha256, offset=offset)
+
+
+@pytest.mark.parametrize(
+    ("name", "product", "part", "reason"),
+    [
+        ("report.pdf", TEC, slice(None), "not a product's name"),
+        (TEC.replace("0321", "0231"), TEC, slice(None), "date that does not exist"),
+        (TEC.replace("FKT", "SAY"), TEC, slice(None), "the content says 'FKT'"),
+        (TEC, TEC, slice(95), "this has 95"),
+        (TEC, HOURLY, slice(None), "has 96 bytes"),
+        (HOURLY, HOURLY, slice(0), "not RINEX"),
+        (HOURLY, HOURLY, slice(-1), "cut short"),
+        (HOURLY, NAV, slice(None), "header says 'N'"),
+        (HOURLY.replace("0321", "0323"), HOURLY, slice(None), "does not fit"),
+        (NAV, NAV, slice(-100), "cut short"),
+        ("fkt_0900.25n", NAV, slice(None), "does not fit"),
+    ],
+)
+def test_file_that_is_not_what_its_name_says_is_found_out(
+    intake, real_products, tmp_path, name, product, part, reason
+):
+    (tmp_path / "file").write_bytes(real_products[product][part])
+    with pytest.raises(FormatError, match=reason):
+        intake.check(name, tmp_path / "file")
+
+
+def test_name_in_beijing_time_and_dos_line_ends_are_accepted(intake, real_products, tmp_path):
+    (tmp_path / "file").write_bytes(real_products[HOURLY].replace(b"\n", b"\r\n"))
+    assert intake.check(HOURLY.replace("032100", "032108"), tmp_path / "file").stamp.hour == 8
+
+
+def test_transfer_resumes_after_a_restart_and_ignores_chunks_out_of_turn(
+    transfers, intake, real_products, tmp_path
+):
+    tec = real_products[TEC]
+    assert transfers.take("FKT", head(TEC, tec), tec[:40]) == Answer("send", 40)
+    restarted = Transfers(tmp_path / "transfers", intake)
+    for offset, data in [(0, b""), (0, tec[:40]), (80, tec[80:])]:
+        assert restarted.take("FKT", head(TEC, tec, offset), data) == Answer("send", 40)
+    assert restarted.take("FKT", head(TEC, tec, 40), tec[40:]) == Answer("stored")
+    assert intake.archive.path(parse_name(TEC)).read_bytes() == tec
+    assert contents(tmp_path / "transfers") == {}
+
+
+def test_wrong_checksum_archives_nothing_and_the_file_can_come_again(
+    transfers, archive, real_products
+):
+    tec = real_products[TEC]
+    assert transfers.take("FKT", head(TEC, tec), tec[::-1]).state == "failed"
+    assert not archive.has(parse_name(TEC))
+    assert transfers.take("FKT", head(TEC, tec), tec).state == "stored"
+
+
+def test_lost_receipt_is_given_again_for_the_offer_alone(transfers, real_products):
+    tec = real_products[TEC]
+    transfers.take("FKT", head(TEC, tec), tec)
+    assert transfers.take("FKT", head(TEC, tec), b"") == Answer("stored")
+
+
+def test_bad_name_or_size_is_refused_before_anything_is_written(transfers, tmp_path):
+    huge = Head(name=HOURLY, size_bytes=2**30 + 1, sha256="0" * 64)
+    assert transfers.take("FKT", head(f"../{TEC}", b"x"), b"x").state == "refused"
+    assert transfers.take("FKT", huge, b"x").state == "refused"
+    assert not (tmp_path / "transfers").exists()
+
+
+def test_only_abandoned_transfers_expire(transfers, tmp_path):
+    transfers.take("FKT", head(TEC, b"old one"), b"old")
+    os.utime(next((tmp_path / "transfers").iterdir()), (0, 0))
+    transfers.take("FKT", head(HOURLY, b"new one"), b"new")
+    transfers.expire()
+    assert list(contents(tmp_path / "transfers").values()) == [b"new"]
+
+
+def test_stalled_upload_is_left_to_finish(intake, incoming, real_products):
+    source = FolderSource(Source(url=incoming.as_uri(), settle_time=0), intake)
+    (incoming / f"{TEC}.part").write_bytes(real_products[TEC])
+    (incoming / HOURLY).write_bytes(real_products[HOURLY][:5000])
+    source.scan()
+    source.scan()
+    assert intake.counts.total() == 0
+    (incoming / HOURLY).write_bytes(real_products[HOURLY])
+    source.scan()
+    assert intake.archive.path(parse_name(HOURLY)).read_bytes() == real_products[HOURLY]
+    assert list(contents(incoming)) == [f"{TEC}.part"]
+
+
+def test_file_stays_in_the_folder_while_the_disk_is_full(
+    intake, incoming, real_products, monkeypatch
+):
+    def fill_disk(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(folder_source, "RETRY_S", 0)
+    source = FolderSource(Source(url=incoming.as_uri(), settle_time=0), intake)
+    (incoming / TEC).write_bytes(real_products[TEC])
+    with monkeypatch.context() as patch:
+        patch.setattr(durable, "append", fill_disk)
+        assert "No space left" in source.scan()
+    assert source.scan() is None
+    assert intake.archive.path(parse_name(TEC)).read_bytes() == real_products[TEC]
