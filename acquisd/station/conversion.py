@@ -54,4 +54,7 @@ def convert_files(
         )
     for remark in pipeline.remarks():
         warn(remark)
+    if not output.written:
+        cause = ": the input holds no GPS ephemeris" if settings.products == ("nav",) else ""
+        raise AcquisdError(f"No file was written{cause}.")
     return output.written

@@ -112,7 +112,13 @@ class RinexProducts:
         self, product: str, span_ns: int, hours: list[SpooledHour], knowledge: Knowledge
     ) -> None:
         types = frozenset(name for hour in hours for name in hour.types)
-        if product not in self._wanted or not any(map(version_2_type, types)):
+        if product not in self._wanted or not hours:
+            return
+        if not any(map(version_2_type, types)):
+            self.problem = (
+                "A RINEX file was not written: version 2.11 holds none of the signals received. "
+                "Turn on GPS, GLONASS or Galileo in the receiver."
+            )
             return
         first_ns, last_ns = hours[0].first_ns, hours[-1].last_ns
         between_ns = (later.first_ns - earlier.last_ns for earlier, later in pairwise(hours))

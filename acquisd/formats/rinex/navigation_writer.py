@@ -17,11 +17,11 @@ def write_navigation(
         program_record(agency, created_utc),
     ]
     if model := broadcast.klobuchar:
-        lines.append(record("  " + _numbers(model[:4], 12), "ION ALPHA"))
-        lines.append(record("  " + _numbers(model[4:], 12), "ION BETA"))
+        lines.append(record("  " + _numbers(model[:4], "12.4E"), "ION ALPHA"))
+        lines.append(record("  " + _numbers(model[4:], "12.4E"), "ION BETA"))
     if utc := broadcast.utc:
         week = nearest_in_cycle(utc.week, 256, ephemerides[0].toe_s // WEEK_S)
-        content = f"   {_numbers(utc[:2], 19)}{utc.reference_s % WEEK_S:9}{week:9}"
+        content = f"   {_numbers(utc[:2])}{utc.reference_s % WEEK_S:9}{week:9}"
         lines.append(record(content, "DELTA-UTC: A0,A1,T,W"))
     if broadcast.leap:
         lines.append(record(f"{broadcast.leap.gps_minus_utc_s:6}", "LEAP SECONDS"))
@@ -43,11 +43,11 @@ def _ephemeris(e: KeplerEphemeris) -> str:
     ]
     t = to_calendar(e.toc_s * SECOND_NS)
     first = f"{e.satellite:2} {t:%y}{t.month:3}{t.day:3}{t.hour:3}{t.minute:3}{t.second:5.1f}"
-    first += _numbers((e.af0_s, e.af1_s_s, e.af2_s_s2), 19)
-    return "\n   ".join([first, *(_numbers(line, 19) for line in orbit)]) + "\n"
+    first += _numbers((e.af0_s, e.af1_s_s, e.af2_s_s2))
+    return "\n   ".join([first, *(_numbers(line) for line in orbit)]) + "\n"
 
 
-def _numbers(values: tuple[float, ...], width: int) -> str:
+def _numbers(values: tuple[float, ...], layout: str = "19.12E") -> str:
     # An exponent of three digits would not fit its field.
     sound = (value if 1e-99 < abs(value) < 1e99 else 0 for value in values)
-    return "".join(f"{value:{width}.{width - 7}E}" for value in sound).replace("E", "D")
+    return "".join(format(value, layout) for value in sound).replace("E", "D")

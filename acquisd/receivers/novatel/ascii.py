@@ -52,6 +52,9 @@ class AsciiDecoder(Decoder):
         named = ((name >= ord("A")) & (name <= ord("Z"))).all(axis=1)
         lengths = np.zeros(len(starts), np.int64)
         lengths[named] = text_lengths(data, starts[named], TRAILER_BYTES, MAX_LINE_BYTES)
+        # RXCONFIG quotes a command with that command's own checksum, so it ends at its second star.
+        quotes = (read_at(data, starts + 1, "S4") == b"RXCO") & (lengths > 0)
+        lengths[quotes] += TRAILER_BYTES
         return lengths
 
     def intact(self, data: Bytes, starts: Ints, ends: Ints) -> Bools:
