@@ -1,8 +1,10 @@
 """Keeps the journal in a thread of its own, so that neither disk nor pipeline holds up the port."""
 
+import socket
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime
 
 from acquisd.storage.journal import Journal, Place
@@ -15,6 +17,23 @@ TURN_S = 1.0
 LONGEST_FILE_S = 3900
 
 
+class _Bell:
+    """Like an Event, whose timed wait hangs when a tool such as faketime shifts the clock."""
+
+    def __init__(self) -> None:
+        self._rope, self._bell = socket.socketpair()
+        self._rope.setblocking(False)
+
+    def ring(self) -> None:
+        with suppress(BlockingIOError):
+            self._rope.send(b"!")
+
+    def wait(self, timeout_s: float) -> None:
+        self._bell.settimeout(max(timeout_s, 0))
+        with suppress(TimeoutError, BlockingIOError):
+            self._bell.recv(4096)
+
+
 class Recorder:
     """`on_sync` is called from the thread whenever all that was put is safe, or cannot be."""
 
@@ -24,7 +43,7 @@ class Recorder:
         self._arrived: list[bytes] = []
         self._arrived_bytes = 0
         self._lock = threading.Lock()
-        self._woken = threading.Event()
+        self._woken = _Bell()
         self._stopping = False
         self._hour: datetime | None = None
         self._synced_s = self._begun_s = self.last_turn_s = time.monotonic()
@@ -42,7 +61,7 @@ class Recorder:
     def stop(self) -> None:
         """Blocks until what was put is synced."""
         self._stopping = True
-        self._woken.set()
+        self._woken.ring()
         self._thread.join()
 
     def put(self, data: bytes) -> None:
@@ -54,7 +73,7 @@ class Recorder:
             self._arrived.append(data)
             self._arrived_bytes += len(data)
         if not self.error:
-            self._woken.set()
+            self._woken.ring()
 
     def set_hour(self, hour: datetime) -> None:
         """Says which hour the receiver is in."""
@@ -65,7 +84,6 @@ class Recorder:
         while not stopping:
             due_in_s = self._synced_s + self.sync_interval_s - time.monotonic()
             self._woken.wait(TURN_S if self.error else min(TURN_S, due_in_s))
-            self._woken.clear()
             stopping, self.last_turn_s = self._stopping, time.monotonic()
             with self._lock:
                 self._journal.add(b"".join(self._arrived))

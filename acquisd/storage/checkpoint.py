@@ -8,8 +8,6 @@ import dataclasses
 import io
 import json
 import typing
-import zipfile
-import zlib
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -40,7 +38,9 @@ def load(path: Path, root: type[T]) -> T:
             if document["version"] > VERSION:
                 raise AcquisdError(f"A later acquisd wrote {path}. Install that version again.")
             tree = _restored(document["tree"], arrays, _classes_in(root, {}))
-    except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+    except (AcquisdError, MemoryError):
+        raise
+    except Exception as error:  # zipfile has a dozen ways to say so
         raise FormatError(f"{path} is damaged: {error!r}") from None
     if not isinstance(tree, root):
         raise FormatError(f"{path} holds no {root.__name__}.")
