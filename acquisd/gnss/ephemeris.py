@@ -1,12 +1,25 @@
 """What the satellites broadcast about their orbits, their clocks and the ionosphere."""
 
+import math
 from typing import NamedTuple
 
-from acquisd.gnss.time import WEEK_S
+from acquisd.gnss.signals import BEIDOU, GALILEO, QZSS, system_of
+from acquisd.gnss.time import DAY_S, WEEK_S
+
+# Bits of Galileo's `data_sources`
+_FNAV = 0b10
+# Bits of QZSS's `health`. A satellite sends L1 C/A or L1 C/B, and calls the other unhealthy.
+_QZSS_L1_CA, _QZSS_L1_CB = 0b10000, 0b1
+
+# A group delay is stated for L1, and grows as the wavelength squared: (L1 / carrier)² - 1.
+_EXCESS_OF_BAND = {2: (154 / 120) ** 2 - 1, 5: (154 / 115) ** 2 - 1, 7: (154 / 118) ** 2 - 1}
+
+Vector = tuple[float, float, float]
 
 
 class KeplerEphemeris(NamedTuple):
-    """Symbols are those of IS-GPS-200, table 20-III. Instants are GPS seconds since 1980."""
+    """For GPS, Galileo, BeiDou and QZSS. Symbols are those of IS-GPS-200, table 20-III.
+    Instants are GPS seconds since 1980, BeiDou's too."""
 
     satellite: int
     toc_s: int
@@ -15,8 +28,8 @@ class KeplerEphemeris(NamedTuple):
     af0_s: float
     af1_s_s: float
     af2_s_s2: float
-    iode: int
-    iodc: int
+    iode: int  # Galileo: IODnav. BeiDou: AODE.
+    iodc: int  # Galileo: IODnav. BeiDou: AODC.
     sqrt_a: float  # √m
     eccentricity: float
     m0_rad: float
@@ -33,20 +46,88 @@ class KeplerEphemeris(NamedTuple):
     cic_rad: float
     cis_rad: float
     accuracy_m: float
-    health: int
-    tgd_s: float
+    health: int  # the system's own bits, as in RINEX: ask `is_healthy`
+    tgd_s: float  # Galileo: BGD E5a/E1. BeiDou: TGD1.
     l2_codes: int = 0
     l2p_flag: int = 0
     fit_hours: int = 0  # 0 if not known
+    tgd2_s: float = 0.0  # Galileo: BGD E5b/E1, which F/NAV lacks. BeiDou: TGD2.
+    data_sources: int = 0  # Galileo's message and clock, as in RINEX
 
     def issue(self) -> tuple[int, ...]:
         """The same for every repeat of one broadcast."""
-        return self.toe_s, self.iode, self.health
+        return self.toe_s, self.iode, self.health, self.is_fnav()
+
+    def is_fnav(self) -> bool:
+        """Galileo's message on E5a, whose clock is for E1 with E5a. I/NAV's is for E1 with E5b."""
+        return bool(self.data_sources & _FNAV)
+
+    def is_healthy(self) -> bool:
+        if system_of(self.satellite) == QZSS:
+            return self.health in (0, _QZSS_L1_CA, _QZSS_L1_CB)
+        return self.health == 0
+
+    def group_delay_s(self, band: int) -> float:
+        """How late a RINEX band's code is on the broadcast clock. For a band that the message
+        does not describe, such as L5 or B1C, this is a guess from those that it does."""
+        system, excess = system_of(self.satellite), _EXCESS_OF_BAND.get(band, 0.0)
+        if system == BEIDOU:
+            return {1: self.tgd_s, 2: self.tgd_s, 7: self.tgd2_s}.get(band, 0.0)
+        if system == GALILEO:
+            e1_s = self.tgd_s if self.is_fnav() else self.tgd2_s
+            return e1_s + excess * (self.tgd2_s if band == 7 else self.tgd_s)
+        return (1 + excess) * self.tgd_s
 
     def is_possible(self) -> bool:
         in_orbit = 4000 < self.sqrt_a < 7000 and 0 <= self.eccentricity < 0.5
         on_time = max(abs(self.toc_s - self.toe_s), abs(self.transmitted_s - self.toe_s)) < WEEK_S
         return in_orbit and on_time and abs(self.af0_s) < 1 and all(abs(v) < 1e10 for v in self)
+
+
+class GlonassEphemeris(NamedTuple):
+    """The satellite's state at `toe_s`, Earth-fixed. Instants are GPS seconds since 1980."""
+
+    satellite: int
+    toe_s: int
+    transmitted_s: int
+    af0_s: float  # -τn
+    af1_s_s: float  # +γn
+    position_m: Vector
+    velocity_m_s: Vector
+    acceleration_m_s2: Vector  # by the Sun and the Moon
+    health: int
+    channel: int
+    age_days: int = 0
+    # As in RINEX 3.05; None if not known
+    status_flags: int | None = None
+    l2_delay_s: float | None = None  # Δτn: L2 minus L1
+    accuracy_index: int | None = None
+    health_flags: int | None = None
+
+    def issue(self) -> tuple[int, ...]:
+        """The same for every repeat of one broadcast."""
+        return self.toe_s, self.health
+
+    def is_healthy(self) -> bool:
+        return self.health == 0
+
+    def group_delay_s(self, band: int) -> float:
+        """How late a RINEX band's code is on the broadcast clock."""
+        return (self.l2_delay_s or 0.0) if band == 2 else 0.0
+
+    def is_possible(self) -> bool:
+        return (
+            24e6 < math.hypot(*self.position_m) < 27e6
+            and 1000 < math.hypot(*self.velocity_m_s) < 6000
+            and math.hypot(*self.acceleration_m_s2) < 1e-3
+            and abs(self.transmitted_s - self.toe_s) < DAY_S
+            and abs(self.af0_s) < 1
+            and abs(self.af1_s_s) < 1e-6
+            and -7 <= self.channel <= 13  # above 6 only until 2005
+        )
+
+
+Ephemeris = KeplerEphemeris | GlonassEphemeris
 
 
 class Klobuchar(NamedTuple):

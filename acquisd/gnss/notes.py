@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from acquisd.gnss.ephemeris import KeplerEphemeris, Klobuchar, UtcOffset
+from acquisd.gnss.ephemeris import Ephemeris, Klobuchar, UtcOffset
 from acquisd.gnss.geometry import Position
 from acquisd.gnss.observations import Observations
 
@@ -11,7 +11,7 @@ class LeapSeconds(NamedTuple):
     gps_minus_utc_s: int
 
 
-Note = KeplerEphemeris | Klobuchar | UtcOffset | LeapSeconds | Position
+Note = Ephemeris | Klobuchar | UtcOffset | LeapSeconds | Position
 
 
 class Batch(NamedTuple):

@@ -1,29 +1,57 @@
 """Where a satellite is, and what its clock reads, from its broadcast ephemeris."""
 
+import math
 from collections.abc import Sequence
 from types import SimpleNamespace
 
 import numpy as np
 
 from acquisd.gnss.arrays import Floats
-from acquisd.gnss.ephemeris import KeplerEphemeris
-from acquisd.gnss.signals import LIGHT_M_S
-from acquisd.gnss.time import WEEK_S
+from acquisd.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris
+from acquisd.gnss.glonass_orbits import locate_glonass
+from acquisd.gnss.signals import BEIDOU, GALILEO, LIGHT_M_S, SATELLITES_PER_SYSTEM
+from acquisd.gnss.time import BEIDOU_BEHIND_S, WEEK_S
 
+# Each system fits its orbits with constants of its own. These two are for GPS and QZSS.
 EARTH_GM_M3_S2 = 3.986005e14
 EARTH_TURN_RAD_S = 7.2921151467e-5
+_GALILEO_BEIDOU_GM_M3_S2 = 3.986004418e14
+_BEIDOU_TURN_RAD_S = 7.292115e-5
+# BeiDou gives a geostationary orbit in a tilted frame, where its node is well defined.
+_GEOSTATIONARY_TILT_RAD = math.radians(5)
+# Its other orbits are at 55°. The inclination tells them apart even if numbers are reassigned.
+_GEOSTATIONARY_BELOW_RAD = math.radians(30)
 
 
-def locate(ephemerides: Sequence[KeplerEphemeris], time_s: Floats) -> tuple[Floats, Floats]:
+def locate(ephemerides: Sequence[Ephemeris], time_s: Floats) -> tuple[Floats, Floats]:
     """Earth-fixed positions in metres, shaped (..., n, 3), and clock offsets in seconds.
 
     `time_s` is GPS time and broadcasts against the n ephemerides. The clock includes relativity
     but no group delay.
     """
+    kepler = [e for e in ephemerides if isinstance(e, KeplerEphemeris)]
+    glonass = [e for e in ephemerides if isinstance(e, GlonassEphemeris)]
+    is_kepler = np.array([isinstance(e, KeplerEphemeris) for e in ephemerides], bool)
+    time_s = time_s + np.zeros(len(ephemerides))
+    position_m, clock_s = np.empty((*time_s.shape, 3)), np.empty(time_s.shape)
+    if kepler:
+        located = _locate_kepler(kepler, time_s[..., is_kepler])
+        position_m[..., is_kepler, :], clock_s[..., is_kepler] = located
+    if glonass:
+        located = locate_glonass(glonass, time_s[..., ~is_kepler])
+        position_m[..., ~is_kepler, :], clock_s[..., ~is_kepler] = located
+    return position_m, clock_s
+
+
+def _locate_kepler(ephemerides: list[KeplerEphemeris], time_s: Floats) -> tuple[Floats, Floats]:
     columns = np.array(ephemerides, float).T
     e = SimpleNamespace(**dict(zip(KeplerEphemeris._fields, columns, strict=True)))
+    system = e.satellite // SATELLITES_PER_SYSTEM
+    beidou = system == BEIDOU
+    gm_m3_s2 = np.where(beidou | (system == GALILEO), _GALILEO_BEIDOU_GM_M3_S2, EARTH_GM_M3_S2)
+    turn_rad_s = np.where(beidou, _BEIDOU_TURN_RAD_S, EARTH_TURN_RAD_S)
     since_s = time_s - e.toe_s
-    motion_rad_s = np.sqrt(EARTH_GM_M3_S2) / e.sqrt_a**3 + e.delta_n_rad_s
+    motion_rad_s = np.sqrt(gm_m3_s2) / e.sqrt_a**3 + e.delta_n_rad_s
     mean = e.m0_rad + motion_rad_s * since_s
     eccentric = mean
     for _ in range(4):  # Newton's method: enough for the eccentricity 0.17 of two Galileo orbits
@@ -37,14 +65,24 @@ def locate(ephemerides: Sequence[KeplerEphemeris], time_s: Floats) -> tuple[Floa
     radius_m = e.sqrt_a**2 * (1 - e.eccentricity * cos_e) + e.crs_m * sin_2 + e.crc_m * cos_2
     inclination = e.i0_rad + e.i_dot_rad_s * since_s + e.cis_rad * sin_2 + e.cic_rad * cos_2
     node = e.omega0_rad + e.omega_dot_rad_s * since_s
-    node = node - EARTH_TURN_RAD_S * (since_s + e.toe_s % WEEK_S)
+    node = node - turn_rad_s * ((e.toe_s - beidou * BEIDOU_BEHIND_S) % WEEK_S)
     x, y = radius_m * np.cos(latitude), radius_m * np.sin(latitude)
     in_plane_m = np.stack([x, y * np.cos(inclination), y * np.sin(inclination)], axis=-1)
+    # In the Earth's frame as it stood at the reference time
+    position_m = turned(in_plane_m, node)
+    geostationary = beidou & (np.abs(e.i0_rad) < _GEOSTATIONARY_BELOW_RAD)
+    position_m[..., geostationary, :] = _untilted(position_m[..., geostationary, :])
 
     clock_since_s = time_s - e.toc_s
     clock_s = e.af0_s + e.af1_s_s * clock_since_s + e.af2_s_s2 * clock_since_s**2
-    clock_s -= 2 * np.sqrt(EARTH_GM_M3_S2) / LIGHT_M_S**2 * e.eccentricity * e.sqrt_a * sin_e
-    return turned(in_plane_m, node), clock_s
+    clock_s -= 2 * np.sqrt(gm_m3_s2) / LIGHT_M_S**2 * e.eccentricity * e.sqrt_a * sin_e
+    return turned(position_m, -turn_rad_s * since_s), clock_s
+
+
+def _untilted(position_m: Floats) -> Floats:
+    x, y, z = position_m[..., 0], position_m[..., 1], position_m[..., 2]
+    sine, cosine = math.sin(_GEOSTATIONARY_TILT_RAD), math.cos(_GEOSTATIONARY_TILT_RAD)
+    return np.stack([x, y * cosine - z * sine, y * sine + z * cosine], axis=-1)
 
 
 def turned(position_m: Floats, angle_rad: Floats) -> Floats:

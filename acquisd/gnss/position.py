@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from acquisd.gnss.arrays import Floats
-from acquisd.gnss.broadcast import VALID_S, Broadcast
+from acquisd.gnss.broadcast import Broadcast
+from acquisd.gnss.ephemeris import Ephemeris
 from acquisd.gnss.geometry import Position, look_angles, troposphere_delay_m
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.orbits import EARTH_TURN_RAD_S, locate, turned
-from acquisd.gnss.signals import LIGHT_M_S, carrier_hz, system_of
+from acquisd.gnss.signals import BAND_OF_SIGNAL, LIGHT_M_S, carrier_hz, system_of
 from acquisd.gnss.time import SECOND_NS
 
 MAX_RESIDUAL_M = 40.0
@@ -51,21 +52,21 @@ def _median(fixes: list[Position]) -> Position:
 def fix(epoch: Observations, broadcast: Broadcast) -> Position | None:
     """From one epoch. None unless there are satellites enough to check one another."""
     time_ns = int(epoch.time_ns[0])
-    usable = [
-        (ephemeris, *measured)
-        for satellite, measured in _ranges(epoch).items()
-        if (ephemeris := broadcast.healthy(satellite, time_ns // SECOND_NS, VALID_S))
-    ]
-    if not usable:
+    usable = {
+        satellite: ephemeris
+        for satellite in set(epoch.satellite.tolist())
+        if (ephemeris := broadcast.healthy(satellite, time_ns // SECOND_NS))
+    }
+    if not (ranges := _ranges(epoch, usable)):
         return None
-    ephemerides = [ephemeris for ephemeris, _, _ in usable]
-    range_m, weight = np.array([measured for _, *measured in usable]).T
+    ephemerides = [usable[satellite] for satellite in ranges]
+    range_m, weight = np.array(list(ranges.values())).T
     sent_s = time_ns / SECOND_NS - range_m / LIGHT_M_S
     satellites_m, clock_s = locate(ephemerides, sent_s - locate(ephemerides, sent_s)[1])
     range_m += clock_s * LIGHT_M_S
     systems = np.array([system_of(ephemeris.satellite) for ephemeris in ephemerides])
 
-    kept = np.arange(len(usable))
+    kept = np.arange(len(ranges))
     while len(kept) > 3 + len(set(systems[kept].tolist())):
         clocks = (systems[kept, None] == np.array(sorted(set(systems[kept].tolist())))) * 1.0
         position, miss_m, dilution = _solve(satellites_m[kept], range_m[kept], weight[kept], clocks)
@@ -75,15 +76,18 @@ def fix(epoch: Observations, broadcast: Broadcast) -> Position | None:
     return None
 
 
-def _ranges(epoch: Observations) -> dict[int, tuple[float, float]]:
+def _ranges(epoch: Observations, usable: dict[int, Ephemeris]) -> dict[int, tuple[float, float]]:
     """Each satellite's pseudorange, free of the ionosphere where it can be, and its weight."""
     codes: dict[int, dict[float, float]] = {}
     carriers = carrier_hz(epoch.signal, epoch.channel).tolist()
-    for satellite, hz, code_m in zip(
-        epoch.satellite.tolist(), carriers, epoch.code_m.tolist(), strict=True
+    bands = BAND_OF_SIGNAL[epoch.signal].tolist()
+    for satellite, band, hz, code_m in zip(
+        epoch.satellite.tolist(), bands, carriers, epoch.code_m.tolist(), strict=True
     ):
-        if not math.isnan(hz + code_m):
-            codes.setdefault(satellite, {}).setdefault(hz, code_m)
+        if satellite in usable and not math.isnan(hz + code_m):
+            # BeiDou's clock is for B3 alone, so its delays do not cancel between two bands.
+            late_m = usable[satellite].group_delay_s(band) * LIGHT_M_S
+            codes.setdefault(satellite, {}).setdefault(hz, code_m - late_m)
     ranges = {}
     for satellite, by_hz in codes.items():
         high_hz, *others_hz = sorted(by_hz, reverse=True)

@@ -8,6 +8,7 @@ DAY_S = 86_400
 WEEK_S = 7 * DAY_S
 ROLLOVER_S = 1024 * WEEK_S
 MAX_WEEK = 5200  # late in 2079, after which two-digit years are ambiguous
+BEIDOU_BEHIND_S = 14  # GPS time minus BeiDou time
 
 MILLISECOND_NS = 1_000_000
 SECOND_NS = 1_000_000_000
@@ -22,6 +23,7 @@ _LEAP_MONTHS = (
     (1993, 7), (1994, 7), (1996, 1), (1997, 7), (1999, 1), (2006, 1), (2009, 1), (2012, 7),
     (2015, 7), (2017, 1),
 )  # fmt: skip
+LATEST_LEAP_SECONDS = len(_LEAP_MONTHS)
 
 
 def to_calendar(time_ns: int) -> datetime:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from acquisd.gnss.broadcast import Broadcast
-from acquisd.gnss.ephemeris import KeplerEphemeris, Klobuchar, UtcOffset
+from acquisd.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, UtcOffset
 from acquisd.gnss.geometry import Position
 from acquisd.gnss.notes import LeapSeconds, Note
 from acquisd.gnss.position import Survey
@@ -23,7 +23,7 @@ class Knowledge:
                 self.broadcast.leap = note
             case Position() if note.is_on_the_ground():
                 self.survey.reported = note
-            case KeplerEphemeris():
+            case KeplerEphemeris() | GlonassEphemeris():
                 self.broadcast.add(note, now_ns // SECOND_NS)
             case Klobuchar():
                 self.broadcast.klobuchar = note

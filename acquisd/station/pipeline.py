@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from acquisd.gnss.arrays import run_starts
+from acquisd.gnss.channels import GlonassChannels
 from acquisd.gnss.continuity import ArcCounter
 from acquisd.gnss.notes import Batch
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.position import fix
+from acquisd.gnss.signals import satellite_name
 from acquisd.gnss.tidy import tidied
 from acquisd.gnss.time import DAY_NS, HOUR_NS, span_start
 from acquisd.gnss.timeline import NEVER, Timeline
@@ -29,6 +31,7 @@ SPANS_NS = (SLOT_NS, HOUR_NS, DAY_NS)
 class PipelineState:
     """All that the pipeline remembers. Saved and restored, it carries on as if never stopped."""
 
+    channels: GlonassChannels = field(default_factory=GlonassChannels)
     timeline: Timeline = field(default_factory=Timeline)
     arcs: ArcCounter = field(default_factory=ArcCounter)
     knowledge: Knowledge = field(default_factory=Knowledge)
@@ -60,7 +63,8 @@ class Pipeline:
     def feed(self, batch: Batch, *, final: bool = False) -> None:
         """`final` says that the stream has ended or paused: no epoch is held back."""
         state = self.state
-        believed = state.timeline.sift(tidied(batch), final=final)
+        # Channels come first: moving a phase onto the grid takes its frequency.
+        believed = state.timeline.sift(tidied(state.channels.filled(batch)), final=final)
         observations, notes = state.arcs.counted(believed.observations), deque(believed.notes)
         time_ns = observations.time_ns
         begins = run_starts(time_ns // SLOT_NS) | (np.diff(time_ns, prepend=0) <= 0)
@@ -94,7 +98,17 @@ class Pipeline:
             "had a wild date": timeline.wild_epochs,
         }
         dropped = [f"{n} epochs {fault}, and were dropped." for fault, n in counts.items() if n]
-        return dropped + self.problems()
+        return dropped + self.skipped() + self.problems()
+
+    def skipped(self) -> list[str]:
+        """What is left out of products that are sound without it."""
+        if not (satellites := self.state.channels.unknown()):
+            return []
+        return [
+            f"TEC and the position skip {' '.join(map(satellite_name, satellites))}: no GLONASS "
+            "channel number is known for them. Supply GLONASS ephemerides, or measurements that "
+            "carry the number."
+        ]
 
     def problems(self) -> list[str]:
         """Why a product is missing or has no values just now."""

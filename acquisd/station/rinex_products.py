@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisd.formats.rinex.navigation_writer import write_navigation
+from acquisd.formats.rinex.navigation_writer import version_2_ephemerides, write_navigation
 from acquisd.formats.rinex.observation_writer import (
     ObservationHeader,
     types_in,
@@ -90,7 +90,7 @@ class RinexProducts:
         self._state.day = []
         start_ns = span_start(last_ns, DAY_NS)
         start_s = start_ns // SECOND_NS
-        ephemerides = knowledge.broadcast.between(start_s, start_s + DAY_S)
+        ephemerides = version_2_ephemerides(knowledge.broadcast.between(start_s, start_s + DAY_S))
         if ephemerides and "nav" in self._settings.products:
             agency, created = self._settings.site.agency, knowledge.created_utc(last_ns)
             content = write_navigation(ephemerides, knowledge.broadcast, agency, created)

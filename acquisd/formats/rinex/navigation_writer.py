@@ -4,8 +4,15 @@ from datetime import datetime
 
 from acquisd.formats.rinex.header import program_record, record
 from acquisd.gnss.broadcast import Broadcast
-from acquisd.gnss.ephemeris import KeplerEphemeris
+from acquisd.gnss.ephemeris import Ephemeris, KeplerEphemeris
+from acquisd.gnss.signals import GPS, system_of
 from acquisd.gnss.time import SECOND_NS, WEEK_S, nearest_in_cycle, to_calendar
+
+
+def version_2_ephemerides(ephemerides: list[Ephemeris]) -> list[KeplerEphemeris]:
+    """Those that the file can hold: it has no column for the system."""
+    kepler = (e for e in ephemerides if isinstance(e, KeplerEphemeris))
+    return [e for e in kepler if system_of(e.satellite) == GPS]
 
 
 def write_navigation(

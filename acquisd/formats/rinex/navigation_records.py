@@ -1,0 +1,186 @@
+"""Turns the lines of one record of a RINEX navigation file into a value."""
+
+import math
+from datetime import datetime, timedelta
+from typing import Any
+
+from acquisd.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, UtcOffset
+from acquisd.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, QZSS, system_of
+from acquisd.gnss.time import (
+    BEIDOU_BEHIND_S,
+    DAY_S,
+    LATEST_LEAP_SECONDS,
+    SECOND_NS,
+    WEEK_S,
+    from_calendar,
+    known_leap_seconds,
+    nearest_in_cycle,
+)
+
+FIELD_WIDTH = 19
+_NOT_KNOWN = 9e8  # RINEX writes 0.9999E+09
+
+# A row for each line of the record. A name that KeplerEphemeris lacks is not kept as it is.
+_ORBIT = (
+    ("epoch", "af0_s", "af1_s_s", "af2_s_s2"),
+    ("iode", "crs_m", "delta_n_rad_s", "m0_rad"),
+    ("cuc_rad", "eccentricity", "cus_rad", "sqrt_a"),
+    ("toe_s", "cic_rad", "omega0_rad", "cis_rad"),
+    ("i0_rad", "crc_m", "perigee_rad", "omega_dot_rad_s"),
+)
+KEPLER_LAYOUTS = {
+    GPS: (
+        *_ORBIT,
+        ("i_dot_rad_s", "l2_codes", "week", "l2p_flag"),
+        ("accuracy_m", "health", "tgd_s", "iodc"),
+        ("transmitted_s", "fit_hours"),
+    ),
+    GALILEO: (
+        *_ORBIT,
+        ("i_dot_rad_s", "data_sources", "week"),
+        ("accuracy_m", "health", "tgd_s", "tgd2_s"),
+        ("transmitted_s",),
+    ),
+    BEIDOU: (
+        *_ORBIT,
+        ("i_dot_rad_s", "spare", "week"),
+        ("accuracy_m", "health", "tgd_s", "tgd2_s"),
+        ("transmitted_s", "iodc"),
+    ),
+    QZSS: (
+        *_ORBIT,
+        ("i_dot_rad_s", "l2_codes", "week", "l2p_flag"),
+        ("accuracy_m", "health", "tgd_s", "iodc"),
+        ("transmitted_s", "long_fit"),
+    ),
+}
+_WHOLE = ("iode", "iodc", "health", "l2_codes", "l2p_flag", "fit_hours", "data_sources")
+# How long before its reference time an ephemeris is usually first sent
+_USUAL_LEAD_S = {GPS: 7200, QZSS: 3600, GLONASS: 900, GALILEO: 0, BEIDOU: 0}
+
+
+class CutRecordError(ValueError):
+    """The record has fewer lines than its kind needs."""
+
+
+def number(text: str) -> float:
+    """A blank is zero, as in Fortran."""
+    try:
+        value = float(text.replace("D", "E").replace("d", "E")) if text.strip() else 0.0
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise ValueError(f"{text.strip()!r} is not a number")
+    return value
+
+
+def kepler(satellite: int, lines: list[str]) -> KeplerEphemeris:
+    """`lines` lack their margin, here and below: each starts at its first field."""
+    system = system_of(satellite)
+    layout = KEPLER_LAYOUTS[system]
+    _need(lines, len(layout))
+    fields: dict[str, Any] = {
+        name: number(_field(line, column))
+        for line, names in zip(lines, layout, strict=False)
+        for column, name in enumerate(names)
+        if name not in ("epoch", "spare", "week")
+    }
+    fields |= {name: round(fields[name]) for name in _WHOLE if name in fields}
+    fields.setdefault("iodc", fields["iode"])
+    if system == QZSS:
+        fields["fit_hours"] = 4 if fields.pop("long_fit") else 2
+    # The date gives the week. Writers wrap the week's own field, or count it from elsewhere.
+    toc_s = _epoch_s(lines[0])
+    toe_s = nearest_in_cycle(round(fields.pop("toe_s")), WEEK_S, toc_s)
+    sent_s = _sent_s(fields.pop("transmitted_s"), WEEK_S, toe_s, 4 * 3600, system)
+    behind_s = BEIDOU_BEHIND_S if system == BEIDOU else 0
+    return KeplerEphemeris(
+        satellite, toc_s + behind_s, toe_s + behind_s, sent_s + behind_s, **fields
+    )
+
+
+def glonass(satellite: int, lines: list[str], stated_leap_s: int) -> GlonassEphemeris:
+    _need(lines, 4)
+    utc_s = _epoch_s(lines[0])
+    leap_s = known_leap_seconds((utc_s + known_leap_seconds(utc_s * SECOND_NS)) * SECOND_NS)
+    # Headers are often stale, so one is believed only about a leap second later than our table.
+    if leap_s == LATEST_LEAP_SECONDS:
+        leap_s = max(leap_s, stated_leap_s)
+    af0_s, af1_s_s, frame_s = _numbers(lines[0], 1)
+    x, y, z = map(_numbers, lines[1:4])
+    position_m, velocity_m_s, acceleration_m_s2 = (
+        (1000 * x[column], 1000 * y[column], 1000 * z[column]) for column in range(3)
+    )
+    # Version 3.05 added a line.
+    flags, delay_s, accuracy, health_flags = (
+        _if_known(_field("".join(lines[4:5]), column)) for column in range(4)
+    )
+    return GlonassEphemeris(
+        satellite=satellite,
+        toe_s=utc_s + leap_s,
+        # Of the day in version 2, and of the week later
+        transmitted_s=_sent_s(frame_s, DAY_S, utc_s, 3600, GLONASS) + leap_s,
+        af0_s=af0_s,
+        af1_s_s=af1_s_s,
+        position_m=position_m,
+        velocity_m_s=velocity_m_s,
+        acceleration_m_s2=acceleration_m_s2,
+        health=round(x[3]),
+        channel=nearest_in_cycle(round(y[3]), 256, 0),  # some write -1 as 255
+        age_days=round(z[3]),
+        status_flags=None if flags is None else round(flags),
+        l2_delay_s=delay_s,
+        accuracy_index=None if accuracy is None else round(accuracy),
+        health_flags=None if health_flags is None else round(health_flags),
+    )
+
+
+def klobuchar(lines: list[str]) -> Klobuchar:
+    """From an ION record of version 4."""
+    _need(lines, 3)
+    return Klobuchar._make([*_numbers(lines[0], 1), *_numbers(lines[1]), _numbers(lines[2])[0]])
+
+
+def utc_offset(lines: list[str]) -> UtcOffset:
+    """From an STO record of version 4."""
+    _need(lines, 2)
+    week, reference_s = divmod(_epoch_s(lines[0]), WEEK_S)
+    _, a0_s, a1_s_s, _ = _numbers(lines[1])
+    return UtcOffset(a0_s, a1_s_s, reference_s, week)
+
+
+def _need(lines: list[str], count: int) -> None:
+    if len(lines) < count:
+        raise CutRecordError(f"it has {len(lines)} of its {count} lines")
+
+
+def _field(line: str, column: int) -> str:
+    return line[column * FIELD_WIDTH : (column + 1) * FIELD_WIDTH]
+
+
+def _numbers(line: str, first_column: int = 0) -> list[float]:
+    return [number(_field(line, column)) for column in range(first_column, 4)]
+
+
+def _if_known(text: str) -> float | None:
+    return number(text) if text.strip() and abs(number(text)) < _NOT_KNOWN else None
+
+
+def _epoch_s(line: str) -> int:
+    """Seconds since 1980-01-06, on the scale that the record uses."""
+    try:
+        *whole, second = _field(line, 0).split()
+        year, month, day, hour, minute = map(int, whole)
+        if year < 100:
+            year += 1900 if year >= 80 else 2000
+        moment = datetime(year, month, day, hour, minute) + timedelta(seconds=round(float(second)))
+    except (ValueError, OverflowError):
+        raise ValueError(f"{_field(line, 0).strip()!r} is not a date") from None
+    return from_calendar(moment) // SECOND_NS
+
+
+def _sent_s(stated_s: float, cycle_s: int, toe_s: int, within_s: int, system: int) -> int:
+    """The time of transmission if it is believable, or else the usual one."""
+    sent_s = nearest_in_cycle(round(stated_s), cycle_s, toe_s)
+    absent = abs(stated_s) > 2 * WEEK_S or (stated_s == 0 and sent_s > toe_s)
+    return toe_s - _USUAL_LEAD_S[system] if absent or abs(sent_s - toe_s) > within_s else sent_s

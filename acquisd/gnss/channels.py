@@ -1,0 +1,64 @@
+"""Remembers each GLONASS satellite's channel number, for sources that do not always give it."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from acquisd.gnss.arrays import Bools, Ints
+from acquisd.gnss.ephemeris import GlonassEphemeris
+from acquisd.gnss.notes import Batch
+from acquisd.gnss.signals import GLONASS, SATELLITES_PER_SYSTEM, UNKNOWN_CHANNEL
+
+_FIRST = GLONASS * SATELLITES_PER_SYSTEM
+_SLOTS = np.arange(SATELLITES_PER_SYSTEM)
+
+
+@dataclass
+class GlonassChannels:
+    """Both arrays are indexed by slot, which is the satellite's RINEX number."""
+
+    channels: Ints = field(default_factory=lambda: np.full(len(_SLOTS), UNKNOWN_CHANNEL, np.int8))
+    tracked: Bools = field(default_factory=lambda: np.zeros(len(_SLOTS), bool))
+
+    def filled(self, batch: Batch) -> Batch:
+        """A row without a channel gets the last one heard up to its epoch. A later one is not
+        used even if this batch has it: cut elsewhere, the batch would not."""
+        observations = batch.observations
+        rows = np.flatnonzero(observations.satellite // SATELLITES_PER_SYSTEM == GLONASS)
+        noted = [
+            (note.satellite - _FIRST, before, note.channel)
+            for before, note in batch.notes
+            if isinstance(note, GlonassEphemeris) and note.is_possible()
+        ]
+        if not (len(rows) or noted):
+            return batch
+        slots = observations.satellite[rows].astype(np.int64) - _FIRST
+        epochs, given = observations.row_epochs()[rows], observations.channel[rows]
+        lacking = given == UNKNOWN_CHANNEL
+
+        # Slot, epoch and channel. Within an epoch, the later in this list wins.
+        heard = np.hstack(
+            [
+                np.array([_SLOTS, np.zeros_like(_SLOTS), self.channels]),
+                np.array(noted, np.int64).reshape(-1, 3).T,
+                np.array([slots, epochs, given])[:, ~lacking],
+            ]
+        )
+        keys = heard[0] << 32 | heard[1]
+        order = np.argsort(keys, kind="stable")
+
+        def latest(slot: Ints, epoch: Ints | int) -> Ints:
+            found = np.searchsorted(keys[order], slot << 32 | epoch, side="right") - 1
+            channels: Ints = heard[2, order[found]].astype(np.int8)
+            return channels
+
+        self.channels = latest(_SLOTS, len(observations))
+        self.tracked[slots] = True
+        channel = observations.channel.copy()
+        channel[rows[lacking]] = latest(slots[lacking], epochs[lacking])
+        return Batch(replace(observations, channel=channel), batch.notes)
+
+    def unknown(self) -> list[int]:
+        """The satellites that have been tracked, and whose channel nothing has given yet."""
+        slots = np.flatnonzero(self.tracked & (self.channels == UNKNOWN_CHANNEL))
+        return [_FIRST + int(slot) for slot in slots]
