@@ -12,9 +12,10 @@ from pathlib import Path
 from acquisd.errors import AcquisdError, FormatError
 from acquisd.formats.meridian import TEC_FILE_BYTES, TecFile, decode_tec
 from acquisd.formats.names import STATION_CODE, checked_code, checked_products
-from acquisd.formats.rinex.header import checked_interval, checked_version
+from acquisd.formats.rinex.header import Site, checked_interval, checked_version
 from acquisd.gnss.time import from_calendar
 from acquisd.station.conversion import convert_files
+from acquisd.station.inputs import Inputs
 from acquisd.station.settings import Settings
 
 AnyPath = str | os.PathLike[str]
@@ -47,7 +48,12 @@ def convert(
     The other arguments override those of `config`, a station's configuration file.
     """
     paths = [Path(p) for p in ([inputs] if isinstance(inputs, str | os.PathLike) else inputs)]
-    settings = _configured(Path(config)) if config else Settings(_code_in_names(paths))
+    files = Inputs(paths, warn)
+    header = files.header()
+    code = header.station_code() or _code_in_names(files.paths)
+    settings = _configured(Path(config)) if config else Settings(code)
+    if settings.site == Site():
+        settings = replace(settings, site=header.site)
     try:
         if station is not None:
             settings = replace(settings, code=checked_code(station))
@@ -61,7 +67,7 @@ def convert(
         raise AcquisdError(str(error)) from None
     if date:
         settings = replace(settings, date_hint_ns=from_calendar(datetime.combine(date, time(12))))
-    return convert_files(paths, Path(out), settings, warn)
+    return convert_files(files, Path(out), settings, warn)
 
 
 def _configured(path: Path) -> Settings:

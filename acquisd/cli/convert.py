@@ -71,7 +71,8 @@ def _checked_by(check: Callable[[Any], object]) -> Callable[..., object]:
 def command(inputs: tuple[str, ...], out: str, date: datetime | None, **options: Any) -> None:
     """Make a station's products from saved files, given in any order.
 
-    Each file's kind is found from its content. Partial hours and days are written too.
+    An INPUT is a receiver's output, a RINEX observation or navigation file, or a folder of
+    these. Each file's kind is found from its content. Partial hours and days are written too.
     """
     warn = partial(click.echo, err=True)
     for path in convert(inputs, out, date=date and date.date(), warn=warn, **options):

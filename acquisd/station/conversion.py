@@ -1,13 +1,13 @@
 """Products from saved files, through the same pipeline as the daemon's."""
 
 import tempfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from acquisd.errors import AcquisdError
 from acquisd.formats.names import ProductName
 from acquisd.gnss.timeline import NEVER
-from acquisd.station.inputs import batches_of
+from acquisd.station.inputs import Inputs
 from acquisd.station.pipeline import Pipeline, PipelineState
 from acquisd.station.settings import Settings
 from acquisd.storage import durable
@@ -32,16 +32,15 @@ class FolderOutput:
 
 
 def convert_files(
-    inputs: Sequence[Path], folder: Path, settings: Settings, warn: Callable[[str], None]
+    inputs: Inputs, folder: Path, settings: Settings, warn: Callable[[str], None]
 ) -> list[Path]:
     """Returns the files written, in order."""
-    batches = batches_of(inputs, settings, warn)
     folder.mkdir(parents=True, exist_ok=True)
     state = PipelineState()
     with tempfile.TemporaryDirectory(prefix=".acquisd-", dir=folder) as scratch:
         output = FolderOutput(folder, Path(scratch))
         pipeline = Pipeline(settings, state, Path(scratch), output)
-        for batch, final in batches:
+        for batch, final in inputs.batches(settings.protocol):
             hours_closed = state.hours_closed
             pipeline.feed(batch, final=final)
             if state.hours_closed > hours_closed:
@@ -49,8 +48,8 @@ def convert_files(
         pipeline.finish()
     if state.last_ns == NEVER:
         raise AcquisdError(
-            "No observations with a believable date were found. The input must hold a receiver's "
-            "raw measurements, such as NovAtel RANGE or u-blox RXM-RAWX."
+            "No observations with a believable date were found. The input must be RINEX, or hold "
+            "a receiver's raw measurements, such as NovAtel RANGE or u-blox RXM-RAWX."
         )
     for remark in pipeline.remarks():
         warn(remark)

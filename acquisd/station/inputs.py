@@ -1,71 +1,181 @@
-"""Saved files as one stream of batches, in order of time."""
+"""Saved files of any kind as one stream of batches, in order of time."""
 
-import gzip
-import zlib
-from collections.abc import Callable, Iterator, Sequence
+import re
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 from acquisd.errors import FormatError
-from acquisd.gnss.notes import Batch
+from acquisd.formats.rinex.navigation_reader import read_navigation
+from acquisd.formats.rinex.observation_header import FileHeader
+from acquisd.formats.rinex.observation_reader import ObservationReader
+from acquisd.gnss.notes import Batch, Note
+from acquisd.gnss.observations import Observations
 from acquisd.gnss.timeline import Timeline
 from acquisd.receivers.stream import StreamDecoder
-from acquisd.station.settings import Settings
+from acquisd.station.merging import Source, dated, merged, with_notes
+from acquisd.station.unpacking import PEEK_BYTES, Warn, chunks_of, ignore, start_of
 
-CHUNK_BYTES = 1 << 20
-PEEK_BYTES = 1 << 16
-_GZIP_MAGIC = b"\x1f\x8b\x08"
+Kind = Literal["observation", "navigation", "other RINEX", "stream"]
+Flow = Iterator[tuple[Batch, bool]]  # each batch, and whether it is the last
 
-Warn = Callable[[str], None]
+# The first line: the version, then the file's type. Version 2 has a type for each system's orbits.
+_RINEX_START = re.compile(rb"[\d.]+ +([A-Za-z]).*RINEX VERSION / TYPE")
+_NAVIGATION_TYPES = b"NGHELJ"
 
 
-def batches_of(
-    paths: Sequence[Path], settings: Settings, warn: Warn
-) -> Iterator[tuple[Batch, bool]]:
-    """Each batch, and whether it is the last."""
+class _ObservationFile(NamedTuple):
+    first_ns: int
+    path: Path
+    header: FileHeader
+
+
+class Inputs:
+    """A folder stands for the files in it."""
+
+    def __init__(self, paths: Sequence[Path], warn: Warn) -> None:
+        self._warn = warn
+        self.paths = list(_files_in(paths))
+        self.streams: list[Path] = []
+        self._navigation: list[Path] = []
+        self._observations: list[_ObservationFile] = []
+        for path in self.paths:
+            with _naming(path):
+                self._sort_in(path)
+        # So that the order in which files are named changes nothing
+        self._navigation.sort()
+        self._observations.sort(key=lambda file: (file.first_ns, file.path))
+        self._check_one_station()
+        if self._navigation and not (self._observations or self.streams):
+            raise FormatError(
+                f"{self._navigation[0]} is a navigation file: it holds orbits, and no "
+                "observations. Name the station's observation file as well."
+            )
+
+    def header(self) -> FileHeader:
+        """That of the earliest RINEX observation file, or an empty one."""
+        return self._observations[0].header if self._observations else FileHeader()
+
+    def batches(self, protocol: str = "auto") -> Flow:
+        streams = self.streams
+        if len(streams) > 1:
+            streams = sorted(streams, key=lambda path: _first_ns(path, protocol))
+        decoded = self._decoded(streams, protocol)
+        if not (self._observations or self._navigation):
+            yield from decoded
+            return
+        # A receiver's own bytes come first: they say more than RINEX made from them.
+        sources = [Source(0, self._believed(decoded, "The receiver's data"))]
+        for first_ns, path, _ in self._observations:
+            sources.append(Source(first_ns, self._believed(self._read(path), str(path))))
+        for batch in with_notes(merged(sources), self._dated_notes()):
+            yield batch, False
+        yield Batch(Observations.of(), []), True
+
+    def _sort_in(self, path: Path) -> None:
+        start = start_of(path)
+        match kind_of(start):
+            case "observation":
+                reader = ObservationReader()
+                times_ns = reader.feed(start, final=True).observations.time_ns.tolist()
+                file = _ObservationFile(min(times_ns, default=0), path, reader.header)
+                self._observations.append(file)
+            case "navigation":
+                self._navigation.append(path)
+            case "other RINEX":
+                self._warn(f"{path} is RINEX, but holds neither observations nor orbits.")
+            case "stream":
+                self.streams.append(path)
+
+    def _check_one_station(self) -> None:
+        stations = {file.header.station(): file.path for file in self._observations}
+        stations.pop("", None)
+        if len(stations) > 1:
+            (one, one_path), (other, other_path), *_ = stations.items()
+            raise FormatError(
+                f"{one_path} is from the station {one!r}, and {other_path} from {other!r}. "
+                "Convert each station's files by themselves."
+            )
+
+    def _dated_notes(self) -> Iterator[tuple[int, Note]]:
+        for path in self._navigation:
+            with _naming(path):
+                notes = read_navigation(b"".join(chunks_of(path, self._warn)))
+            yield from dated(notes)
+
+    def _read(self, path: Path) -> Flow:
+        reader = ObservationReader()
+        with _naming(path):
+            for chunk in chunks_of(path, self._warn):
+                yield reader.feed(chunk), False
+            yield reader.feed(b"", final=True), True
+        for remark in reader.remarks():
+            self._warn(f"{path}: {remark}")
+
+    def _decoded(self, paths: Sequence[Path], protocol: str) -> Flow:
+        # One decoder for all, since a frame may begin in one file of a journal and end in the next.
+        decoder = StreamDecoder(protocol)
+        for path in paths:
+            frames = decoder.frames.total()
+            for chunk in chunks_of(path, self._warn):
+                yield decoder.feed(chunk), False
+            if decoder.frames.total() == frames and len(self.paths) > 1:
+                self._warn(f"{path} holds nothing that acquisd reads.")
+        yield decoder.feed(b"", final=True), True
+        if decoder.damaged_frames:
+            self._warn(f"{decoder.damaged_frames} damaged messages were skipped.")
+
+    def _believed(self, flow: Flow, name: str) -> Iterator[Batch]:
+        """Merging goes by time, so one wild date would hold up a source or hurry the others."""
+        timeline = Timeline()
+        for batch, final in flow:
+            yield timeline.sift(batch, final=final)
+        if dropped := timeline.repeated_epochs + timeline.wild_epochs:
+            self._warn(
+                f"{name}: {dropped} epochs were repeated or had a wild date, and were dropped."
+            )
+
+
+def kind_of(start: bytes) -> Kind:
+    """From the first bytes of a file's unpacked content."""
+    top = start[:200]
+    if top.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) and b"RINEX" in top.replace(b"\0", b""):
+        raise FormatError("This is RINEX in UTF-16. Save it as ASCII or UTF-8.")
+    if b"COMPACT RINEX FORMAT" in top:
+        raise FormatError("This Compact RINEX cannot be expanded. Fetch it again.")
+    if not (match := _RINEX_START.search(top)):
+        return "stream"
+    if match[1].upper() == b"O":
+        return "observation"
+    return "navigation" if match[1].upper() in _NAVIGATION_TYPES else "other RINEX"
+
+
+def _files_in(paths: Iterable[Path]) -> Iterator[Path]:
     for path in paths:
-        if not path.is_file():
-            what = "is a folder. Name the files in it" if path.is_dir() else "does not exist"
-            raise FormatError(f"{path} {what}.")
-    if len(paths) > 1:
-        paths = sorted(paths, key=lambda path: _first_ns(path, settings))
-    return _decoded(paths, settings, warn)
+        if path.is_file():
+            yield path
+        elif not path.is_dir():
+            raise FormatError(f"{path} does not exist.")
+        elif files := sorted(file for file in path.glob("[!.]*") if file.is_file()):
+            yield from files
+        else:
+            raise FormatError(f"{path} is a folder without files. Name the files to convert.")
 
 
-def _decoded(paths: Sequence[Path], settings: Settings, warn: Warn) -> Iterator[tuple[Batch, bool]]:
-    # One decoder for all, since a frame may begin in one file of a journal and end in the next.
-    decoder = StreamDecoder(settings.protocol)
-    for path in paths:
-        frames = decoder.frames.total()
-        for chunk in _chunks(path, CHUNK_BYTES, warn):
-            yield decoder.feed(chunk), False
-        if decoder.frames.total() == frames and len(paths) > 1:
-            warn(f"{path} holds nothing that acquisd reads.")
-    yield decoder.feed(b"", final=True), True
-    if decoder.damaged_frames:
-        warn(f"{decoder.damaged_frames} damaged messages were skipped.")
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except FormatError as error:
+        raise FormatError(f"{path}: {error}") from None
 
 
-def _first_ns(path: Path, settings: Settings) -> int:
-    decoder, timeline = StreamDecoder(settings.protocol), Timeline()
-    for chunk in _chunks(path, PEEK_BYTES, lambda _: None):
+def _first_ns(path: Path, protocol: str) -> int:
+    decoder, timeline = StreamDecoder(protocol), Timeline()
+    for chunk in chunks_of(path, ignore, PEEK_BYTES):
         if len(believed := timeline.sift(decoder.feed(chunk)).observations):
             return int(believed.time_ns[0])
     believed = timeline.sift(decoder.feed(b"", final=True), final=True).observations
     return int(believed.time_ns[0]) if len(believed) else 0
-
-
-def _chunks(path: Path, chunk_bytes: int, warn: Warn) -> Iterator[bytes]:
-    with path.open("rb") as file:
-        packed = file.peek().startswith(_GZIP_MAGIC)
-        source = gzip.GzipFile(fileobj=file) if packed else file
-        pieces: list[bytes] = []
-        try:
-            # In small reads, so that a cut archive loses nothing before the cut.
-            while piece := source.read1(chunk_bytes):
-                pieces.append(piece)
-                if sum(map(len, pieces)) >= chunk_bytes:
-                    yield b"".join(pieces)
-                    pieces = []
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            warn(f"{path} is cut or damaged ({error}). Only its first part is used.")
-        yield b"".join(pieces)
