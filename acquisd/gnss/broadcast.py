@@ -2,7 +2,14 @@
 
 from dataclasses import dataclass, field
 
-from acquisd.gnss.ephemeris import Ephemeris, KeplerEphemeris, Klobuchar, UtcOffset
+from acquisd.gnss.ephemeris import (
+    Ephemeris,
+    GlonassEphemeris,
+    KeplerEphemeris,
+    Klobuchar,
+    UtcOffset,
+)
+from acquisd.gnss.glonass_orbits import same_orbit
 from acquisd.gnss.notes import LeapSeconds
 from acquisd.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, QZSS, system_of
 from acquisd.gnss.time import DAY_S, ROLLOVER_S, SECOND_NS, known_leap_seconds, nearest_in_cycle
@@ -18,6 +25,7 @@ MAX_PER_SATELLITE = 400
 @dataclass
 class Broadcast:
     ephemerides: dict[int, list[Ephemeris]] = field(default_factory=dict)  # as heard
+    outvoted: dict[int, list[Ephemeris]] = field(default_factory=dict)  # see `_vote`
     klobuchar: Klobuchar | None = None
     utc: UtcOffset | None = None
     leap: LeapSeconds | None = None
@@ -31,14 +39,26 @@ class Broadcast:
                 toe_s=ephemeris.toe_s + shift_s,
                 transmitted_s=ephemeris.transmitted_s + shift_s,
             )
-        toe_s = ephemeris.toe_s
-        if abs(toe_s - now_s) > DAY_S or system_of(ephemeris.satellite) not in VALID_S:
+        satellite, toe_s = ephemeris.satellite, ephemeris.toe_s
+        if abs(toe_s - now_s) > DAY_S or system_of(satellite) not in VALID_S:
             return
-        known = self.ephemerides.get(ephemeris.satellite, [])
-        heard = [other.issue() for other in known if other.toe_s == toe_s]
-        if ephemeris.issue() not in heard and ephemeris.is_possible():
-            recent = [other for other in known if abs(other.toe_s - now_s) <= KEPT_S]
-            self.ephemerides[ephemeris.satellite] = [*recent[-MAX_PER_SATELLITE:], ephemeris]
+        if not ephemeris.is_possible():
+            return
+        known = self.ephemerides.get(satellite, [])
+        if isinstance(ephemeris, GlonassEphemeris) and _disagrees(ephemeris, known):
+            self._vote(ephemeris, now_s)
+        else:
+            self.ephemerides[satellite] = _joined(known, ephemeris, now_s)
+
+    def _vote(self, ephemeris: GlonassEphemeris, now_s: int) -> None:
+        """GLONASS satellites share channels, and merged files give one's orbit under another's
+        number for hours on end. The orbit with more recent records is the one believed."""
+        satellite = ephemeris.satellite
+        known, rivals = self.ephemerides[satellite], self.outvoted.get(satellite, [])
+        rivals = _joined([] if _disagrees(ephemeris, rivals) else rivals, ephemeris, now_s)
+        if len(rivals) > len(_recent(known, now_s)):
+            known, rivals = rivals, known
+        self.ephemerides[satellite], self.outvoted[satellite] = known, rivals
 
     def healthy(self, satellite: int, time_s: int, within_s: int | None = None) -> Ephemeris | None:
         """The ephemeris to use, unless there is none or the satellite is out of service.
@@ -75,6 +95,21 @@ class Broadcast:
 
     def to_utc_ns(self, time_ns: int) -> int:
         return time_ns - self.leap_seconds(time_ns) * SECOND_NS
+
+
+def _recent(known: list[Ephemeris], now_s: int) -> list[Ephemeris]:
+    return [e for e in known if abs(e.toe_s - now_s) <= KEPT_S][-MAX_PER_SATELLITE:]
+
+
+def _joined(known: list[Ephemeris], new: Ephemeris, now_s: int) -> list[Ephemeris]:
+    toe_s = new.toe_s
+    is_repeat = new.issue() in (e.issue() for e in known if e.toe_s == toe_s)
+    return known if is_repeat else [*_recent(known, now_s), new]
+
+
+def _disagrees(new: GlonassEphemeris, known: list[Ephemeris]) -> bool:
+    last = known[-1] if known else None
+    return isinstance(last, GlonassEphemeris) and not same_orbit(last, new)
 
 
 def _with_e5b_delay(fnav: KeplerEphemeris, known: list[Ephemeris]) -> KeplerEphemeris:

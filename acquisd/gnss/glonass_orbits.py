@@ -1,5 +1,6 @@
 """GLONASS broadcasts a position and a velocity, which are integrated to the time wanted."""
 
+import cmath
 import math
 from collections.abc import Sequence
 
@@ -14,6 +15,9 @@ _TURN_RAD_S = 7.292115e-5
 _OBLATENESS_M2 = 1.5 * 1.0826257e-3 * 6_378_136.0**2  # 3/2 · J2 · radius²
 # Loses centimetres in half an hour, where the broadcast model itself loses metres.
 MAX_STEP_S = 150.0
+_MOTION_RAD_S = 2 * math.pi / 40_544  # every satellite is kept to this period
+# A circle misses the true orbit by a few hundred kilometres. Slots are 19 500 km apart.
+_SAME_ORBIT_M = 1_500_000
 
 
 def locate_glonass(
@@ -35,6 +39,20 @@ def locate_glonass(
         state = state + (k1 + 2 * (k2 + k3) + k4) * step_s / 6
     offset_s, drift_s_s = np.array([(e.af0_s, e.af1_s_s) for e in ephemerides]).T
     return state[..., :3], offset_s + drift_s_s * since_s
+
+
+def same_orbit(one: GlonassEphemeris, other: GlonassEphemeris) -> bool:
+    """Whether two records, up to a day or two apart, can be of one satellite."""
+    (x, y, z), (vx, vy, vz) = one.position_m, one.velocity_m_s
+    since_s = other.toe_s - one.toe_s
+    cosine = math.cos(_MOTION_RAD_S * since_s)
+    sine_s = math.sin(_MOTION_RAD_S * since_s) / _MOTION_RAD_S
+    # The equator's plane as complex numbers, so that multiplying turns with the Earth
+    place_m = complex(x, y)
+    place_m = place_m * cosine + (complex(vx, vy) + 1j * _TURN_RAD_S * place_m) * sine_s
+    place_m *= cmath.exp(-1j * _TURN_RAD_S * since_s)
+    expected_m = place_m.real, place_m.imag, z * cosine + vz * sine_s
+    return math.dist(expected_m, other.position_m) < _SAME_ORBIT_M
 
 
 def _rates(state: Floats, pull_m_s2: Floats) -> Floats:

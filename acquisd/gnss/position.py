@@ -11,13 +11,15 @@ from acquisd.gnss.ephemeris import Ephemeris
 from acquisd.gnss.geometry import Position, look_angles, troposphere_delay_m
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.orbits import EARTH_TURN_RAD_S, locate, turned
-from acquisd.gnss.signals import BAND_OF_SIGNAL, LIGHT_M_S, carrier_hz, system_of
+from acquisd.gnss.signals import BAND_OF_SIGNAL, GLONASS, LIGHT_M_S, carrier_hz, system_of
 from acquisd.gnss.time import SECOND_NS
 
 MAX_RESIDUAL_M = 40.0
 MAX_DILUTION = 10.0
 MIN_BAND_SPACING_HZ = 200e6
 SINGLE_FREQUENCY_WEIGHT = 0.3
+# Its broadcast orbits are coarser, and a receiver delays each of its channels differently.
+GLONASS_WEIGHT = 0.4
 KEPT_FIXES = 288
 SAME_PLACE_M = 100.0
 FIXES_TO_MOVE = 3
@@ -65,6 +67,7 @@ def fix(epoch: Observations, broadcast: Broadcast) -> Position | None:
     satellites_m, clock_s = locate(ephemerides, sent_s - locate(ephemerides, sent_s)[1])
     range_m += clock_s * LIGHT_M_S
     systems = np.array([system_of(ephemeris.satellite) for ephemeris in ephemerides])
+    weight[systems == GLONASS] *= GLONASS_WEIGHT
 
     kept = np.arange(len(ranges))
     while len(kept) > 3 + len(set(systems[kept].tolist())):
