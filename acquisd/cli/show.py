@@ -1,11 +1,11 @@
 """`acquisd show`: a product, for a person or a script."""
 
-import gzip
-import io
 import json
-import zlib
+from codecs import BOM_UTF8
+from collections.abc import Iterable, Iterator
+from contextlib import closing
 from datetime import datetime, timedelta
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +15,10 @@ from acquisd.errors import FormatError
 from acquisd.formats.meridian import SLOT_S, TEC_FILE_BYTES, decode_tec
 from acquisd.formats.names import parse_name
 from acquisd.formats.rinex.summary import Summary, summarise
+from acquisd.station.unpacking import PEEK_BYTES, chunks_of
 
-_GZIP_MARK = b"\x1f\x8b"
 # Far over any RINEX line; a file without line ends is not read whole.
-_MAX_LINE_CHARACTERS = 65536
+_MAX_LINE_BYTES = 65536
 
 Facts = dict[str, Any]
 
@@ -32,8 +32,6 @@ def command(file: Path, as_json: bool) -> None:
         facts = _read(file)
     except FormatError as error:
         raise FormatError(f"{file}: {error}") from None
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise FormatError(f"{file}: This gzip file is cut or damaged. Fetch it again.") from None
     if as_json:
         click.echo(json.dumps(facts, indent=2, ensure_ascii=False))
         return
@@ -43,17 +41,27 @@ def command(file: Path, as_json: bool) -> None:
 
 
 def _read(path: Path) -> Facts:
-    name = path.name.removesuffix(".gz")
-    with path.open("rb") as file:
-        stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP_MARK) else file
-        start = stream.read(10 * TEC_FILE_BYTES)
+    name = path.name.removesuffix(".gz").removesuffix(".Z")
+    with closing(chunks_of(path, _refuse_damage, PEEK_BYTES)) as chunks:
+        start = next(chunks, b"")
         could_be_tec = len(start) == TEC_FILE_BYTES or name.upper().endswith(".TEC")
         if could_be_tec and b"RINEX" not in start and len(start) < 10 * TEC_FILE_BYTES:
             return _tec_facts(start, name)
-        stream.seek(0)
+        return _rinex_facts(summarise(_lines(chain([start.removeprefix(BOM_UTF8)], chunks))))
+
+
+def _refuse_damage(_warning: str) -> None:
+    raise FormatError("This packed file is cut or damaged. Fetch it again.")
+
+
+def _lines(chunks: Iterable[bytes]) -> Iterator[str]:
+    last = b""
+    for chunk in chunks:
+        *lines, last = (last[:_MAX_LINE_BYTES] + chunk).splitlines(keepends=True) or [b""]
         # Each stray byte in a header stays one column wide.
-        text = io.TextIOWrapper(stream, encoding="ascii", errors="replace")
-        return _rinex_facts(summarise(iter(lambda: text.readline(_MAX_LINE_CHARACTERS), "")))
+        yield from (line.decode("ascii", "replace") for line in lines)
+    if last:
+        yield last.decode("ascii", "replace")
 
 
 def _tec_facts(data: bytes, file_name: str) -> Facts:

@@ -14,7 +14,9 @@ from pathlib import Path
 
 CHUNK_BYTES = 1 << 20
 PEEK_BYTES = 1 << 16
-_GZIP_MAGIC, _COMPRESS_MAGIC = b"\x1f\x8b\x08", b"\x1f\x9d"
+_GZIP_MAGIC = b"\x1f\x8b\x08"
+# With the third byte, for codes of 9 to 16 bits: a capture may begin with any two.
+_COMPRESS_MAGIC = tuple(b"\x1f\x9d" + bytes([0x80 | bits]) for bits in range(9, 17))
 _CRX2RNX_DONE = (0, 2)  # its exit status, without and with warnings
 
 Warn = Callable[[str], None]

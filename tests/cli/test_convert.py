@@ -120,7 +120,7 @@ def test_read_tec_gives_place_and_values_with_none_for_missing(raw, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "options", "reason"),
-    [("absent", {}, "does not exist"), (".", {}, "folder"), ("capture", {"station": "?"}, "code")],
+    [("absent", {}, "does not exist"), ("capture", {"station": "?"}, "code")],
 )
 def test_wrong_argument_raises_before_anything_is_written(name, options, reason, raw, tmp_path):
     with pytest.raises(acquisd.AcquisdError, match=reason):

@@ -3,6 +3,7 @@ import json
 import struct
 import subprocess
 
+import hatanaka
 import pytest
 from click.testing import CliRunner
 
@@ -85,6 +86,13 @@ def test_version_3_from_convbin_has_the_same_epochs_and_satellites(products, tmp
 def test_file_that_ends_inside_a_record_gets_a_warning(products, tmp_path, kind):
     (tmp_path / "cut").write_text("".join(products[kind].read_text().splitlines(True)[:-3]))
     assert "ends in the middle of a record" in show(tmp_path / "cut")
+
+
+def test_compact_rinex_is_shown_as_the_plain_file_is(real_products, tmp_path):
+    plain = next(data for name, data in real_products.items() if name.endswith(".RNX"))
+    (tmp_path / "a.crx.Z").write_bytes(hatanaka.compress(plain, compression="Z"))
+    result = CliRunner().invoke(command, [str(tmp_path / "a.crx.Z"), "--json"])
+    assert json.loads(result.output)["epochs"] == 120
 
 
 def test_gzip_and_windows_line_ends_change_nothing(products, tmp_path):

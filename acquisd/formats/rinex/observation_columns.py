@@ -17,8 +17,7 @@ _VERSION_2_SIGNALS = {
     "R1": "R1C R1P", "R2": "R2C R2P", "R3": "R3X",
     "E1": "E1X", "E5": "E5X", "E6": "E6X", "E7": "E7X", "E8": "E8X",
     "S1": "S1C", "S5": "S5I",
-    # Not in the standard, but written by teqc and others
-    "C1": "C2I", "C2": "C2I", "C6": "C6I", "C7": "C7I",
+    # Not in the standard, and nor is BeiDou, whose bands have no agreed numbers there
     "J1": "J1C", "J2": "J2X", "J5": "J5X", "J6": "J6X",
 }  # fmt: skip
 
@@ -69,7 +68,7 @@ def _version_2_signals(system: str, name: str, types: list[str]) -> list[str]:
     signals = _VERSION_2_SIGNALS.get(system + band, "").split()
     by_code = dict(zip("CP", signals, strict=False))
     if kind in "CP":
-        return [by_code[kind]] if kind in by_code else signals[:1]
+        return [by_code[kind]] if kind in by_code else []
     declared = [signal for code, signal in by_code.items() if code + band in types]
     return declared or sorted(signals, key=SIGNALS.__getitem__)[:1]
 

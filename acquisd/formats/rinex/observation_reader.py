@@ -29,7 +29,7 @@ from acquisd.gnss.time import SECOND_NS, from_calendar, known_leap_seconds
 MAX_RECORD_BYTES = 1 << 22
 
 # A record is found by the look of its first line, not by counting the lines before it. So
-# damage costs one epoch, and never moves values to another satellite.
+# damage stays local, and never moves values to another satellite.
 _RECORD_START = re.compile(
     rb"\n(?=>[ \d.]{30}[ 0-6][ \d]{2}\d"  # an epoch or event in versions 3 and 4
     rb"| [ \d]\d[ \d]{15}\.[ \d]{7}  [ 0-6][ \d]{2}\d| {28}[2-5][ \d]{2}\d"  # in version 2
@@ -150,11 +150,15 @@ class ObservationReader:
         # Without a line end, the file may have been cut inside a number.
         cells_bytes = len(lines[-1]) - (0 if self.header.version < 3 else NAME_BYTES)
         is_whole = cells_bytes > 0 and cells_bytes % CELL_BYTES in (0, 14, 15)
-        return is_whole and self._add_epoch(lines, epochs)
+        if is_whole and self._add_epoch(lines, epochs):
+            return True
+        # If the cut line began another epoch, this one is whole without it.
+        self._add_epoch(lines[:-1], epochs)
+        return False
 
     def _add_epoch(self, lines: list[bytes], epochs: Epochs) -> bool:
         """False if the record is damaged."""
-        first, is_version_2 = lines[0], self.header.version < 3
+        first, is_version_2 = b"".join(lines[:1]), self.header.version < 3
         flag_at = 28 if is_version_2 else 31
         try:
             flag = int(first[flag_at : flag_at + 1].strip() or 0)

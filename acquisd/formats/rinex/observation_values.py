@@ -58,7 +58,8 @@ def observations_of(epochs: Epochs, header: FileHeader, unread: Unread) -> Obser
             unread.values += int((text[records] == ord(".")).sum())
             continue
         system_name = SYSTEM_NAMES[SYSTEMS.index(system)]
-        unread.signals.update(f"{system_name} {name}" for name in columns.unknown)
+        unknown = columns.unknown if len(columns.signals) else ["(all)"]
+        unread.signals.update(f"{system_name} {name}" for name in unknown)
         cells = text[records, : len(columns.scales) * CELL_BYTES]
         part = _rows(cells, numbers[records], system, columns, header, unread)
         part["record"] = records[part["record"]]

@@ -89,12 +89,10 @@ def summarise(text_lines: Iterable[str]) -> Summary:
 
 def _identify(line: str) -> Summary:
     label, version = line[60:].strip(), line[:9].strip()
-    if label.startswith("CRINEX"):
-        raise FormatError("This is Compact RINEX. Expand it with crx2rnx first.")
     if label != "RINEX VERSION / TYPE":
         raise FormatError(
-            "This is neither RINEX nor a 96-byte .TEC file. Unpack it if it is packed; "
-            "a receiver's capture needs `acquisd convert`."
+            "This is neither RINEX nor a 96-byte .TEC file. "
+            "A receiver's capture needs `acquisd convert`."
         )
     if not version.startswith(("2", "3", "4")) or line[20] not in ("O", *_NAVIGATION_SYSTEMS):
         raise FormatError(
