@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from acquisd.gnss.ephemeris import KeplerEphemeris, Klobuchar, UtcOffset
 from acquisd.gnss.geometry import Position
+from acquisd.gnss.notes import Note
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.time import MINUTE_NS, WEEK_NS
 from simulators.encoders import ENCODERS
@@ -25,25 +26,38 @@ def stream(scenario: Scenario, protocol: str) -> Iterator[tuple[int, bytes]]:
 
 
 def encode(
-    source: Iterable[Observations | KeplerEphemeris], position: Position, protocol: str
+    source: Iterable[Observations | Note],
+    position: Position | None,
+    protocol: str,
+    klobuchar: Klobuchar | None = KLOBUCHAR,
 ) -> Iterator[tuple[int, bytes]]:
-    """An ephemeris goes out with the epoch that follows it in `source`."""
+    """An ephemeris goes out with the epoch that follows it in `source`. A position or an
+    ionosphere model there replaces the one given."""
     encoder = ENCODERS[protocol]
     waiting = b""
     position_due_ns = ionosphere_due_ns = 0
+    heard_utc = None
     for item in source:
-        if isinstance(item, KeplerEphemeris):
-            waiting += encoder.ephemeris(item)
+        match item:
+            case KeplerEphemeris():
+                waiting += encoder.ephemeris(item)
+            case Position():
+                position = item
+            case Klobuchar():
+                klobuchar = item
+            case UtcOffset():
+                heard_utc = item
+        if not isinstance(item, Observations):
             continue
         for index, measurements in enumerate(encoder.epochs(item)):
             time_ns = int(item.time_ns[index])
             # Measurements come first: they give a reader the full week number.
             data, waiting = measurements + waiting, b""
-            if time_ns >= ionosphere_due_ns:
+            if klobuchar and time_ns >= ionosphere_due_ns:
                 ionosphere_due_ns = time_ns + _IONOSPHERE_EVERY_NS
-                utc = UtcOffset(2**-29, 2**-49, 15 * 2**12, time_ns // WEEK_NS)
-                data += encoder.ionosphere(time_ns, KLOBUCHAR, utc)
-            if time_ns >= position_due_ns:
+                utc = heard_utc or UtcOffset(2**-29, 2**-49, 15 * 2**12, time_ns // WEEK_NS)
+                data += encoder.ionosphere(time_ns, klobuchar, utc)
+            if position and time_ns >= position_due_ns:
                 position_due_ns = time_ns + _POSITION_EVERY_NS
                 satellites = len(set(item.between(index, index + 1).satellite.tolist()))
                 data += encoder.fix(time_ns, position, satellites)

@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 from click.core import ParameterSource
 
-from acquisd.cli.simulate import HOURS
+from acquisd.cli.simulate import HOURS, checked_replay
 from simulators.demo.network import Network
 from simulators.demo.report import file_lines, tec_lines
 from simulators.scenario import Scenario
@@ -26,27 +26,32 @@ from simulators.sky import Sky
 @click.option("--hours", type=HOURS, default=9, show_default=True, help="How long to simulate.")
 @click.option(
     "--replay",
-    "capture",
+    "replayed",
+    multiple=True,
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
-    help="Play this capture, plain or gzipped, in place of a synthetic sky.",
+    help="Play this capture or RINEX file in place of a synthetic sky. Repeat it for more RINEX "
+    "files, such as the navigation file.",
 )
 @click.pass_context
-def command(context: click.Context, out: Path | None, hours: float, capture: Path | None) -> None:
+def command(
+    context: click.Context, out: Path | None, hours: float, replayed: tuple[Path, ...]
+) -> None:
     """Run simulator, station, node station and data centre, sped up.
 
     Files travel through Mosquitto if it is on PATH, and else through folders.
     """
-    if capture and context.get_parameter_source("hours") is not ParameterSource.DEFAULT:
+    if replayed and context.get_parameter_source("hours") is not ParameterSource.DEFAULT:
         raise click.UsageError("--hours does not go with --replay, which plays the whole file.")
+    code = checked_replay(replayed).header().station_code() or "DEMO"
     tell = partial(click.echo, err=True)
     network = Network(out or Path(tempfile.mkdtemp(prefix="acquisd-demo-")), tell)
     # Leave by an exception, so that the processes are stopped first.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
 
-    if capture:
+    if replayed:
         sky = None
-        tell(f"Playing {capture} into a station in {network.folder}.")
-        network.run({"code": "DEMO"}, ["--replay", str(capture)])
+        tell(f"Playing {', '.join(map(str, replayed))} into a station in {network.folder}.")
+        network.run({"code": code}, [f"--replay={path}" for path in replayed])
     else:
         sky = Sky(Scenario(duration_s=hours * 3600))
         tell(f"Playing {hours:g} h of a NovAtel at Fuke into a station in {network.folder}.")

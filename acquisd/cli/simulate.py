@@ -3,7 +3,9 @@
 import math
 import signal
 import sys
+from collections.abc import Iterator
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +13,10 @@ import click
 from click.core import ParameterSource
 
 from acquisd.gnss.time import GPS_EPOCH
+from acquisd.station.inputs import Inputs
 from simulators.device import SerialDevice
 from simulators.encoders import ENCODERS
+from simulators.recorded import recorded
 from simulators.replay import replay
 from simulators.scenario import Scenario
 from simulators.sky import Sky
@@ -20,7 +24,7 @@ from simulators.stream import stream
 from simulators.truth import truth_csv
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
-_SYNTHETIC_OPTIONS = ("protocol", "seed", "start", "hours", "interval", "truth")
+_SYNTHETIC_OPTIONS = ("seed", "start", "hours", "interval", "truth")
 
 
 class Number(click.FloatRange):
@@ -79,11 +83,13 @@ def _parse_start(context: click.Context, option: click.Parameter, text: str) -> 
 @click.option("--truth", type=_FILE, help="Write the true vertical TEC here, as CSV.")
 @click.option(
     "--replay",
-    "capture",
+    "replayed",
+    multiple=True,
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
-    help="Send this capture, plain or gzipped, in place of a synthetic sky.",
+    help="Send this capture or RINEX file in place of a synthetic sky. Repeat it for more RINEX "
+    "files, such as the navigation file.",
 )
-@click.option("--baud", type=click.IntRange(1), default=115_200, help="The line rate of a replay.")
+@click.option("--baud", type=click.IntRange(1), default=115_200, help="A capture's line rate.")
 def command(
     link: Path | None,
     out: Path | None,
@@ -94,7 +100,7 @@ def command(
     hours: float,
     interval: float,
     truth: Path | None,
-    capture: Path | None,
+    replayed: tuple[Path, ...],
     baud: int,
 ) -> None:
     """Act as a receiver on a pseudo-terminal, and print its path.
@@ -103,11 +109,10 @@ def command(
     """
     if out:
         _refuse(("link",), "does not go with --out, which makes no terminal")
-    if capture:
-        _refuse(_SYNTHETIC_OPTIONS, "does not go with --replay, which sends the file unchanged")
-        if out and out.exists() and out.samefile(capture):
+    if replayed:
+        if out and out.exists() and any(map(out.samefile, replayed)):
             raise click.UsageError("--out would overwrite the capture. Name another file.")
-        items = replay(capture, baud)
+        items = _replay(replayed, protocol, baud)
     else:
         _refuse(("baud",), "only paces a --replay")
         scenario = Scenario(seed=seed, start=start, duration_s=hours * 3600, interval_s=interval)
@@ -124,6 +129,26 @@ def command(
     with SerialDevice(link) as device:
         click.echo(device.path)
         device.play(items, speed)
+
+
+def checked_replay(paths: tuple[Path, ...]) -> Inputs:
+    inputs = Inputs(paths, partial(click.echo, err=True))
+    if inputs.streams and len(paths) > 1:
+        raise click.UsageError(
+            f"{inputs.streams[0]} is not RINEX, and a capture is replayed by itself. "
+            "Give one capture, or RINEX files only."
+        )
+    return inputs
+
+
+def _replay(paths: tuple[Path, ...], protocol: str, baud: int) -> Iterator[tuple[int, bytes]]:
+    _refuse(_SYNTHETIC_OPTIONS, "does not go with --replay, which has no synthetic sky")
+    inputs = checked_replay(paths)
+    if inputs.streams:
+        _refuse(("protocol",), "does not go with --replay of a capture, which is sent unchanged")
+        return replay(paths[0], baud)
+    _refuse(("baud",), "does not go with --replay of RINEX, which is paced by its epochs")
+    return recorded(inputs, protocol)
 
 
 def _refuse(names: tuple[str, ...], reason: str) -> None:
