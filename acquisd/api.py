@@ -14,6 +14,7 @@ from acquisd.formats.meridian import TEC_FILE_BYTES, TecFile, decode_tec
 from acquisd.formats.names import STATION_CODE, checked_code, checked_products
 from acquisd.formats.rinex.header import Site, checked_interval, checked_version
 from acquisd.gnss.time import from_calendar
+from acquisd.station.bias_files import load_biases
 from acquisd.station.conversion import convert_files
 from acquisd.station.inputs import Inputs
 from acquisd.station.settings import Settings
@@ -41,14 +42,14 @@ def convert(
     rinex_version: str | None = None,
     interval_s: float | None = None,
     date: Date | None = None,
+    biases: AnyPath | Iterable[AnyPath] = (),
     warn: Callable[[str], None] = warnings.warn,
 ) -> list[Path]:
     """Do what `acquisd convert` does, and return the files written.
 
     The other arguments override those of `config`, a station's configuration file.
     """
-    paths = [Path(p) for p in ([inputs] if isinstance(inputs, str | os.PathLike) else inputs)]
-    files = Inputs(paths, warn)
+    files = Inputs(_paths(inputs), warn)
     header = files.header()
     code = header.station_code() or _code_in_names(files.paths)
     settings = _configured(Path(config)) if config else Settings(code)
@@ -67,7 +68,12 @@ def convert(
         raise AcquisdError(str(error)) from None
     if date:
         settings = replace(settings, date_hint_ns=from_calendar(datetime.combine(date, time(12))))
+    settings = replace(settings, biases=load_biases(_paths(biases)) or settings.biases)
     return convert_files(files, Path(out), settings, warn)
+
+
+def _paths(given: AnyPath | Iterable[AnyPath]) -> list[Path]:
+    return [Path(path) for path in ([given] if isinstance(given, str | os.PathLike) else given)]
 
 
 def _configured(path: Path) -> Settings:

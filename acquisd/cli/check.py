@@ -8,6 +8,7 @@ from acquisd.config.base import likely_intent
 from acquisd.config.hub import HubConfig
 from acquisd.config.loading import load, top_keys
 from acquisd.config.station import StationConfig
+from acquisd.station.configured import settings_of
 
 
 @click.command("check")
@@ -29,6 +30,7 @@ def command(path: Path) -> None:
         rows = {"sources": str(len(config.sources))}
     else:
         config = load(path, StationConfig)
+        settings_of(config)  # reads the files that it names
         click.echo(f"{path}: a valid configuration for a station.")
         receiver = config.receiver
         rows = {

@@ -68,6 +68,12 @@ def _checked_by(check: Callable[[Any], object]) -> Callable[..., object]:
     type=click.DateTime(["%Y-%m-%d"]),
     help="About when the data were recorded, for a stream that does not give its week.",
 )
+@click.option(
+    "--biases",
+    metavar="FILE",
+    multiple=True,
+    help="Code biases in Bias-SINEX, in place of self-calibration. May be repeated.",
+)
 def command(inputs: tuple[str, ...], out: str, date: datetime | None, **options: Any) -> None:
     """Make a station's products from saved files, given in any order.
 

@@ -8,7 +8,7 @@ from urllib.parse import unquote, urlsplit
 from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
 
 from acquisd.config.base import ProblemBelow, Section, one_of
-from acquisd.formats.names import MERIDIAN_PRODUCTS, PRODUCTS
+from acquisd.formats.names import MERIDIAN_PRODUCTS, SENDABLE_PRODUCTS
 
 DEFAULT_TOPIC_ROOT = "acquisd"
 _MQTT_PORTS = {"mqtt": 1883, "mqtts": 8883}
@@ -80,7 +80,7 @@ class Link(Section):
 
 class Destination(Link):
     name: str = Field(description="Names its queue: under a new name, everything is sent again.")
-    products: tuple[Annotated[str, one_of(PRODUCTS)], ...] = Field(
+    products: tuple[Annotated[str, one_of(SENDABLE_PRODUCTS)], ...] = Field(
         MERIDIAN_PRODUCTS, description="The kinds of file to send."
     )
     receipts: bool = Field(True, description="Over MQTT, whether to wait for a hub's receipt.")

@@ -121,6 +121,9 @@ class Tec(Section):
         default=DEFAULT_NAME_ENCODING,
         description="The encoding of the station's name in .TEC files.",
     )
+    biases: Path | None = Field(
+        default=None, description="A Bias-SINEX file. Without it the station calibrates itself."
+    )
 
 
 class FileNames(Section):

@@ -15,11 +15,14 @@ _MERIDIAN = {
     "rinex-hourly": ("DOG", "0", "01H", "RNX"),
     "rinex-daily": ("DOG", "0", "01D", "RNX"),
     "tec": ("DDD", "2", "01H", "TEC"),
+    "tec-quality": ("DDD", "2", "01H", "JSON"),
 }
 PRODUCTS = ("rinex-hourly", "rinex-daily", "nav", "tec")
 DEFAULT_PRODUCTS = PRODUCTS
+# The companion is made with every .TEC file, and sent only where it is asked for.
+SENDABLE_PRODUCTS = (*PRODUCTS, "tec-quality")
 # What a destination gets unless it asks for something else
-MERIDIAN_PRODUCTS = tuple(_MERIDIAN)
+MERIDIAN_PRODUCTS = ("rinex-hourly", "rinex-daily", "tec")
 
 _MERIDIAN_NAME = re.compile(
     rf"({STATION_CODE})_GPS(\d\d)_([A-Z]{{3}})_L(\d)(\d)_(\d\d[A-Z])_(\d{{14}})\.([A-Z]+)", re.ASCII
@@ -42,6 +45,10 @@ class ProductName:
         if self.product not in _MERIDIAN:
             return f"{self.station.lower():_<4}{self.stamp:%j}0.{self.stamp:%y}n"
         return f"{self._dataset()}_{self.stamp:%Y%m%d%H%M%S}.{_MERIDIAN[self.product][3]}"
+
+    @property
+    def is_meridian(self) -> bool:
+        return self.product in _MERIDIAN
 
     def archive_path(self) -> PurePosixPath:
         """The file's place below the top of an archive."""

@@ -7,6 +7,7 @@ from pathlib import Path
 from acquisd.errors import FormatError
 from acquisd.formats.meridian import TEC_FILE_BYTES, decode_tec
 from acquisd.formats.names import ProductName
+from acquisd.formats.tec_quality import MAX_BYTES, decode_quality
 from acquisd.hub.rinex_check import navigation_times, observation_times
 
 # A day at 1 Hz from every system fits.
@@ -32,6 +33,8 @@ def check_content(name: ProductName, path: Path) -> None:
     with path.open("rb") as file:
         if name.product == "tec":
             _check_tec(name, path)
+        elif name.product == "tec-quality":
+            _check_station(name, decode_quality(file.read(MAX_BYTES + 1))["station"])
         elif name.product == "nav":
             _check_navigation_dates(name, navigation_times(file))
         else:
@@ -44,7 +47,10 @@ def _check_tec(name: ProductName, path: Path) -> None:
             f"A .TEC file has {TEC_FILE_BYTES} bytes, and this has {size_bytes}. "
             "Send it again, as binary."
         )
-    station = decode_tec(path.read_bytes()).station
+    _check_station(name, decode_tec(path.read_bytes()).station)
+
+
+def _check_station(name: ProductName, station: str) -> None:
     if station.upper() != name.station:
         raise FormatError(
             f"The name says station {name.station}, and the content says {station!r}. "

@@ -120,32 +120,34 @@ class _Table:
         for index, key in enumerate(unique_keys.tolist()):
             self.columns.setdefault(key >> 8, {})[key & 0xFF] = index
 
-    def pairs(self, satellite: int, track: Track | None) -> tuple[Pair, Pair] | None:
-        """The codes and phases to use. An arc keeps its own for as long as they last."""
+    def pairs(self, satellite: int) -> tuple[Pair, Pair] | None:
+        """The most wanted codes and phases among those that last for most of the slot."""
         columns = self.columns[satellite]
-        codes = {signal: self.code_counts[column] for signal, column in columns.items()}
-        phases = {signal: self.phase_counts[column] for signal, column in columns.items()}
-        enough = max(phases.values()) / 2
-        if track and all(
-            codes.get(code, 0) > enough and phases.get(phase, 0) > enough
-            for code, phase in zip(track.codes, track.phases, strict=True)
-        ):
-            return track.codes, track.phases
         chosen = []
         for bands in BANDS[system_of(satellite)]:
             options = [
-                (min(codes[code], phases[phase]), -rank, code in FAVOURED_CODES, -code, -phase)
+                (
+                    self._count(columns[code], columns[phase]),
+                    rank,
+                    code not in FAVOURED_CODES,
+                    code,
+                    phase,
+                )
                 for rank, band in enumerate(bands)
                 for code in columns
                 if BAND_OF_SIGNAL[code] == band
                 for phase in columns
                 if BAND_OF_SIGNAL[phase] == band
             ]
-            count, _, _, code, phase = max(options, default=(0, 0, False, 0, 0))
-            if not count:
+            most = max((count for count, *_ in options), default=0)
+            if not most:
                 return None
-            chosen.append((-code, -phase))
-        return Pair(chosen[0][0], chosen[1][0]), Pair(chosen[0][1], chosen[1][1])
+            chosen.append(min(rest for count, *rest in options if count > most / 2)[-2:])
+        (upper_code, upper_phase), (lower_code, lower_phase) = chosen
+        return Pair(upper_code, lower_code), Pair(upper_phase, lower_phase)
+
+    def _count(self, code_column: int, phase_column: int) -> int:
+        return min(self.code_counts[code_column], self.phase_counts[phase_column])
 
 
 @dataclass
@@ -167,7 +169,7 @@ class ArcTracker:
 
     def _point(self, satellite: int, table: _Table, times_s: Floats) -> SlantPoint | None:
         track = self.tracks.get(satellite)
-        if not (pairs := table.pairs(satellite, track)):
+        if not (pairs := table.pairs(satellite)):
             return None
         if not track or pairs != (track.codes, track.phases):
             track = self.tracks[satellite] = Track(*pairs)

@@ -28,6 +28,12 @@ class Gaussian:
         place = self.places[name]
         return float(self.mean[place]), float(np.sqrt(max(self.covariance[place, place], 0)))
 
+    def weighted_sum(self, names: Sequence[str], weights: Floats) -> tuple[float, float]:
+        """Its mean and standard deviation."""
+        places = self.index(names)
+        variance = weights @ self.covariance[np.ix_(places, places)] @ weights
+        return float(weights @ self.mean[places]), float(np.sqrt(max(variance, 0)))
+
     def add(self, priors: Mapping[str, tuple[float, float]]) -> None:
         """Independent variables, by mean and standard deviation. Known names are left alone."""
         new = {name: prior for name, prior in priors.items() if name not in self.places}
@@ -58,22 +64,28 @@ class Gaussian:
         places = self.index(names)
         self.covariance[places, places] += variances
 
-    def observe(self, design: Floats, measured: Floats, sigmas: Floats) -> Floats:
-        """Take in measurements, trusting less those that the others contradict.
+    def relax(
+        self, names: Sequence[str], lifetimes: Floats | float, sigmas: Floats | float
+    ) -> None:
+        """Let variables that vary about zero with these sigmas age by so many lifetimes."""
+        kept = np.ones(len(self.mean))
+        kept[self.index(names)] = np.exp(-lifetimes)
+        self.mean *= kept
+        self.covariance *= np.outer(kept, kept)
+        self.wander(names, sigmas**2 * -np.expm1(-2 * lifetimes))
 
-        Returns how far each was from what all the others predict, in standard deviations.
-        """
+    def observe(self, design: Floats, measured: Floats, sigmas: Floats) -> None:
+        """Take in measurements, trusting less those that the others contradict."""
         used = np.flatnonzero(design.any(axis=0))
         design = design[:, used]
         cross = self.covariance[:, used] @ design.T
         predicted = design @ cross[used]
         miss = measured - design @ self.mean[used]
-        variances, surprises = sigmas**2, []
+        variances = sigmas**2
         for _ in range(REWEIGHTINGS):
             inverse = np.linalg.inv(predicted + np.diag(variances))
             spread = inverse.diagonal() ** -0.5
-            surprises.append(inverse @ miss * spread)
-            size = np.abs(surprises[-1])
+            size = np.abs(inverse @ miss * spread)  # from what all the others predict, in sigmas
             # One gross error makes its neighbours look bad too, so the worst go first.
             outliers = size > max(1.2 * OUTLIER_SIGMAS, size.max() / 3)
             if not outliers.any():
@@ -83,5 +95,3 @@ class Gaussian:
         self.mean = self.mean + gain @ miss
         covariance = self.covariance - gain @ cross.T
         self.covariance = (covariance + covariance.T) / 2
-        first: Floats = surprises[0]
-        return first

@@ -9,16 +9,18 @@ from acquisd.gnss.arrays import Floats
 from acquisd.gnss.geometry import Position
 
 EARTH_RADIUS_M = 6_371_000.0
-SHELL_HEIGHT_M = 500_000.0
-# The geomagnetic north pole of about 2020. It moves a degree in twenty years.
+SHELL_HEIGHT_M = 450_000.0
+# The Earth's eccentric dipole of 2020. Its pole moves a degree in twenty years.
 _DIPOLE_AXIS = np.array(Position.from_geodetic(80.6, -72.7, 0))
 _DIPOLE_AXIS /= np.linalg.norm(_DIPOLE_AXIS)
+_DIPOLE_CENTRE = np.array([-399e3, 352e3, 222e3]) / EARTH_RADIUS_M
 
+PLASMASPHERE_TECU = 4.5  # straight up from the magnetic equator
 # In Earth radii
 PLASMASPHERE_BASE = 1.25
-PLASMAPAUSE_L = 4.0
+PLASMAPAUSE_L = 4.5
 GNSS_ORBIT = 4.2
-_EDGES = np.geomspace(PLASMASPHERE_BASE, GNSS_ORBIT, 17)
+_EDGES = np.geomspace(PLASMASPHERE_BASE, GNSS_ORBIT, 13)
 _RADII = np.sqrt(_EDGES[1:] * _EDGES[:-1])
 
 
@@ -28,31 +30,64 @@ class Piercing(NamedTuple):
     north_rad: Floats
 
 
-def pierce(station: Position, elevation_rad: Floats, azimuth_rad: Floats) -> Piercing:
+def mapping(elevation_rad: Floats) -> Floats:
     sine = np.cos(elevation_rad) * EARTH_RADIUS_M / (EARTH_RADIUS_M + SHELL_HEIGHT_M)
-    angle_rad = np.pi / 2 - elevation_rad - np.arcsin(sine)
+    factor: Floats = 1 / np.sqrt(1 - sine**2)
+    return factor
+
+
+def pierce_points(station: Position, elevation_rad: Floats, azimuth_rad: Floats) -> Floats:
+    """Where the rays cross the shell, as Earth-fixed unit vectors."""
+    angle_rad = np.arccos(np.cos(elevation_rad) / (1 + SHELL_HEIGHT_M / EARTH_RADIUS_M))
+    # Seen from the Earth's centre, a point lies this far from the zenith.
+    return _directions(station, np.pi / 2 - (angle_rad - elevation_rad), azimuth_rad)
+
+
+def declination_rad(station: Position) -> float:
     east, north, _ = station.local_axes() @ _DIPOLE_AXIS
-    magnetic_azimuth_rad = azimuth_rad - math.atan2(east, north)
+    return math.atan2(east, north)
+
+
+def pierce(station: Position, elevation_rad: Floats, azimuth_rad: Floats) -> Piercing:
+    points, up = pierce_points(station, elevation_rad, azimuth_rad), station.local_axes()[2]
+    angle_rad = np.arccos(np.minimum(points @ up, 1))
     return Piercing(
-        1 / np.sqrt(1 - sine**2),
-        angle_rad * np.sin(magnetic_azimuth_rad),
-        angle_rad * np.cos(magnetic_azimuth_rad),
+        mapping(elevation_rad),
+        angle_rad * np.sin(azimuth_rad - declination_rad(station)),
+        np.arcsin(points @ _DIPOLE_AXIS) - np.arcsin(up @ _DIPOLE_AXIS),
     )
 
 
-def plasmasphere(station: Position, elevation_rad: Floats, azimuth_rad: Floats) -> Floats:
+def plasmasphere_excess_tecu(
+    station: Position, elevation_rad: Floats, azimuth_rad: Floats
+) -> Floats:
+    """What the plasmasphere adds to each ray, beyond what the shell's mapping of it would."""
+    content = _plasmasphere(station, np.append(elevation_rad, np.pi / 2), np.append(azimuth_rad, 0))
+    excess: Floats = PLASMASPHERE_TECU * (content[:-1] - mapping(elevation_rad) * content[-1])
+    return excess
+
+
+def _directions(station: Position, elevation_rad: Floats, azimuth_rad: Floats) -> Floats:
+    level = np.cos(elevation_rad)
+    local = [level * np.sin(azimuth_rad), level * np.cos(azimuth_rad), np.sin(elevation_rad)]
+    directions: Floats = np.stack(local, axis=1) @ station.local_axes()
+    return directions
+
+
+def _plasmasphere(station: Position, elevation_rad: Floats, azimuth_rad: Floats) -> Floats:
     """Its content along each ray, as a multiple of that straight up from the magnetic equator."""
     sine, cosine = np.sin(elevation_rad)[:, None], np.cos(elevation_rad)[:, None]
-    east, north, up = station.local_axes() @ _DIPOLE_AXIS
-    level = (east * np.sin(azimuth_rad) + north * np.cos(azimuth_rad))[:, None]
     lengths = np.diff(np.sqrt(_EDGES**2 - cosine**2), axis=1)
     along = np.sqrt(_RADII**2 - cosine**2) - sine
-    sin_latitude = (up + along * (level * cosine + up * sine)) / _RADII
-    content: Floats = (_density(sin_latitude) * lengths).sum(axis=1)
-    return content / float((_density(np.zeros(1)) * np.diff(_EDGES)).sum())
+    directions = _directions(station, elevation_rad, azimuth_rad)
+    places = station.local_axes()[2] - _DIPOLE_CENTRE + along[:, :, None] * directions[:, None]
+    distances = np.linalg.norm(places, axis=2)
+    shells = distances / np.maximum(1 - (places @ _DIPOLE_AXIS / distances) ** 2, 1e-3)
+    content: Floats = (_density(shells) * lengths).sum(axis=1)
+    return content / float((_density(_RADII) * np.diff(_EDGES)).sum())
 
 
-def _density(sin_latitude: Floats) -> Floats:
-    shell = _RADII / np.maximum(1 - sin_latitude**2, 1e-3)
-    density: Floats = _RADII**-3 / (1 + (shell / PLASMAPAUSE_L) ** 8)
+def _density(shells: Floats) -> Floats:
+    """Over the equator it falls as the cube of the distance; along a field line, more slowly."""
+    density: Floats = _RADII**-1.75 * shells**-1.25 / (1 + (shells / PLASMAPAUSE_L) ** 8)
     return density

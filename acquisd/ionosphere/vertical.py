@@ -5,21 +5,24 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from acquisd.gnss.biases import CodeBiases
 from acquisd.gnss.broadcast import USABLE_S, Broadcast
-from acquisd.gnss.ephemeris import KeplerEphemeris
+from acquisd.gnss.ephemeris import Ephemeris
 from acquisd.gnss.geometry import Position, look_angles
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.orbits import locate
-from acquisd.gnss.signals import SIGNAL_NAMES, system_of
+from acquisd.gnss.signals import system_of
 from acquisd.gnss.time import HOUR_NS, SECOND_NS, span_start
 from acquisd.ionosphere.arcs import BANDS, ArcTracker, SlantPoint
-from acquisd.ionosphere.calibration import STEP_S, Calibration, Ray
+from acquisd.ionosphere.calibration import STEP_S, Ray
+from acquisd.ionosphere.priors import BiasPrior, priors_of
+from acquisd.ionosphere.supervision import Estimate, SupervisedCalibration
 
 SLOT_NS = STEP_S * SECOND_NS
 SAMPLE_NS = 30 * SECOND_NS
-MIN_ELEVATION_RAD = math.radians(15)
+MIN_ELEVATION_RAD = math.radians(10)
 MIN_SATELLITES = 4
-MAX_SIGMA_TECU = 10.0
+MAX_SIGMA_TECU, MAX_SIGMA_SHARE = 10.0, 0.25  # a value must be within one of the two
 
 NO_EPHEMERIS = "The receiver sends no ephemerides. Turn on its RAWEPHEM, GPSEPHEM or SFRBX output."
 NO_POSITION = "The station's position is not known yet. Set it in the configuration."
@@ -31,6 +34,8 @@ FEW_SATELLITES = (
     f"Fewer than {MIN_SATELLITES} satellites are usable on two frequencies. "
     "Check the antenna, its cable and its view of the sky."
 )
+NO_EPOCHS = "The receiver gave no observations."
+NEGATIVE = "The estimate is below zero. If that lasts, check the antenna for reflections."
 UNCERTAIN = "The calibration has too little data so far. It improves by itself within an hour."
 
 
@@ -40,8 +45,9 @@ class VerticalTec:
 
     samples: Observations = field(default_factory=Observations.of)  # of the open slot
     arcs: ArcTracker = field(default_factory=ArcTracker)
-    calibration: Calibration = field(default_factory=Calibration)
+    calibration: SupervisedCalibration = field(default_factory=SupervisedCalibration)
     satellites: dict[int, list[int]] = field(default_factory=dict)  # by slot of this hour
+    problems: dict[int, str] = field(default_factory=dict)  # by slot of this hour
     problem: str = ""  # why the last slot has no value
 
     def add(self, observations: Observations) -> None:
@@ -51,51 +57,74 @@ class VerticalTec:
         if len(firsts):
             self.samples = Observations.join([self.samples, observations.take(firsts)])
 
-    def close_slot(self, station: Position | None, broadcast: Broadcast) -> None:
+    def close_slot(
+        self,
+        station: Position | None,
+        broadcast: Broadcast,
+        outside: CodeBiases | None = None,
+        code: str = "",
+    ) -> None:
+        """`code` is the station's name in the `outside` biases."""
         samples, self.samples = self.samples, Observations.of()
         start_ns = span_start(int(samples.time_ns[0]), SLOT_NS)
-        middle_s = start_ns // SECOND_NS + STEP_S // 2
+        middle_s, slot = start_ns // SECOND_NS + STEP_S // 2, start_ns % HOUR_NS // SLOT_NS
         tracked = [s for s in sorted(set(samples.satellite.tolist())) if system_of(s) in BANDS]
         points = self.arcs.points(samples, tracked)
         ephemerides = [broadcast.healthy(point.satellite, middle_s, USABLE_S) for point in points]
         located = [(p, e) for p, e in zip(points, ephemerides, strict=True) if e]
         if not (located and station):
-            self.problem = NO_POSITION if located else NO_EPHEMERIS if points else ONE_FREQUENCY
-        elif len(rays := _rays(station, located)) < MIN_SATELLITES:
-            self.problem = FEW_SATELLITES
+            self.problems[slot] = (
+                NO_POSITION if located else NO_EPHEMERIS if points else ONE_FREQUENCY
+            )
+        elif len(rays := _rays(station, located, middle_s, outside, code)) < MIN_SATELLITES:
+            self.problems[slot] = FEW_SATELLITES
         else:
-            slot = start_ns % HOUR_NS // SLOT_NS
-            self.calibration.step(middle_s, station, rays)
-            self.calibration.remember(slot)
+            self.calibration.step(middle_s, slot, station, rays)
             self.satellites[slot] = [ray.point.satellite for ray in rays]
-            self.problem = UNCERTAIN if self.value(slot) is None else ""
+        self.problem = self.problem_of(slot)
+
+    def problem_of(self, slot: int) -> str:
+        """Why a slot of this hour has no value, if it has none."""
+        if slot not in self.satellites:
+            return self.problems.get(slot, NO_EPOCHS)
+        tecu, sigma_tecu, _ = self.calibration.estimate(slot)
+        if not sigma_tecu <= max(MAX_SIGMA_TECU, MAX_SIGMA_SHARE * tecu):
+            return UNCERTAIN
+        return "" if tecu >= 0 else NEGATIVE
+
+    def estimate(self, slot: int) -> Estimate | None:
+        """The best so far for a slot of this hour, if it is sound."""
+        return None if self.problem_of(slot) else self.calibration.estimate(slot)
 
     def value(self, slot: int) -> float | None:
-        """The best estimate so far for a slot of this hour, if it is sound."""
-        if slot not in self.satellites:
-            return None
-        tecu, sigma_tecu = self.calibration.recall(slot)
-        return tecu if tecu >= 0 and sigma_tecu <= MAX_SIGMA_TECU else None
+        estimate = self.estimate(slot)
+        return estimate.tecu if estimate else None
+
+    def biases_since(self, start_ns: int) -> list[tuple[BiasPrior, float, float]]:
+        """Each bias used since then, with its estimate and sigma in nanoseconds."""
+        main = self.calibration.main
+        used = [prior for prior, used_s in main.biases.values() if used_s * SECOND_NS >= start_ns]
+        return [(prior, *main.bias_ns(prior)) for prior in sorted(used)]
 
     def close_hour(self) -> None:
-        self.satellites = {}
+        self.satellites, self.problems = {}, {}
         self.calibration.forget_slots()
 
 
-def _rays(station: Position, located: list[tuple[SlantPoint, KeplerEphemeris]]) -> list[Ray]:
+def _rays(
+    station: Position,
+    located: list[tuple[SlantPoint, Ephemeris]],
+    time_s: int,
+    outside: CodeBiases | None,
+    code: str,
+) -> list[Ray]:
     times_s = np.array([point.time_s for point, _ in located])
     satellites_m, _ = locate([ephemeris for _, ephemeris in located], times_s)
     elevations, azimuths = (angles.tolist() for angles in look_angles(station, satellites_m))
     return [
-        Ray(point, elevation, azimuth, *_bias_ns(point, ephemeris))
+        Ray(point, elevation, azimuth, *priors_of(ephemeris, point.codes, time_s, outside, code))
         for (point, ephemeris), elevation, azimuth in zip(
             located, elevations, azimuths, strict=True
         )
         if elevation >= MIN_ELEVATION_RAD
     ]
-
-
-def _bias_ns(point: SlantPoint, ephemeris: KeplerEphemeris) -> tuple[float, float]:
-    lower_is_l2 = SIGNAL_NAMES[point.codes.lower][1] == "2"
-    ratio = (77 / 60) ** 2 if lower_is_l2 else (154 / 115) ** 2
-    return (ratio - 1) * ephemeris.tgd_s * SECOND_NS, 1.0 if lower_is_l2 else 3.0

@@ -1,8 +1,10 @@
 """From the configuration file to the pipeline's plain values."""
 
 from acquisd.config.station import StationConfig
+from acquisd.errors import ConfigError, FormatError
 from acquisd.formats.rinex.header import Site
 from acquisd.gnss.geometry import Position
+from acquisd.station.bias_files import load_biases
 from acquisd.station.settings import Settings
 
 
@@ -11,6 +13,10 @@ def settings_of(config: StationConfig) -> Settings:
     position = (
         Position.from_geodetic(place.latitude, place.longitude, place.height) if place else None
     )
+    try:
+        biases = load_biases(filter(None, [config.tec.biases]))
+    except FormatError as error:
+        raise ConfigError(f"tec.biases: {error}") from None
     return Settings(
         code=station.code,
         name=station.name,
@@ -23,6 +29,7 @@ def settings_of(config: StationConfig) -> Settings:
         interval_s=config.rinex.interval,
         tec_byte_order="big" if config.tec.byte_order == "big" else "little",
         tec_name_encoding=config.tec.name_encoding,
+        biases=biases,
         stamp_offset_hours=config.file_names.shift_hours,
     )
 

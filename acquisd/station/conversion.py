@@ -51,6 +51,9 @@ def convert_files(
             "No observations with a believable date were found. The input must be RINEX, or hold "
             "a receiver's raw measurements, such as NovAtel RANGE or u-blox RXM-RAWX."
         )
+    used = state.tec.calibration.main.biases.values()
+    if settings.biases and used and all(prior.source != "file" for prior, _ in used):
+        warn("The outside biases were not used: they have none of these signals near this date.")
     for remark in pipeline.remarks():
         warn(remark)
     if not output.written:

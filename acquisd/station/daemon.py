@@ -126,11 +126,9 @@ class Station:
             if processor.published_files != self._published_files:
                 self._published_files = processor.published_files
                 self._outbox.wake()
-            if latest := processor.pipeline.tec.latest:
-                tec = {"time": _iso(latest[0]), "tecu": latest[1] and round(latest[1], 2)}
-                if tec != self._tec:
-                    self._tec = tec
-                    self._outbox.announce("tec", tec)
+            if (tec := processor.pipeline.tec.latest) and tec != self._tec:
+                self._tec = tec
+                self._outbox.announce("tec", tec)
         status, now_s = self.status(), time.monotonic()
         if status["problems"] != self._problems or now_s > self._announced_s + STATUS_EVERY_S:
             self._outbox.announce("status", status)

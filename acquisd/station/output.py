@@ -1,10 +1,11 @@
 """Where the pipeline's products go, and what they are called."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import timedelta
 from typing import Protocol
 
-from acquisd.formats.names import MERIDIAN_PRODUCTS, ProductName
+from acquisd.formats.names import ProductName
 from acquisd.gnss.time import to_calendar
 from acquisd.station.settings import Settings
 
@@ -18,7 +19,6 @@ class Output(Protocol):
 
 
 def product_name(product: str, start_ns: int, settings: Settings) -> ProductName:
-    stamp = to_calendar(start_ns)
-    if product in MERIDIAN_PRODUCTS:
-        stamp += timedelta(hours=settings.stamp_offset_hours)
-    return ProductName(product, settings.code, stamp, settings.instrument)
+    name = ProductName(product, settings.code, to_calendar(start_ns), settings.instrument)
+    shift = timedelta(hours=settings.stamp_offset_hours if name.is_meridian else 0)
+    return replace(name, stamp=name.stamp + shift)

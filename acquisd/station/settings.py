@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from acquisd.formats.meridian import DEFAULT_NAME_ENCODING, ByteOrder
 from acquisd.formats.names import DEFAULT_PRODUCTS
 from acquisd.formats.rinex.header import Site
+from acquisd.gnss.biases import CodeBiases
 from acquisd.gnss.geometry import Position
 
 
@@ -21,5 +22,6 @@ class Settings:
     interval_s: float = 30  # 0 keeps every epoch
     tec_byte_order: ByteOrder = "little"
     tec_name_encoding: str = DEFAULT_NAME_ENCODING
+    biases: CodeBiases | None = None
     stamp_offset_hours: int = 0
     date_hint_ns: int | None = None  # for a stream that does not give its week

@@ -1,7 +1,11 @@
-"""The .TEC files: the open hour's and the finished ones."""
+"""The .TEC files: the open hour's, and the finished ones with their companions."""
+
+from dataclasses import replace
+from typing import Any
 
 from acquisd.formats.meridian import SLOTS, TecFile, encode_tec
 from acquisd.formats.names import ProductName
+from acquisd.formats.tec_quality import encode_quality, slot_record
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.time import HOUR_NS, span_start
 from acquisd.ionosphere.vertical import SLOT_NS, VerticalTec
@@ -14,7 +18,7 @@ class TecProducts:
     def __init__(self, settings: Settings, tec: VerticalTec, output: Output) -> None:
         self._settings, self._tec, self._output = settings, tec, output
         self._wanted = "tec" in settings.products
-        self.latest: tuple[int, float | None] | None = None  # a slot's start, and its value
+        self.latest: dict[str, Any] | None = None  # the last slot, as in the companion file
 
     def add(self, observations: Observations) -> None:
         if self._wanted:
@@ -23,15 +27,19 @@ class TecProducts:
     def close_slot(self, last_ns: int, knowledge: Knowledge) -> None:
         if not len(self._tec.samples):
             return
-        self._tec.close_slot(knowledge.position(self._settings), knowledge.broadcast)
+        settings = self._settings
+        position = knowledge.position(settings)
+        self._tec.close_slot(position, knowledge.broadcast, settings.biases, settings.code)
         slot = last_ns % HOUR_NS // SLOT_NS
-        self.latest = span_start(last_ns, SLOT_NS), self._tec.value(slot)
+        self.latest = slot_record(self._tec, span_start(last_ns, SLOT_NS))
         self._output.show_current(*self._file(last_ns, slot + 1, knowledge))
 
     def close_hour(self, last_ns: int, knowledge: Knowledge) -> None:
         if self._wanted:
             name, content = self._file(last_ns, SLOTS, knowledge)
             self._output.publish(name, [content])
+            quality = encode_quality(name.station, span_start(last_ns, HOUR_NS), self._tec)
+            self._output.publish(replace(name, product="tec-quality"), [quality])
         self._tec.close_hour()
 
     def _file(self, last_ns: int, slots: int, knowledge: Knowledge) -> tuple[ProductName, bytes]:
