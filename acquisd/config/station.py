@@ -1,36 +1,17 @@
 """The station's configuration file."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from acquisd.config.base import Monitor, ProblemBelow, Section, beside_file, one_of
+from acquisd.config.base import Monitor, ProblemBelow, Section, one_of
 from acquisd.config.links import Destinations
+from acquisd.config.receiver import Receiver
+from acquisd.config.rinex import HeaderText, Rinex, header_text
 from acquisd.formats.meridian import DEFAULT_NAME_ENCODING, NAME_BYTES
 from acquisd.formats.names import DEFAULT_PRODUCTS, PRODUCTS, checked_code
-from acquisd.formats.rinex.header import checked_interval, checked_version
-from acquisd.receivers import PROTOCOL_NAMES
 
-BAUD_RATES = (
-    300, 600, 1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200, 230400, 460800, 500000,
-    576000, 921600, 1000000, 1152000, 1500000, 2000000, 2500000, 3000000, 3500000, 4000000,
-)  # fmt: skip
-
-
-def _header_text(width: int) -> AfterValidator:
-    def check(text: str) -> str:
-        if not (text.isascii() and text.isprintable()):
-            raise ValueError("RINEX headers hold ASCII only. Write it in English or pinyin.")
-        if len(text) > width:
-            raise ValueError(f"RINEX has room for {width} characters, not {len(text)}. Shorten it.")
-        return text
-
-    return AfterValidator(check)
-
-
-HeaderText = Annotated[str, _header_text(20)]
 AntennaOffset = Annotated[float, Field(ge=-1000, le=1000)]
 
 
@@ -61,35 +42,7 @@ class Station(Section):
     )
     marker_number: HeaderText = Field(default="", description="RINEX's marker number.")
     observer: HeaderText = Field(default="", description="RINEX's observer.")
-    agency: Annotated[str, _header_text(40)] = Field(default="", description="RINEX's agency.")
-
-
-class Receiver(Section):
-    port: str = Field(description="The serial device, best by its name in /dev/serial/by-id.")
-    baud: int = Field(default=115200, description="The line's speed, as set in the receiver.")
-    protocol: Annotated[str, one_of(("auto", *PROTOCOL_NAMES))] = Field(
-        default="auto", description="What the receiver speaks; auto finds it from the data."
-    )
-    type: HeaderText = Field(default="", description="RINEX's receiver type.")
-    serial_number: HeaderText = Field(default="", description="RINEX's receiver number.")
-    firmware: HeaderText = Field(default="", description="RINEX's receiver version.")
-
-    @field_validator("port")
-    @classmethod
-    def _anchor_port(cls, port: str, info: ValidationInfo) -> str:
-        if re.fullmatch(r"COM\d+|tty[A-Z]+\d+", port):
-            raise ValueError(f"{port!r} is not a path. Write one such as /dev/ttyUSB0.")
-        return port if "://" in port else str(beside_file(Path(port), info))
-
-    @field_validator("baud")
-    @classmethod
-    def _is_standard(cls, baud: int) -> int:
-        if baud in BAUD_RATES:
-            return baud
-        # A dropped or doubled zero is likelier than a near miss.
-        slips = [rate for rate in BAUD_RATES if baud in (rate // 10, rate * 10)]
-        intent = slips[0] if slips else min(BAUD_RATES, key=lambda rate: abs(rate - baud))
-        raise ValueError(f"{baud} is not a standard rate. Did you mean {intent}?")
+    agency: Annotated[str, header_text(40)] = Field(default="", description="RINEX's agency.")
 
 
 class Antenna(Section):
@@ -101,15 +54,6 @@ class Antenna(Section):
     )
     north: AntennaOffset = Field(
         default=0.0, description="Metres from the marker north to the antenna."
-    )
-
-
-class Rinex(Section):
-    version: Annotated[str, AfterValidator(checked_version)] = Field(
-        default="2.11", description="The RINEX version."
-    )
-    interval: Annotated[float, AfterValidator(checked_interval)] = Field(
-        default=30.0, description="Seconds between written epochs; 0 keeps every epoch."
     )
 
 

@@ -69,6 +69,12 @@ def checked_code(code: str) -> str:
     return code.upper()
 
 
+def checked_igs_name(name: str) -> str:
+    if name and not re.fullmatch(r"[A-Z0-9]{4}\d\d[A-Z]{3}", name.upper(), re.ASCII):
+        raise ValueError(f"{name!r} is not an IGS name. Write its 9 characters, as BJFS00CHN.")
+    return name.upper()
+
+
 def checked_products(products: str | Iterable[str]) -> tuple[str, ...]:
     """A text is a list with commas."""
     words = re.findall(r"[^,\s]+", products) if isinstance(products, str) else list(products)

@@ -11,7 +11,23 @@ class LeapSeconds(NamedTuple):
     gps_minus_utc_s: int
 
 
-Note = Ephemeris | Klobuchar | UtcOffset | LeapSeconds | Position
+class ReceiverInfo(NamedTuple):
+    """A field that the message does not give is empty."""
+
+    model: str = ""
+    serial_number: str = ""
+    firmware: str = ""
+
+
+class Weather(NamedTuple):
+    """At the time of the epochs around it. None where no sensor has said."""
+
+    pressure_hpa: float | None = None
+    temperature_c: float | None = None
+    humidity_percent: float | None = None
+
+
+Note = ReceiverInfo | Weather | Ephemeris | Klobuchar | UtcOffset | LeapSeconds | Position
 
 
 class Batch(NamedTuple):

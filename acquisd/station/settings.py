@@ -7,6 +7,7 @@ from acquisd.formats.names import DEFAULT_PRODUCTS
 from acquisd.formats.rinex.header import Site
 from acquisd.gnss.biases import CodeBiases
 from acquisd.gnss.geometry import Position
+from acquisd.gnss.signals import SYSTEMS
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,9 @@ class Settings:
     products: tuple[str, ...] = DEFAULT_PRODUCTS
     rinex_version: str = "2.11"
     interval_s: float = 30  # 0 keeps every epoch
+    systems: str = SYSTEMS
+    igs_name: str = ""
+    week_rollovers: int = 0
     tec_byte_order: ByteOrder = "little"
     tec_name_encoding: str = DEFAULT_NAME_ENCODING
     biases: CodeBiases | None = None

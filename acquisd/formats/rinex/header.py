@@ -4,6 +4,7 @@ import math
 from datetime import datetime
 from typing import NamedTuple
 
+from acquisd.gnss.signals import SYSTEM_NAMES, SYSTEMS
 from acquisd.version import VERSION
 
 VERSIONS = ("2.11",)
@@ -32,6 +33,17 @@ def checked_version(wanted: str) -> str:
         if wanted in (version, version[0]):
             return version
     raise ValueError(f"RINEX {wanted!r} is not written. Choose from: {', '.join(VERSIONS)}.")
+
+
+def checked_systems(wanted: object) -> str:
+    """From letters, as in "GRE", or from names, in a list or with commas."""
+    text = " ".join(map(str, wanted)) if isinstance(wanted, list | tuple) else str(wanted)
+    names = {name.upper(): letter for name, letter in zip(SYSTEM_NAMES, SYSTEMS, strict=True)}
+    letters = "".join(names.get(word, word) for word in text.upper().replace(",", " ").split())
+    if not letters or set(letters) - set(SYSTEMS):
+        choices = ", ".join(f"{name} ({names[name.upper()]})" for name in SYSTEM_NAMES)
+        raise ValueError(f"{text!r} does not name systems. Choose from: {choices}.")
+    return "".join(letter for letter in SYSTEMS if letter in letters)
 
 
 def checked_interval(interval_s: float) -> float:

@@ -1,0 +1,39 @@
+"""The station's keys for RINEX files."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from acquisd.config.base import Section
+from acquisd.formats.names import checked_igs_name
+from acquisd.formats.rinex.header import checked_interval, checked_systems, checked_version
+from acquisd.gnss.signals import SYSTEMS
+
+
+def header_text(width: int) -> AfterValidator:
+    def check(text: str) -> str:
+        if not (text.isascii() and text.isprintable()):
+            raise ValueError("RINEX headers hold ASCII only. Write it in English or pinyin.")
+        if len(text) > width:
+            raise ValueError(f"RINEX has room for {width} characters, not {len(text)}. Shorten it.")
+        return text
+
+    return AfterValidator(check)
+
+
+HeaderText = Annotated[str, header_text(20)]
+
+
+class Rinex(Section):
+    version: Annotated[str, AfterValidator(checked_version)] = Field(
+        default="2.11", description="The RINEX version."
+    )
+    interval: Annotated[float, AfterValidator(checked_interval)] = Field(
+        default=30.0, description="Seconds between written epochs; 0 keeps every epoch."
+    )
+    systems: Annotated[str, BeforeValidator(checked_systems)] = Field(
+        default=SYSTEMS, description="The systems to write, as RINEX letters or a list of names."
+    )
+    igs_name: Annotated[str, AfterValidator(checked_igs_name)] = Field(
+        default="", description="The IGS's 9 characters, such as BJFS00CHN, for the product igs."
+    )
