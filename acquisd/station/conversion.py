@@ -2,10 +2,12 @@
 
 import tempfile
 from collections.abc import Callable, Iterable
+from datetime import datetime
 from pathlib import Path
 
 from acquisd.errors import AcquisdError
 from acquisd.formats.names import ProductName
+from acquisd.gnss.time import from_calendar
 from acquisd.gnss.timeline import NEVER
 from acquisd.station.inputs import Inputs
 from acquisd.station.pipeline import Pipeline, PipelineState
@@ -54,7 +56,7 @@ def convert_files(
     used = state.tec.calibration.main.biases.values()
     if settings.biases and used and all(prior.source != "file" for prior, _ in used):
         warn("The outside biases were not used: they have none of these signals near this date.")
-    for remark in pipeline.remarks():
+    for remark in pipeline.remarks() + pipeline.warnings(from_calendar(datetime.now())):
         warn(remark)
     if not output.written:
         cause = ": the input holds no GPS ephemeris" if settings.products == ("nav",) else ""

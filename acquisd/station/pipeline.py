@@ -13,11 +13,13 @@ from acquisd.gnss.continuity import ArcCounter
 from acquisd.gnss.notes import Batch
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.position import fix
+from acquisd.gnss.rollover import with_rollovers
 from acquisd.gnss.signals import satellite_name
 from acquisd.gnss.tidy import tidied
 from acquisd.gnss.time import DAY_NS, HOUR_NS, span_start
 from acquisd.gnss.timeline import NEVER, Timeline
 from acquisd.ionosphere.vertical import SLOT_NS, VerticalTec
+from acquisd.station import doubts
 from acquisd.station.knowledge import Knowledge
 from acquisd.station.output import Output
 from acquisd.station.rinex_products import RinexProducts, RinexState
@@ -56,13 +58,14 @@ class Pipeline:
     def __init__(
         self, settings: Settings, state: PipelineState, spool_folder: Path, output: Output
     ) -> None:
-        self.state = state
+        self.state, self._settings = state, settings
         self.rinex = RinexProducts(settings, state.rinex, spool_folder, output)
         self.tec = TecProducts(settings, state.tec, output)
 
     def feed(self, batch: Batch, *, final: bool = False) -> None:
         """`final` says that the stream has ended or paused: no epoch is held back."""
         state = self.state
+        batch = with_rollovers(batch, self._settings.week_rollovers)
         # Channels come first: moving a phase onto the grid takes its frequency.
         believed = state.timeline.sift(tidied(state.channels.filled(batch)), final=final)
         observations, notes = state.arcs.counted(believed.observations), deque(believed.notes)
@@ -99,6 +102,16 @@ class Pipeline:
         }
         dropped = [f"{n} epochs {fault}, and were dropped." for fault, n in counts.items() if n]
         return dropped + self.skipped() + self.problems()
+
+    def warnings(self, host_now_ns: int) -> list[str]:
+        """Settings that look wrong. The host's clock only prompts a warning."""
+        if not self.state.epochs:
+            return []
+        measured = self.state.knowledge.survey.position()
+        return [
+            *doubts.about_date(self._settings, self.state.last_ns, host_now_ns),
+            *doubts.about_position(self._settings.position, measured),
+        ]
 
     def skipped(self) -> list[str]:
         """What is left out of products that are sound without it."""
