@@ -21,6 +21,7 @@ DATA = b"".join(stream_of(*SKY))
 NAMES = [
     "FKT_GPS01_DOG_L01_01H_20250321060000.RNX",
     "FKT_GPS01_DDD_L21_01H_20250321060000.TEC",
+    "FKT_GPS01_DDD_L21_01H_20250321060000.JSON",
     "FKT_GPS01_DOG_L01_01D_20250321000000.RNX",
     "fkt_0800.25n",
 ]
@@ -69,7 +70,7 @@ def test_options_override_the_configuration(raw, tmp_path):
         "station: {code: SYS, name: 三亚}\nreceiver: {port: /dev/null}\n"
         f"data_dir: {tmp_path}/data\nfile_names: {{shift_hours: 8}}\ntec: {{byte_order: big}}\n"
     )
-    [path] = acquisd.convert(raw, tmp_path, config=config, station="FKT", products=["tec"])
+    path, _ = acquisd.convert(raw, tmp_path, config=config, station="FKT", products=["tec"])
     assert path.name == "FKT_GPS01_DDD_L21_01H_20250321140000.TEC"
     assert path.read_bytes()[32:36] == b"\0\0\0\x0c"
     assert acquisd.read_tec(path).name == "三亚"
@@ -92,7 +93,7 @@ def test_cut_archive_gives_its_first_part_and_a_warning(tmp_path):
 
 @pytest.mark.parametrize(("name", "code"), [("sys_GPS01_raw.bin", "SYS"), ("data.bin", "XXXX")])
 def test_station_code_comes_only_from_a_conventional_name(name, code, raw, tmp_path):
-    [path] = acquisd.convert(raw.rename(tmp_path / name), tmp_path, products="tec")
+    path, _ = acquisd.convert(raw.rename(tmp_path / name), tmp_path, products="tec")
     assert acquisd.read_tec(path).station == code
 
 
@@ -107,7 +108,7 @@ def test_python_interface_is_three_names():
 
 
 def test_read_tec_gives_place_and_values_with_none_for_missing(raw, tmp_path):
-    [path] = acquisd.convert(str(raw), str(tmp_path), products="tec")
+    path, _ = acquisd.convert(str(raw), str(tmp_path), products="tec")
     tec = acquisd.read_tec(path)
     assert (tec.latitude_deg, tec.longitude_deg) == pytest.approx((19.526, 109.133))
     assert tec.values_tecu[3] == pytest.approx(
@@ -138,5 +139,5 @@ def test_signals_that_version_2_cannot_hold_are_named_as_the_cause_of_no_rinex(t
     gps = gps.where(gps.signal == SIGNALS["G1C"])
     beidou = replace(gps, satellite=gps.satellite + 300, signal=gps.signal * 0 + SIGNALS["C2I"])
     files, warnings = converted(stream_of(beidou), tmp_path)
-    assert list(files) == [NAMES[1]]
+    assert list(files) == NAMES[1:3]
     assert "2.11 holds none of the signals" in warnings[0]

@@ -73,7 +73,7 @@ def test_kills_and_stops_in_mid_frame_change_no_product(station, tmp_path, proto
         device.send(data[cuts[-1] :])
     assert station.process.wait(60) == 0, station.log()
     assert station.journal() == data
-    assert len(station.files()) == 10
+    assert len(station.files()) == 13
     assert station.files() == converted(station, data, tmp_path)
     assert not (station.data_dir / "aside").exists()
 
@@ -124,7 +124,7 @@ def test_silent_receivers_hour_is_published_a_minute_after_its_end(station):
         assert not station.files()
         [current] = (station.data_dir / "current").iterdir()
         assert len(decode_tec(current.read_bytes()).values_tecu) == 11
-        wait_for(lambda: len(station.files()) == 2, "the hour's files")
+        wait_for(lambda: len(station.files()) == 3, "the hour's files")
         station.wait_for_problem("No observations")
     assert not current.exists()
     assert all("_01H_20250321220000" in name for name in station.files())

@@ -209,7 +209,7 @@ def test_any_split_of_a_faulty_stream_gives_the_same_products(protocol, seed, tm
         epochs.insert(chance.randrange(len(epochs)), fault)
     data = b"".join(epochs)
     whole, _ = converted(data, tmp_path)
-    assert len(whole) == 6
+    assert len(whole) == 8
 
     (folder := tmp_path / "split").mkdir()
     output, decoder = FolderOutput(folder, tmp_path), StreamDecoder()

@@ -26,7 +26,7 @@ def process(data_dir, data, *, finish=False):
 def unbroken(tmp_path_factory):
     folder = tmp_path_factory.mktemp("unbroken")
     process(folder, b"".join(epochs()), finish=True)
-    assert len(archived(folder)) == 10
+    assert len(archived(folder)) == 13
     return archived(folder)
 
 

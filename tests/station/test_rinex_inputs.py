@@ -138,7 +138,7 @@ def test_ephemeris_comes_just_before_the_first_epoch_after_its_transmission():
 )
 def test_code_comes_from_the_marker_name(convert, marker, code):
     assert list(convert(tiny(marker), products="tec")) == [
-        f"{code}_GPS01_DDD_L21_01H_20200101000000.TEC"
+        f"{code}_GPS01_DDD_L21_01H_20200101000000.{kind}" for kind in ("TEC", "JSON")
     ]
 
 
