@@ -3,10 +3,11 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from acquisd.formats.rinex.header import Site
 from acquisd.gnss.broadcast import Broadcast
 from acquisd.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, UtcOffset
 from acquisd.gnss.geometry import Position
-from acquisd.gnss.notes import LeapSeconds, Note
+from acquisd.gnss.notes import LeapSeconds, Note, ReceiverInfo
 from acquisd.gnss.position import Survey
 from acquisd.gnss.time import SECOND_NS, to_calendar
 from acquisd.station.settings import Settings
@@ -16,6 +17,7 @@ from acquisd.station.settings import Settings
 class Knowledge:
     broadcast: Broadcast = field(default_factory=Broadcast)
     survey: Survey = field(default_factory=Survey)
+    receiver: ReceiverInfo = field(default_factory=ReceiverInfo)
 
     def learn(self, note: Note, now_ns: int) -> None:
         match note:
@@ -29,6 +31,18 @@ class Knowledge:
                 self.broadcast.klobuchar = note
             case UtcOffset():
                 self.broadcast.utc = note
+            case ReceiverInfo():
+                pairs = zip(note, self.receiver, strict=True)
+                self.receiver = ReceiverInfo(*(new.strip() or old for new, old in pairs))
+
+    def site(self, settings: Settings) -> Site:
+        """The receiver's own word fills what the configuration leaves empty."""
+        site = settings.site
+        return site._replace(
+            receiver_serial=site.receiver_serial or self.receiver.serial_number,
+            receiver_type=site.receiver_type or self.receiver.model,
+            receiver_firmware=site.receiver_firmware or self.receiver.firmware,
+        )
 
     def position(self, settings: Settings) -> Position | None:
         return settings.position or self.survey.position()

@@ -1,5 +1,6 @@
 """The hourly and daily RINEX files."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain, pairwise
 from pathlib import Path
@@ -7,19 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from acquisd.formats.rinex.navigation_writer import version_2_ephemerides, write_navigation
-from acquisd.formats.rinex.observation_writer import (
-    ObservationHeader,
-    types_in,
-    version_2_type,
-    write_observations,
-)
+from acquisd.formats.rinex.observation_types import types_in, version_2_type
+from acquisd.formats.rinex.observation_writer import ObservationHeader, write_epochs, write_header
 from acquisd.gnss.continuity import SlipMarker
 from acquisd.gnss.observations import Observations
+from acquisd.gnss.signals import GLONASS, SATELLITES_PER_SYSTEM, SIGNAL_NAMES, UNKNOWN_CHANNEL
 from acquisd.gnss.time import DAY_NS, DAY_S, HOUR_NS, SECOND_NS, span_start
 from acquisd.station.knowledge import Knowledge
 from acquisd.station.output import Output, product_name
 from acquisd.station.settings import Settings
 from acquisd.storage import durable, spool
+
+_COPY_BYTES = 1 << 20
 
 
 @dataclass
@@ -30,6 +30,7 @@ class SpooledHour:
     size_bytes: int = 0
     step_ns: int = 0  # the smallest between its epochs
     types: list[str] = field(default_factory=list)
+    channels: dict[int, int] = field(default_factory=dict)  # by GLONASS satellite
 
 
 @dataclass
@@ -48,6 +49,10 @@ class RinexProducts:
         self._settings, self._state, self._folder, self._output = settings, state, folder, output
         self._wanted = {"rinex-hourly", "rinex-daily"} & set(settings.products)
         self._interval_ns = max(round(settings.interval_s * 1000) * 1_000_000, 1)
+        self._is_wanted_signal = np.array([name[:1] in settings.systems for name in SIGNAL_NAMES])
+        # Hours' formatted epochs, for the daily file. They can be made again, so they are neither
+        # synced nor part of the state.
+        self._texts: dict[Path, frozenset[str]] = {}
         self.problem = ""
         durable.ensure_folder(folder)
         # What was spooled after the state was saved will be spooled again.
@@ -58,7 +63,10 @@ class RinexProducts:
     def add(self, observations: Observations) -> None:
         """Epochs of the open hour."""
         state = self._state
-        due = np.flatnonzero(observations.time_ns % self._interval_ns == 0)
+        if not self._is_wanted_signal.all():
+            observations = observations.where(self._is_wanted_signal[observations.signal])
+        on_interval = observations.time_ns % self._interval_ns == 0
+        due = np.flatnonzero(on_interval & (observations.counts > 0))
         if not (self._wanted and len(due)):
             return
         written = state.slips.marked(observations.take(due))
@@ -70,14 +78,17 @@ class RinexProducts:
         hour.step_ns = _smallest(hour.step_ns, *np.diff([hour.last_ns, *times_ns]).tolist())
         hour.last_ns = times_ns[-1]
         hour.types = sorted(types_in(written).union(hour.types))
+        hour.channels |= _channels_in(written)
         hour.size_bytes += spool.append(self._folder / hour.file_name, written)
 
     def close_hour(self, knowledge: Knowledge) -> None:
         self.problem = ""
         if self._wanted and not self._state.hour:
+            some_systems = not self._is_wanted_signal.all()
             self.problem = (
                 f"An hour has no RINEX file: no epoch fell on a multiple of "
                 f"{self._settings.interval_s:g} s. Set the interval to 0 to keep every epoch."
+                + (" Check too that the receiver tracks rinex.systems." if some_systems else "")
             )
         if hour := self._state.hour:
             self._publish("rinex-hourly", HOUR_NS, [hour], knowledge)
@@ -104,38 +115,75 @@ class RinexProducts:
     def discard_unused(self) -> None:
         """Only once no saved state needs them."""
         used = {hour.file_name for hour in self._state.spooled()}
-        for path in self._folder.glob("*.spool"):
-            if path.name not in used:
+        self._texts = {p: t for p, t in self._texts.items() if f"{p.stem}.spool" in used}
+        for path in [*self._folder.glob("*.spool"), *self._folder.glob("*.text")]:
+            if path.name not in used and path not in self._texts:
                 durable.remove(path)
 
     def _publish(
         self, product: str, span_ns: int, hours: list[SpooledHour], knowledge: Knowledge
     ) -> None:
-        types = frozenset(name for hour in hours for name in hour.types)
-        if product not in self._wanted or not hours:
+        if not hours:
             return
-        if not any(map(version_2_type, types)):
+        header = self._header(hours, knowledge)
+        start_ns = span_start(header.first_ns, span_ns)
+        if product not in self._wanted:
+            return
+        if header.version == "2.11" and not any(map(version_2_type, header.types)):
             self.problem = (
                 "A RINEX file was not written: version 2.11 holds none of the signals received. "
-                "Turn on GPS, GLONASS or Galileo in the receiver."
+                "Choose version 3.05, or turn on GPS, GLONASS or Galileo in the receiver."
             )
             return
-        first_ns, last_ns = hours[0].first_ns, hours[-1].last_ns
+        keep = product == "rinex-hourly" and "rinex-daily" in self._wanted
+        name = product_name(product, start_ns, self._settings)
+        self._output.publish(name, self._content(header, hours, keep=keep))
+
+    def _header(self, hours: list[SpooledHour], knowledge: Knowledge) -> ObservationHeader:
+        last_ns = hours[-1].last_ns
         between_ns = (later.first_ns - earlier.last_ns for earlier, later in pairwise(hours))
-        header = ObservationHeader(
+        return ObservationHeader(
             marker=self._settings.code,
-            site=self._settings.site,
+            site=knowledge.site(self._settings),
             position=knowledge.position(self._settings),
-            types=types,
-            first_ns=first_ns,
+            types=frozenset(name for hour in hours for name in hour.types),
+            first_ns=hours[0].first_ns,
             last_ns=last_ns,
             interval_ns=_smallest(*(hour.step_ns for hour in hours), *between_ns),
             leap_seconds=knowledge.broadcast.leap_seconds(last_ns),
             created_utc=knowledge.created_utc(last_ns),
+            version=self._settings.rinex_version,
+            channels=dict(chain.from_iterable(hour.channels.items() for hour in hours)),
         )
-        batches = chain.from_iterable(spool.read(self._folder / hour.file_name) for hour in hours)
-        name = product_name(product, span_start(first_ns, span_ns), self._settings)
-        self._output.publish(name, write_observations(header, batches))
+
+    def _content(
+        self, header: ObservationHeader, hours: list[SpooledHour], *, keep: bool = False
+    ) -> Iterator[bytes]:
+        yield write_header(header)
+        is_own_version = header.version == self._settings.rinex_version
+        for hour in hours:
+            spooled = self._folder / hour.file_name
+            text = spooled.with_suffix(".text")
+            if is_own_version and self._texts.get(text) == header.types:
+                with text.open("rb") as file:
+                    while chunk := file.read(_COPY_BYTES):
+                        yield chunk
+                continue
+            for chunk in write_epochs(header, spool.read(spooled)):
+                if keep:
+                    durable.append(text, chunk)
+                yield chunk
+            if keep:
+                self._texts[text] = header.types
+
+
+def _channels_in(observations: Observations) -> dict[int, int]:
+    """The last known channel of each GLONASS satellite."""
+    satellite = observations.satellite
+    is_glonass = satellite // SATELLITES_PER_SYSTEM == GLONASS
+    rows = np.flatnonzero(is_glonass & (observations.channel != UNKNOWN_CHANNEL))[::-1]
+    rows = rows[np.unique(satellite[rows], return_index=True)[1]]
+    return dict(zip(satellite[rows].tolist(), observations.channel[rows].tolist(), strict=True))
 
 
 def _smallest(*steps_ns: int) -> int:

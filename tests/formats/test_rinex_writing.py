@@ -5,7 +5,8 @@ import pytest
 
 from acquisd.formats.rinex.cells import cells
 from acquisd.formats.rinex.header import Site, checked_interval
-from acquisd.formats.rinex.observation_writer import ObservationHeader, types_in, write_observations
+from acquisd.formats.rinex.observation_types import types_in
+from acquisd.formats.rinex.observation_writer import ObservationHeader, write_observations
 from acquisd.gnss.observations import HALF_CYCLE, LOST_LOCK, Observations
 from acquisd.gnss.signals import SIGNALS
 from tests.conversions import read_header

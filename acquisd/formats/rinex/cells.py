@@ -1,11 +1,19 @@
 """Formats whole columns of observations as RINEX's F14.3,I1,I1, by table look-up."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from acquisd.gnss.arrays import Bytes, Floats, Ints
+from acquisd.gnss.observations import HALF_CYCLE
+from acquisd.gnss.signals import SATELLITES_PER_SYSTEM, SYSTEMS, satellite_name
 
 CELL_BYTES = 16
+VALUE_BYTES = 14
 SPACE = ord(" ")
+SATELLITE_NAMES = np.array(
+    [satellite_name(number) for number in range(len(SYSTEMS) * SATELLITES_PER_SYSTEM)], "S3"
+)
+_FLAG_CHARACTERS = np.frombuffer(b" 123456789", np.uint8)
 
 
 def _words(*columns: Ints | int) -> Ints:
@@ -38,24 +46,40 @@ _POWERS_OF_TEN = 10 ** np.arange(4, 13)
 def cells(values: Floats) -> Bytes:
     """A row of 16 characters for each value, with both flags blank. No value may be NaN."""
     thousandths = np.rint(np.abs(values) * 1000).astype(np.int64)
-    high = thousandths // 100_000
-    low = (thousandths - high * 100_000).astype(np.int32)
-    top, tenths = high // 10_000, low // 100
+    largest = thousandths.max(initial=0)
+    tenths = thousandths // 100
     words = np.empty((len(values), 4), "<u4")
-    words[:, 0] = _FOUR_DIGITS[top]
-    words[:, 1] = _FOUR_DIGITS[high - (top - (top > 0)) * 10_000]
-    words[:, 2] = _AROUND_POINT[tenths + (high > 0) * 1000]
-    words[:, 3] = _LAST_DECIMALS[low - tenths * 100]
+    words[:, 3] = _LAST_DECIMALS.take(thousandths - tenths * 100)
+    # Strengths fill only two words, and Dopplers three.
+    if largest < 10**5:
+        words.view("<u8")[:, 0] = int.from_bytes(b" " * 8)
+        words[:, 2] = _AROUND_POINT.take(tenths)
+    else:
+        high = tenths // 1000
+        words[:, 2] = _AROUND_POINT.take(tenths - np.maximum(high - 1, 0) * 1000)
+        if largest < 10**9:
+            words[:, 0] = _FOUR_DIGITS[0]
+            words[:, 1] = _FOUR_DIGITS.take(high)
+        else:
+            top = high // 10_000
+            words[:, 0] = _FOUR_DIGITS.take(top)
+            words[:, 1] = _FOUR_DIGITS.take(high - np.maximum(top - 1, 0) * 10_000)
     text = words.view(np.uint8)
     negative = np.flatnonzero(values < 0)
-    more_digits = np.searchsorted(_POWERS_OF_TEN, thousandths[negative], side="right")
-    text[negative, 8 - more_digits] = ord("-")
+    if len(negative):
+        sizes, places = thousandths[negative], negative * CELL_BYTES + 8
+        for power in _POWERS_OF_TEN[largest >= _POWERS_OF_TEN]:
+            places -= sizes >= power
+        text.ravel()[places] = ord("-")
     return text
 
 
-def flag_characters(flags: Ints) -> Bytes:
-    """One digit each; zero is left blank."""
-    return np.frombuffer(b" 123456789", np.uint8)[flags]
+def add_phase_flags(text: Bytes, flags: Ints, slip: int, cn0_dbhz: NDArray[np.float32]) -> None:
+    """Fills in loss of lock and strength. `slip` has the bits of `flags` that count as one."""
+    each = np.arange(256)
+    text[:, 14] = _FLAG_CHARACTERS[(each & slip > 0) + 2 * (each & HALF_CYCLE > 0)].take(flags)
+    # fmax turns NaN into 0, which is left blank.
+    text[:, 15] = _FLAG_CHARACTERS.take(np.fmax(np.clip(cn0_dbhz / 6, 1, 9), 0).astype(np.uint8))
 
 
 def trimmed(lines: Bytes, lengths: Ints) -> bytes:

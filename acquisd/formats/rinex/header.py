@@ -7,7 +7,7 @@ from typing import NamedTuple
 from acquisd.gnss.signals import SYSTEM_NAMES, SYSTEMS
 from acquisd.version import VERSION
 
-VERSIONS = ("2.11",)
+VERSIONS = ("2.11", "3.05", "4.02")
 _INTERVAL_STEPS_PER_S = 20
 
 
@@ -67,6 +67,15 @@ def record(content: str, label: str) -> str:
 def text(value: str, width: int) -> str:
     """Printable ASCII only, so that no text can shift a column or start a line."""
     return "".join(c if " " <= c <= "~" else "?" for c in value)[:width].ljust(width)
+
+
+def first_record(version: str, file_type: str, system: str = "") -> str:
+    return record(f"{version:>9}{'':11}{file_type:20}{system}", "RINEX VERSION / TYPE")
+
+
+def marker_records(marker: str, site: Site) -> str:
+    number = record(text(site.marker_number, 20), "MARKER NUMBER") if site.marker_number else ""
+    return record(text(marker, 60), "MARKER NAME") + number
 
 
 def program_record(agency: str, created_utc: datetime) -> str:
