@@ -1,0 +1,88 @@
+"""SBF frames, and which block goes where."""
+
+from binascii import crc_hqx
+
+import numpy as np
+
+from acquisd.gnss.arrays import Bools, Bytes, Ints
+from acquisd.receivers.contract import AT_END, Decoder, Findings, Frames, count_types, read_at
+from acquisd.receivers.sbf import blocks, ephemerides, status
+from acquisd.receivers.sbf.blocks import chosen
+from acquisd.receivers.sbf.measurements import decode_epochs
+
+HEAD = np.dtype(blocks.HEAD)
+SYNC = 0x2440  # "$@"
+UNCHECKED_BYTES = 4  # the sync and the CRC itself
+BLOCK_NUMBER = 0x1FFF  # of the ID; the rest is the revision
+MAX_BLOCK_BYTES = 16_384  # MeasExtra with a thousand signals
+
+MEAS_EPOCH, MEAS_EXTRA, END_OF_MEAS = 4027, 4000, 5922
+HANDLERS = {
+    5891: ephemerides.decode_gps,  # GPSNav
+    4095: ephemerides.decode_qzss,  # QZSNav
+    4002: ephemerides.decode_galileo,  # GALNav
+    4081: ephemerides.decode_beidou,  # BDSNav
+    4004: ephemerides.decode_glonass,  # GLONav
+    5893: status.decode_ionosphere,  # GPSIon
+    5894: status.decode_utc,  # GPSUtc
+    4006: status.decode_cartesian,  # PVTCartesian
+    4007: status.decode_geodetic,  # PVTGeodetic
+    5914: status.decode_time,  # ReceiverTime
+    5902: status.decode_setup,  # ReceiverSetup
+}
+
+
+class SbfDecoder(Decoder):
+    """An epoch is complete at the next MeasExtra, EndOfMeas or MeasEpoch, and is held till then."""
+
+    FIRST_BYTE = SYNC >> 8
+    HEAD_BYTES = HEAD.itemsize
+
+    def __init__(self) -> None:
+        self._held_epoch = b""
+
+    def lengths(self, data: Bytes, starts: Ints) -> Ints:
+        head = read_at(data, starts, HEAD)
+        size = head["block_bytes"].astype(np.int64)
+        possible = (head["sync"] == SYNC) & (size % 4 == 0)
+        return np.where(possible & (size > HEAD.itemsize) & (size <= MAX_BLOCK_BYTES), size, 0)
+
+    def intact(self, data: Bytes, starts: Ints, ends: Ints) -> Bools:
+        view = data.data
+        spans = zip((starts + UNCHECKED_BYTES).tolist(), ends.tolist(), strict=True)
+        crcs = np.array([crc_hqx(view[first:end], 0) for first, end in spans])
+        intact: Bools = crcs == read_at(data, starts, HEAD)["crc"]
+        return intact
+
+    def decode(self, frames: Frames, found: Findings) -> None:
+        number = read_at(frames.data, frames.starts, HEAD)["id"] & BLOCK_NUMBER
+        used = (number == MEAS_EPOCH) | (number == MEAS_EXTRA) | (number == END_OF_MEAS)
+        if used.any():
+            self._decode_measurements(chosen(frames, used), number[used], found)
+        for present in HANDLERS.keys() & set(number.tolist()):
+            HANDLERS[present](chosen(frames, number == present), found)
+            used |= number == present
+        count_types(number[~used], "SBF {}", found.unused)
+
+    def flush(self, found: Findings) -> None:
+        if self._held_epoch:
+            end = np.array([AT_END])
+            nothing = Frames(np.zeros(0, np.uint8), end, end)
+            self._decode_measurements(nothing, np.array([END_OF_MEAS]), found)
+
+    def _decode_measurements(self, frames: Frames, number: Ints, found: Findings) -> None:
+        data, starts, ends = frames
+        places = starts
+        if held_bytes := len(self._held_epoch):
+            data = np.concatenate([np.frombuffer(self._held_epoch, np.uint8), data])
+            starts, ends = np.append(0, starts + held_bytes), np.append(0, ends) + held_bytes
+            places, number = np.append(0, places), np.append(MEAS_EPOCH, number)
+        waits = number[-1] == MEAS_EPOCH
+        self._held_epoch = data[starts[-1] : ends[-1]].tobytes() if waits else b""
+
+        epochs = np.flatnonzero(number[:-1] == MEAS_EPOCH)
+        if len(epochs):
+            after = epochs + 1
+            extra_ends = np.where(number[after] == MEAS_EXTRA, ends[after], starts[after])
+            extras = Frames(data, starts[after], extra_ends)
+            decode_epochs(Frames(data, starts[epochs], ends[epochs]), extras, places[after], found)

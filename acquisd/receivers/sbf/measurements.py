@@ -1,0 +1,245 @@
+"""MeasEpoch, and the finer C/N0 of MeasExtra (4.2.1).
+
+Each satellite has a master signal with whole values, followed by slaves with offsets from them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from acquisd.gnss import signals
+from acquisd.gnss.arrays import Bools, Bytes, Floats, Ints, places_in_groups
+from acquisd.gnss.observations import HALF_CYCLE, Observations
+from acquisd.gnss.time import MILLISECOND_NS
+from acquisd.receivers.contract import Findings, Frames, Records, read_at
+from acquisd.receivers.sbf.blocks import SATELLITES, SIGNALS, STAMPED_HEAD, chosen, stamps_ms
+
+EPOCH_HEAD = np.dtype([
+    *STAMPED_HEAD,
+    ("masters", "u1"),
+    ("master_bytes", "u1"),
+    ("slave_bytes", "u1"),
+    ("flags", "u1"),
+    ("clock_jumps_ms", "u1"),
+    ("reserved", "V1"),
+])  # fmt: skip
+E6B_USED, SCRAMBLED = 0x40, 0x80
+
+MASTER = np.dtype([
+    ("receiver_channel", "u1"),
+    ("type", "u1"),  # 5 bits of signal number, then the antenna
+    ("svid", "u1"),
+    ("code_high", "u1"),  # the low 4 bits
+    ("code_low_mm", "<u4"),
+    ("doppler_1e4_hz", "<i4"),
+    ("phase_low_mcycles", "<u2"),  # relative to the code
+    ("phase_high", "i1"),
+    ("cn0_quarter_dbhz", "u1"),
+    ("lock_s", "<u2"),
+    ("info", "u1"),
+    ("slaves", "u1"),
+])  # fmt: skip
+SLAVE = np.dtype([
+    ("type", "u1"),
+    ("lock_s", "u1"),
+    ("cn0_quarter_dbhz", "u1"),
+    ("offsets_high", "i1"),  # 3 bits for the code, then 5 for the Doppler
+    ("phase_high", "i1"),
+    ("info", "u1"),
+    ("code_low_mm", "<u2"),
+    ("phase_low_mcycles", "<u2"),
+    ("doppler_low_1e4_hz", "<u2"),
+])  # fmt: skip
+HALF_CYCLE_AMBIGUOUS = 4  # in `info`
+# A slave's lock time stops here. Any signal can become a slave, and must not seem to slip then.
+LONGEST_LOCK_S = 254
+
+EXTRA_HEAD = np.dtype([
+    *STAMPED_HEAD,
+    ("count_modulo_256", "u1"),
+    ("record_bytes", "u1"),
+    ("doppler_variance_factor", "<f4"),
+])  # fmt: skip
+EXTRA = np.dtype([
+    ("receiver_channel", "u1"),
+    ("type", "u1"),
+    ("corrections_and_variances", "V13"),
+    ("info", "u1"),  # from revision 3; the low 3 bits are 32nds of a dB-Hz
+])  # fmt: skip
+
+_SYSTEM_OF_SIGNAL = np.array([-1, *(signals.SYSTEMS.index(n[0]) for n in signals.SIGNAL_NAMES[1:])])
+_E6B, _E6C = signals.SIGNALS["E6B"], signals.SIGNALS["E6C"]
+
+
+class _Rows(NamedTuple):
+    """The sub-blocks of a batch. Rows are in the stream's order."""
+
+    masters: Records
+    slaves: Records
+    is_master: Bools
+    owner: Ints  # each row's master
+
+    def merged(self, of_masters: Records, of_slaves: Records) -> Records:
+        column = np.empty(len(self.owner), of_masters.dtype)
+        column[self.is_master], column[~self.is_master] = of_masters, of_slaves
+        return column
+
+    def field(self, name: str) -> Records:
+        return self.merged(self.masters[name], self.slaves[name])
+
+
+def decode_epochs(epochs: Frames, extras: Frames, places: Ints, found: Findings) -> None:
+    """`extras` has each epoch's MeasExtra, or an empty span."""
+    usable = np.flatnonzero(epochs.ends - epochs.starts >= EPOCH_HEAD.itemsize)
+    heads = read_at(epochs.data, epochs.starts[usable], EPOCH_HEAD)
+    offsets, ends = _walk(epochs.data, epochs.starts[usable], heads)
+    sound = (ends <= epochs.ends[usable]) & (stamps_ms(heads) >= 0) & (heads["masters"] > 0)
+    sound &= (heads["master_bytes"] >= MASTER.itemsize) & (heads["slave_bytes"] >= SLAVE.itemsize)
+    # A receiver without the permission for raw measurements sends false ones.
+    scrambled = heads["flags"] & SCRAMBLED > 0
+    if scrambled.any():
+        found.unused["SBF 4027 (scrambled)"] += int(scrambled.sum())
+    sound &= ~scrambled
+    if sound.any():
+        usable = usable[sound]
+        observations = _observations(heads[sound], offsets[sound], chosen(extras, usable))
+        found.epochs.append((places[usable], observations))
+
+
+def _walk(data: Bytes, starts: Ints, heads: Records) -> tuple[Ints, Ints]:
+    """Where each block's masters are, and where its last sub-block ends.
+
+    A master's place follows from the one before it, so step through all the blocks abreast.
+    """
+    counts = heads["masters"]
+    master_bytes, slave_bytes = (heads[f].astype(np.int64) for f in ("master_bytes", "slave_bytes"))
+    offsets = np.empty((int(counts.max(initial=0)) + 1, len(starts)), np.int64)
+    offsets[0] = starts + EPOCH_HEAD.itemsize
+    for index in range(1, len(offsets)):
+        slaves = data.take(offsets[index - 1] + (MASTER.itemsize - 1), mode="clip")
+        offsets[index] = offsets[index - 1] + master_bytes + slaves * slave_bytes
+    return offsets.T, offsets[counts, np.arange(len(starts))]
+
+
+def _read_rows(data: Bytes, heads: Records, offsets: Ints) -> tuple[_Rows, Ints]:
+    """The rows, and how many each epoch has."""
+    master_counts = heads["masters"].astype(np.int64)
+    starts = offsets[np.arange(offsets.shape[1]) < master_counts[:, None]]
+    masters = read_at(data, starts, MASTER)
+    slave_counts = masters["slaves"].astype(np.int64)
+    first_slaves = starts + np.repeat(heads["master_bytes"], master_counts)
+    steps = np.repeat(np.repeat(heads["slave_bytes"], master_counts), slave_counts)
+    slave_starts = np.repeat(first_slaves, slave_counts) + places_in_groups(slave_counts) * steps
+    rows = _Rows(
+        masters,
+        read_at(data, slave_starts, SLAVE),
+        is_master=places_in_groups(slave_counts + 1) == 0,
+        owner=np.repeat(np.arange(len(masters)), slave_counts + 1),
+    )
+    return rows, np.add.reduceat(slave_counts + 1, np.cumsum(master_counts) - master_counts)
+
+
+def _observations(heads: Records, offsets: Ints, extras: Frames) -> Observations:
+    rows, counts = _read_rows(extras.data, heads, offsets)
+    kind, info = rows.field("type"), rows.field("info")
+    number = _signal_numbers(kind, info)
+    signal = SIGNALS[number]
+    signal[(signal == _E6C) & np.repeat(heads["flags"] & E6B_USED > 0, counts)] = _E6B
+    satellite = SATELLITES[rows.masters["svid"]][rows.owner]
+    channel = _glonass_channels(rows.masters)[rows.owner]
+    carrier_hz = signals.carrier_hz(signal, channel)
+
+    code_m = _codes_m(rows)
+    phase_mcycles = _joined(rows.field("phase_high"), rows.field("phase_low_mcycles"), -128)
+    phase_cycles = code_m * carrier_hz / signals.LIGHT_M_S + phase_mcycles / 1000
+    lock_s = rows.field("lock_s")
+    no_lock = lock_s == np.where(rows.is_master, 0xFFFF, 0xFF)
+    phase_cycles[no_lock] = np.nan
+
+    quarters = rows.field("cn0_quarter_dbhz")
+    # Codeless P(Y) tracking is weak, so its scale starts lower.
+    cn0_dbhz = quarters / np.float32(4) + np.float32(10) * ((number != 1) & (number != 2))
+    cn0_dbhz[quarters == 0xFF] = np.nan
+    epoch = np.repeat(np.arange(len(heads)), counts)
+    keys = _keys(epoch, rows.masters["receiver_channel"][rows.owner], kind, number)
+    cn0_dbhz += _fine_cn0_dbhz(extras, stamps_ms(heads), keys)
+
+    observations = Observations.of(
+        stamps_ms(heads) * MILLISECOND_NS,
+        counts,
+        satellite=satellite,
+        signal=signal,
+        channel=channel,
+        code_m=code_m,
+        phase_cycles=phase_cycles,
+        doppler_hz=_dopplers_hz(rows, carrier_hz),
+        cn0_dbhz=cn0_dbhz,
+        lock_s=np.where(no_lock, 0, np.minimum(lock_s, LONGEST_LOCK_S)),
+        flags=(info & HALF_CYCLE_AMBIGUOUS > 0) * np.uint8(HALF_CYCLE),
+    )
+    known = (satellite > 0) & (
+        _SYSTEM_OF_SIGNAL[signal] == satellite // signals.SATELLITES_PER_SYSTEM
+    )
+    on_main_antenna = kind >> 5 == 0
+    return observations.where(known & on_main_antenna)
+
+
+def _signal_numbers(kind: Ints, info: Ints) -> Ints:
+    return np.where(kind & 31 == 31, 32 + (info >> 3), kind & 31)
+
+
+def _glonass_channels(masters: Records) -> Ints:
+    number, channel = masters["type"] & 31, (masters["info"] >> 3).astype(np.int8) - 8
+    told = (number >= 8) & (number <= 11) & (channel >= -7) & (channel <= 6)
+    return np.where(told, channel, signals.UNKNOWN_CHANNEL)
+
+
+def _joined(high: Ints, low: Ints, lowest_high: int) -> Floats:
+    """A value from its parts. The lowest that they can hold means that there is none."""
+    value = high * 65536.0 + low
+    value[value == lowest_high * 65536.0] = np.nan
+    return value
+
+
+def _codes_m(rows: _Rows) -> Floats:
+    master_mm = (rows.masters["code_high"] & 15) * 2.0**32 + rows.masters["code_low_mm"]
+    master_mm[master_mm == 0] = np.nan
+    code_mm: Floats = master_mm[rows.owner]
+    high = rows.slaves["offsets_high"] << 5 >> 5
+    code_mm[~rows.is_master] += _joined(high, rows.slaves["code_low_mm"], -4)
+    return code_mm / 1000
+
+
+def _dopplers_hz(rows: _Rows, carrier_hz: Floats) -> Floats:
+    master = rows.masters["doppler_1e4_hz"]
+    master = np.where(master == -(2**31), np.nan, master)
+    owners, is_slave = rows.owner[~rows.is_master], ~rows.is_master
+    slave = (master / carrier_hz[rows.is_master])[owners] * carrier_hz[is_slave]
+    slave += _joined(rows.slaves["offsets_high"] >> 3, rows.slaves["doppler_low_1e4_hz"], -16)
+    return rows.merged(master, slave) / 1e4
+
+
+def _keys(epoch: Ints, receiver_channel: Ints, kind: Ints, number: Ints) -> Ints:
+    """What ties a record of MeasExtra to its row."""
+    return ((epoch * 8 + (kind >> 5)) * 256 + receiver_channel) * 64 + number
+
+
+def _fine_cn0_dbhz(extras: Frames, epoch_stamps_ms: Ints, keys: Ints) -> Records:
+    """What to add to each row's C/N0."""
+    epochs = np.flatnonzero(extras.ends - extras.starts >= EXTRA_HEAD.itemsize)
+    heads = read_at(extras.data, extras.starts[epochs], EXTRA_HEAD)
+    fits = (stamps_ms(heads) == epoch_stamps_ms[epochs]) & (heads["id"] >> 13 >= 3)
+    fits &= heads["record_bytes"] >= EXTRA.itemsize
+    epochs, steps = epochs[fits], heads["record_bytes"][fits].astype(np.int64)
+    firsts = extras.starts[epochs] + EXTRA_HEAD.itemsize
+    counts = (extras.ends[epochs] - firsts) // steps
+    if not counts.sum():
+        return np.zeros(len(keys), np.float32)
+    starts = np.repeat(firsts, counts) + places_in_groups(counts) * np.repeat(steps, counts)
+    records = read_at(extras.data, starts, EXTRA)
+    kind, info = records["type"], records["info"]
+    number = _signal_numbers(kind, info)
+    theirs = _keys(np.repeat(epochs, counts), records["receiver_channel"], kind, number)
+    order = np.argsort(theirs, kind="stable")
+    match = order.take(np.searchsorted(theirs[order], keys), mode="clip")
+    return np.where(theirs[match] == keys, info[match] & 7, 0) / np.float32(32)

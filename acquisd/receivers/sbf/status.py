@@ -1,0 +1,94 @@
+"""The blocks that tell of the receiver, its position, the ionosphere model and UTC."""
+
+import math
+
+import numpy as np
+
+from acquisd.gnss.ephemeris import Klobuchar, UtcOffset
+from acquisd.gnss.geometry import Position
+from acquisd.gnss.notes import LeapSeconds, ReceiverInfo
+from acquisd.receivers.contract import Findings, Frames
+from acquisd.receivers.sbf.blocks import STAMPED_HEAD, read_blocks
+
+# PVTCartesian has metres. PVTGeodetic has radians north and east, and ellipsoidal height.
+PVT = np.dtype([*STAMPED_HEAD, ("mode", "u1"), ("error", "u1"), ("coordinates", "<f8", 3)])
+SOLUTION_TYPE, TWO_DIMENSIONS = 0x0F, 0x80  # in `mode`
+MAX_COORDINATE = 1e8
+
+GPS_ION = np.dtype([*STAMPED_HEAD, ("svid", "u1"), ("reserved", "V1"), ("terms", "<f4", 8)])
+GPS_UTC = np.dtype([
+    *STAMPED_HEAD,
+    ("svid", "u1"),
+    ("reserved", "V1"),
+    ("a1_s_s", "<f4"),
+    ("a0_s", "<f8"),
+    ("reference_s", "<u4"),
+    ("reference_week", "u1"),
+    ("leap_s", "i1"),
+])  # fmt: skip
+RECEIVER_TIME = np.dtype([*STAMPED_HEAD, ("utc", "V6"), ("leap_s", "i1")])
+LEAP_UNKNOWN = -128
+
+RECEIVER_SETUP = np.dtype([
+    *STAMPED_HEAD,
+    ("reserved", "V2"),
+    ("marker_and_observer", "V140"),
+    ("serial_number", "S20"),
+    ("engine", "S20"),
+    ("firmware", "S20"),
+])  # fmt: skip
+PRODUCT_NAME = slice(328, 368)  # from revision 3
+
+
+def decode_cartesian(frames: Frames, found: Findings) -> None:
+    found.notes += [(start, Position(*xyz_m)) for start, xyz_m in _fixes(frames)]
+
+
+def decode_geodetic(frames: Frames, found: Findings) -> None:
+    for start, (north, east, height_m) in _fixes(frames):
+        position = Position.from_geodetic(math.degrees(north), math.degrees(east), height_m)
+        found.notes.append((start, position))
+
+
+def _fixes(frames: Frames) -> list[tuple[int, list[float]]]:
+    starts, fixes = read_blocks(frames, PVT)
+    good = (fixes["mode"] & SOLUTION_TYPE > 0) & (fixes["mode"] & TWO_DIMENSIONS == 0)
+    good &= (fixes["error"] == 0) & (np.abs(fixes["coordinates"]) < MAX_COORDINATE).all(axis=1)
+    return list(zip(starts[good].tolist(), fixes["coordinates"][good].tolist(), strict=True))
+
+
+def decode_ionosphere(frames: Frames, found: Findings) -> None:
+    starts, blocks = read_blocks(frames, GPS_ION)
+    for start, terms in zip(starts.tolist(), blocks["terms"].tolist(), strict=True):
+        if all(abs(term) < 1e8 for term in terms):
+            found.notes.append((start, Klobuchar(*terms)))
+
+
+def decode_utc(frames: Frames, found: Findings) -> None:
+    starts, blocks = read_blocks(frames, GPS_UTC)
+    for start, block in zip(starts.tolist(), blocks.tolist(), strict=True):
+        a1_s_s, a0_s, reference_s, week, leap_s = block[-5:]
+        if abs(a0_s) < 2 and abs(a1_s_s) < 1:
+            found.notes.append((start, UtcOffset(a0_s, a1_s_s, reference_s, week)))
+            found.notes.append((start, LeapSeconds(leap_s)))
+
+
+def decode_time(frames: Frames, found: Findings) -> None:
+    starts, blocks = read_blocks(frames, RECEIVER_TIME)
+    for start, leap_s in zip(starts.tolist(), blocks["leap_s"].tolist(), strict=True):
+        if leap_s != LEAP_UNKNOWN:
+            found.notes.append((start, LeapSeconds(leap_s)))
+
+
+def decode_setup(frames: Frames, found: Findings) -> None:
+    starts, blocks = read_blocks(frames, RECEIVER_SETUP)
+    for start, block in zip(starts.tolist(), blocks, strict=True):
+        whole = frames.data[start : start + int(block["block_bytes"])].tobytes()
+        model = _text(whole[PRODUCT_NAME]) or _text(block["engine"])
+        info = ReceiverInfo(model, _text(block["serial_number"]), _text(block["firmware"]))
+        found.notes.append((start, info))
+
+
+def _text(field: bytes) -> str:
+    """Printable ASCII, since it goes into headers."""
+    return "".join(chr(code) for code in field.partition(b"\0")[0] if 32 <= code < 127).strip()
