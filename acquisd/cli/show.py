@@ -89,7 +89,7 @@ def _tec_facts(data: bytes, file_name: str) -> Facts:
 
 def _rinex_facts(summary: Summary) -> Facts:
     facts: Facts = {"kind": summary.kind, "version": summary.version, "program": summary.program}
-    if summary.kind == "observation":
+    if summary.kind != "navigation":
         for key in ("marker", "receiver", "antenna", "position_m", "interval_s", "time_system"):
             facts[key] = getattr(summary, key)
         facts |= {"observation_types": summary.observation_types, "epochs": summary.count}

@@ -26,7 +26,7 @@ HeaderText = Annotated[str, header_text(20)]
 
 class Rinex(Section):
     version: Annotated[str, AfterValidator(checked_version)] = Field(
-        default="2.11", description="The RINEX version."
+        default="2.11", description="The RINEX version: 2.11, 3.05 or 4.02."
     )
     interval: Annotated[float, AfterValidator(checked_interval)] = Field(
         default=30.0, description="Seconds between written epochs; 0 keeps every epoch."

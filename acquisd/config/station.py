@@ -10,7 +10,7 @@ from acquisd.config.links import Destinations
 from acquisd.config.receiver import Receiver
 from acquisd.config.rinex import HeaderText, Rinex, header_text
 from acquisd.formats.meridian import DEFAULT_NAME_ENCODING, NAME_BYTES
-from acquisd.formats.names import DEFAULT_PRODUCTS, PRODUCTS, checked_code
+from acquisd.formats.names import DEFAULT_PRODUCTS, NO_IGS_NAME, PRODUCTS, checked_code
 
 AntennaOffset = Annotated[float, Field(ge=-1000, le=1000)]
 
@@ -107,6 +107,12 @@ class StationConfig(Section):
     @classmethod
     def _each_once(cls, products: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(dict.fromkeys(products))
+
+    @model_validator(mode="after")
+    def _igs_has_a_name(self) -> Self:
+        if "igs" in self.products and not self.rinex.igs_name:
+            raise ProblemBelow(("products",), NO_IGS_NAME)
+        return self
 
     @model_validator(mode="after")
     def _name_fits_in_tec_files(self) -> Self:

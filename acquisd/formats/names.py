@@ -17,8 +17,8 @@ _MERIDIAN = {
     "tec": ("DDD", "2", "01H", "TEC"),
     "tec-quality": ("DDD", "2", "01H", "JSON"),
 }
-PRODUCTS = ("rinex-hourly", "rinex-daily", "nav", "tec")
-DEFAULT_PRODUCTS = PRODUCTS
+DEFAULT_PRODUCTS = ("rinex-hourly", "rinex-daily", "nav", "tec")
+PRODUCTS = (*DEFAULT_PRODUCTS, "met", "igs")
 # The companion is made with every .TEC file, and sent only where it is asked for.
 SENDABLE_PRODUCTS = (*PRODUCTS, "tec-quality")
 # What a destination gets unless it asks for something else
@@ -28,7 +28,15 @@ _MERIDIAN_NAME = re.compile(
     rf"({STATION_CODE})_GPS(\d\d)_([A-Z]{{3}})_L(\d)(\d)_(\d\d[A-Z])_(\d{{14}})\.([A-Z]+)", re.ASCII
 )
 # RINEX wants four characters, so a code of three gains an underscore.
-_SHORT_NAME = re.compile(r"([a-z0-9]{3}[a-z0-9_])(\d{3})0\.(\d\d)n", re.ASCII)
+_SHORT_NAME = re.compile(r"([a-z0-9]{3}[a-z0-9_])(\d{3})0\.(\d\d)([ngpm])", re.ASCII)
+# A short name's last letter, as a product and its form
+_SHORT = {"n": ("nav", ""), "g": ("nav", "g"), "p": ("nav", "p"), "m": ("met", "")}
+_LONG_NAME = re.compile(
+    r"([A-Z0-9]{4})(\d\d[A-Z]{3})_R_(\d{11})_(01[HD]_\d\d[CZSMHU]_MO\.crx|01D_MN\.rnx)\.gz",
+    re.ASCII,
+)
+IGS_NAVIGATION_FORM = "01D_MN.rnx"
+NO_IGS_NAME = "The product igs needs rinex.igs_name. Set it in the configuration, as BJFS00CHN."
 
 
 @dataclass(frozen=True)
@@ -40,10 +48,17 @@ class ProductName:
     stamp: datetime  # the start of the span
     instrument: int = 1
     version: int = 1
+    # Which of its product's files this is. For nav, "" is GPS, "g" GLONASS and "p" mixed. For igs,
+    # it is what follows the stamp, as "01H_30S_MO.crx".
+    form: str = ""
+    igs_suffix: str = ""  # what follows the station in a long name, as "00CHN"
 
     def __str__(self) -> str:
+        if self.product == "igs":
+            return f"{self.station}{self.igs_suffix}_R_{self.stamp:%Y%j%H%M}_{self.form}.gz"
         if self.product not in _MERIDIAN:
-            return f"{self.station.lower():_<4}{self.stamp:%j}0.{self.stamp:%y}n"
+            letter = self.form or self.product[0]
+            return f"{self.station.lower():_<4}{self.stamp:%j}0.{self.stamp:%y}{letter}"
         return f"{self._dataset()}_{self.stamp:%Y%m%d%H%M%S}.{_MERIDIAN[self.product][3]}"
 
     @property
@@ -61,6 +76,14 @@ class ProductName:
     def _dataset(self) -> str:
         kind, level, span, _ = _MERIDIAN[self.product]
         return f"{self.station}_GPS{self.instrument:02d}_{kind}_L{level}{self.version}_{span}"
+
+
+def igs_observation_form(span: str, interval_ms: int) -> str:
+    """`span` is 01H or 01D. An interval that two digits cannot give is 00U, for unspecified."""
+    counts = {"H": interval_ms / 3_600_000, "M": interval_ms / 60_000, "S": interval_ms / 1000}
+    counts["Z"] = 1000 / interval_ms if interval_ms else 0
+    rates = (f"{n:02.0f}{unit}" for unit, n in counts.items() if 1 <= n < 100 and n % 1 == 0)
+    return f"{span}_{next(rates, '00U')}_MO.crx"
 
 
 def checked_code(code: str) -> str:
@@ -87,7 +110,7 @@ def checked_products(products: str | Iterable[str]) -> tuple[str, ...]:
 def parse_name(text: str) -> ProductName:
     """Accepts only a name that `str()` gives back unchanged, so it is safe in a path."""
     try:
-        name = _parse_meridian(text) or _parse_short(text)
+        name = _parse_meridian(text) or _parse_short(text) or _parse_long(text)
     except ValueError:
         raise FormatError(f"{text!r} holds a date that does not exist.") from None
     if name is None or str(name) != text:
@@ -112,6 +135,15 @@ def _parse_meridian(text: str) -> ProductName | None:
 def _parse_short(text: str) -> ProductName | None:
     if not (match := _SHORT_NAME.fullmatch(text)):
         return None
-    station, day, year = match.groups()
+    station, day, year, letter = match.groups()
     start = datetime.strptime(f"{int(year) + (1900 if year >= '80' else 2000)} {day}", "%Y %j")
-    return ProductName("nav", station.rstrip("_").upper(), start)
+    product, form = _SHORT[letter]
+    return ProductName(product, station.rstrip("_").upper(), start, form=form)
+
+
+def _parse_long(text: str) -> ProductName | None:
+    if not (match := _LONG_NAME.fullmatch(text)):
+        return None
+    station, suffix, stamp, form = match.groups()
+    start = datetime.strptime(f"{stamp[:4]} {stamp[4:7]} {stamp[7:]}", "%Y %j %H%M")
+    return ProductName("igs", station, start, form=form, igs_suffix=suffix)

@@ -6,18 +6,23 @@ from pathlib import Path
 
 from acquisd.errors import FormatError
 from acquisd.formats.meridian import TEC_FILE_BYTES, decode_tec
-from acquisd.formats.names import ProductName
+from acquisd.formats.names import IGS_NAVIGATION_FORM, ProductName
 from acquisd.formats.tec_quality import MAX_BYTES, decode_quality
-from acquisd.hub.rinex_check import navigation_times, observation_times
+from acquisd.hub.rinex_check import (
+    mixed_navigation_times,
+    navigation_times,
+    observation_times,
+    weather_times,
+)
+from acquisd.storage.compact import unpacked
 
 # A day at 1 Hz from every system fits.
 MAX_FILE_BYTES = 1 << 30
 # Stations may stamp their names in any zone's time.
 STAMP_SHIFTS_HOURS = range(-12, 15)
-_SPANS = {"rinex-hourly": timedelta(hours=1), "rinex-daily": timedelta(days=1)}
 # Other programs leave time tags just off the grid, and repeat the next span's first epoch.
 _SLACK = timedelta(seconds=1)
-_DAY = timedelta(days=1)
+_HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
 
 
 def check_size(size_bytes: int) -> None:
@@ -35,8 +40,23 @@ def check_content(name: ProductName, path: Path) -> None:
             _check_tec(name, path)
         elif name.product == "tec-quality":
             _check_station(name, decode_quality(file.read(MAX_BYTES + 1))["station"])
+        elif name.product == "nav" and name.form == "p":
+            _check_navigation_dates(name, mixed_navigation_times(file))
         elif name.product == "nav":
-            _check_navigation_dates(name, navigation_times(file))
+            _check_navigation_dates(name, navigation_times(file, name.form.upper() or "N"))
+        elif name.product == "met":
+            _check_observation_dates(name, weather_times(file))
+        elif name.product == "igs":
+            _check_igs(name, path)
+        else:
+            _check_observation_dates(name, observation_times(file))
+
+
+def _check_igs(name: ProductName, path: Path) -> None:
+    is_navigation = name.form == IGS_NAVIGATION_FORM
+    with unpacked(path, MAX_FILE_BYTES, is_compact=not is_navigation) as file:
+        if is_navigation:
+            _check_navigation_dates(name, mixed_navigation_times(file))
         else:
             _check_observation_dates(name, observation_times(file))
 
@@ -62,8 +82,9 @@ def _check_observation_dates(name: ProductName, times: Iterable[datetime]) -> No
     first, last = _extremes(times)
     # A stamp at half past may be the start of the span, or the first epoch of a clock hour.
     earliest_start = -timedelta(minutes=name.stamp.minute, seconds=name.stamp.second) - _SLACK
-    latest_end = _SPANS[name.product] + _SLACK
-    for hours in STAMP_SHIFTS_HOURS:
+    is_hourly = name.product == "rinex-hourly" or name.form.startswith("01H")
+    latest_end = (_HOUR if is_hourly else _DAY) + _SLACK
+    for hours in STAMP_SHIFTS_HOURS if name.is_meridian else [0]:
         shift = timedelta(hours=hours)
         if earliest_start <= first - name.stamp + shift and last - name.stamp + shift <= latest_end:
             return

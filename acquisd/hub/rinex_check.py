@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterator
 from datetime import datetime, timedelta
-from typing import BinaryIO
+from typing import IO
 
 from acquisd.errors import FormatError
+from acquisd.formats.rinex.summary import summarise
 
 MAX_LINE_BYTES = 4096
 MAX_HEADER_LINES = 2000
@@ -15,7 +16,7 @@ _EVENT_FLAGS = "2345"
 
 
 class _Lines:
-    def __init__(self, file: BinaryIO) -> None:
+    def __init__(self, file: IO[bytes]) -> None:
         self._file = file
         self.number = 0
 
@@ -45,7 +46,7 @@ class _Lines:
         return FormatError(f"Line {self.number} {what}. The file is damaged: send it again.")
 
 
-def observation_times(file: BinaryIO) -> Iterator[datetime]:
+def observation_times(file: IO[bytes]) -> Iterator[datetime]:
     """The time of each epoch, in version 2, 3 or 4."""
     lines = _Lines(file)
     version, header = _read_header(lines, "O")
@@ -70,19 +71,44 @@ def observation_times(file: BinaryIO) -> Iterator[datetime]:
         raise lines.fault("is not the record that RINEX has there") from None
 
 
-def navigation_times(file: BinaryIO) -> Iterator[datetime]:
-    """The clock time of each ephemeris. A name that ends in `n` means GPS and version 2."""
+def navigation_times(file: IO[bytes], file_type: str) -> Iterator[datetime]:
+    """The clock time of each ephemeris in version 2. The type is N for GPS, and G for GLONASS."""
     lines = _Lines(file)
-    version, _ = _read_header(lines, "N")
+    version, _ = _read_header(lines, file_type)
     if version != 2:
-        raise FormatError(f"This name is for RINEX 2, not {version}. Send it as version 2.")
+        raise FormatError(
+            f"This name is for RINEX 2, not {version}. Send it as version 2, or end its name in p."
+        )
     for line in lines:
         if line.strip():
             try:
                 yield _parse_time(line[2:22])
             except (ValueError, OverflowError):
                 raise lines.fault("does not begin an ephemeris") from None
-            lines.skip(7)
+            lines.skip(7 if file_type == "N" else 3)
+
+
+def mixed_navigation_times(file: IO[bytes]) -> list[datetime]:
+    """The first and last clock time, in version 3 or 4."""
+    lines = _Lines(file)
+    version, _ = _read_header(lines, "N")
+    if version == 2:
+        raise FormatError("This name is for RINEX 3 or 4, not 2. End its name in n.")
+    return _first_and_last(file)
+
+
+def weather_times(file: IO[bytes]) -> list[datetime]:
+    """The first and last reading's time."""
+    _read_header(_Lines(file), "M")
+    return _first_and_last(file)
+
+
+def _first_and_last(file: IO[bytes]) -> list[datetime]:
+    file.seek(0)
+    summary = summarise(lines := _Lines(file))
+    if summary.cut_short:
+        raise lines.cut()
+    return [time for time in (summary.first, summary.last) if time]
 
 
 def _read_header(lines: _Lines, file_type: str) -> tuple[int, dict[str, str]]:

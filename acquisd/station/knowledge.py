@@ -7,10 +7,11 @@ from acquisd.formats.rinex.header import Site
 from acquisd.gnss.broadcast import Broadcast
 from acquisd.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, UtcOffset
 from acquisd.gnss.geometry import Position
-from acquisd.gnss.notes import LeapSeconds, Note, ReceiverInfo
+from acquisd.gnss.notes import LeapSeconds, Note, ReceiverInfo, Weather
 from acquisd.gnss.position import Survey
 from acquisd.gnss.time import SECOND_NS, to_calendar
 from acquisd.station.settings import Settings
+from acquisd.station.weather import WeatherLog
 
 
 @dataclass
@@ -18,6 +19,7 @@ class Knowledge:
     broadcast: Broadcast = field(default_factory=Broadcast)
     survey: Survey = field(default_factory=Survey)
     receiver: ReceiverInfo = field(default_factory=ReceiverInfo)
+    weather: WeatherLog = field(default_factory=WeatherLog)
 
     def learn(self, note: Note, now_ns: int) -> None:
         match note:
@@ -31,6 +33,8 @@ class Knowledge:
                 self.broadcast.klobuchar = note
             case UtcOffset():
                 self.broadcast.utc = note
+            case Weather():
+                self.weather.add(note, now_ns)
             case ReceiverInfo():
                 pairs = zip(note, self.receiver, strict=True)
                 self.receiver = ReceiverInfo(*(new.strip() or old for new, old in pairs))

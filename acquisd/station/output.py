@@ -18,7 +18,13 @@ class Output(Protocol):
         """The open hour's .TEC file, as far as it has come."""
 
 
-def product_name(product: str, start_ns: int, settings: Settings) -> ProductName:
-    name = ProductName(product, settings.code, to_calendar(start_ns), settings.instrument)
-    shift = timedelta(hours=settings.stamp_offset_hours if name.is_meridian else 0)
-    return replace(name, stamp=name.stamp + shift)
+def product_name(product: str, start_ns: int, settings: Settings, form: str = "") -> ProductName:
+    start = to_calendar(start_ns)
+    if product == "igs":
+        station, suffix = settings.igs_name[:4], settings.igs_name[4:]
+        return ProductName(product, station, start, form=form, igs_suffix=suffix)
+    name = ProductName(product, settings.code, start, form=form)
+    if not name.is_meridian:
+        return name
+    shift = timedelta(hours=settings.stamp_offset_hours)
+    return replace(name, stamp=start + shift, instrument=settings.instrument)

@@ -1,23 +1,26 @@
 """The hourly and daily RINEX files."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
 
-from acquisd.formats.rinex.navigation_writer import version_2_ephemerides, write_navigation
+from acquisd.errors import ConfigError, FormatError
+from acquisd.formats.names import NO_IGS_NAME, igs_observation_form
 from acquisd.formats.rinex.observation_types import types_in, version_2_type
 from acquisd.formats.rinex.observation_writer import ObservationHeader, write_epochs, write_header
 from acquisd.gnss.continuity import SlipMarker
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.signals import GLONASS, SATELLITES_PER_SYSTEM, SIGNAL_NAMES, UNKNOWN_CHANNEL
-from acquisd.gnss.time import DAY_NS, DAY_S, HOUR_NS, SECOND_NS, span_start
+from acquisd.gnss.time import DAY_NS, HOUR_NS, MILLISECOND_NS, span_start
+from acquisd.station.day_products import igs_version, publish_navigation, publish_weather
 from acquisd.station.knowledge import Knowledge
 from acquisd.station.output import Output, product_name
 from acquisd.station.settings import Settings
 from acquisd.storage import durable, spool
+from acquisd.storage.compact import compacted, gzipped
 
 _COPY_BYTES = 1 << 20
 
@@ -47,7 +50,9 @@ class RinexState:
 class RinexProducts:
     def __init__(self, settings: Settings, state: RinexState, folder: Path, output: Output) -> None:
         self._settings, self._state, self._folder, self._output = settings, state, folder, output
-        self._wanted = {"rinex-hourly", "rinex-daily"} & set(settings.products)
+        self._wanted = {"rinex-hourly", "rinex-daily", "igs"} & set(settings.products)
+        if "igs" in self._wanted and not settings.igs_name:
+            raise ConfigError(NO_IGS_NAME)
         self._interval_ns = max(round(settings.interval_s * 1000) * 1_000_000, 1)
         self._is_wanted_signal = np.array([name[:1] in settings.systems for name in SIGNAL_NAMES])
         # Hours' formatted epochs, for the daily file. They can be made again, so they are neither
@@ -92,20 +97,15 @@ class RinexProducts:
             )
         if hour := self._state.hour:
             self._publish("rinex-hourly", HOUR_NS, [hour], knowledge)
-            if "rinex-daily" in self._wanted:
+            if self._wanted & {"rinex-daily", "igs"}:
                 self._state.day.append(hour)
             self._state.hour = None
 
     def close_day(self, last_ns: int, knowledge: Knowledge) -> None:
         self._publish("rinex-daily", DAY_NS, self._state.day, knowledge)
         self._state.day = []
-        start_ns = span_start(last_ns, DAY_NS)
-        start_s = start_ns // SECOND_NS
-        ephemerides = version_2_ephemerides(knowledge.broadcast.between(start_s, start_s + DAY_S))
-        if ephemerides and "nav" in self._settings.products:
-            agency, created = self._settings.site.agency, knowledge.created_utc(last_ns)
-            content = write_navigation(ephemerides, knowledge.broadcast, agency, created)
-            self._output.publish(product_name("nav", start_ns, self._settings), [content])
+        publish_navigation(last_ns, knowledge, self._settings, self._output)
+        publish_weather(last_ns, knowledge, self._settings, self._output)
 
     def sync(self) -> None:
         for hour in self._state.spooled():
@@ -127,8 +127,14 @@ class RinexProducts:
             return
         header = self._header(hours, knowledge)
         start_ns = span_start(header.first_ns, span_ns)
-        if product not in self._wanted:
-            return
+        if product in self._wanted:
+            self._publish_plain(product, header, hours, start_ns)
+        if "igs" in self._wanted:
+            self._publish_for_igs(header, hours, start_ns, "01H" if span_ns == HOUR_NS else "01D")
+
+    def _publish_plain(
+        self, product: str, header: ObservationHeader, hours: list[SpooledHour], start_ns: int
+    ) -> None:
         if header.version == "2.11" and not any(map(version_2_type, header.types)):
             self.problem = (
                 "A RINEX file was not written: version 2.11 holds none of the signals received. "
@@ -138,6 +144,20 @@ class RinexProducts:
         keep = product == "rinex-hourly" and "rinex-daily" in self._wanted
         name = product_name(product, start_ns, self._settings)
         self._output.publish(name, self._content(header, hours, keep=keep))
+
+    def _publish_for_igs(
+        self, header: ObservationHeader, hours: list[SpooledHour], start_ns: int, span: str
+    ) -> None:
+        settings = self._settings
+        header = replace(header, marker=settings.igs_name, version=igs_version(settings))
+        interval_ms = round(settings.interval_s * 1000) or header.interval_ns // MILLISECOND_NS
+        name = product_name("igs", start_ns, settings, igs_observation_form(span, interval_ms))
+        compact = compacted(self._content(header, hours), header.created_utc, self._folder)
+        try:
+            self._output.publish(name, gzipped(compact))
+        except FormatError as error:
+            # Trying again would fail again, and hold up every other product.
+            self.problem = f"{name} was not written: {error}"
 
     def _header(self, hours: list[SpooledHour], knowledge: Knowledge) -> ObservationHeader:
         last_ns = hours[-1].last_ns

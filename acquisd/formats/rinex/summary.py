@@ -10,13 +10,16 @@ from acquisd.errors import FormatError
 
 # In version 2 the file's type gives a navigation record's system.
 _NAVIGATION_SYSTEMS = {"N": "G", "G": "R", "H": "S", "E": "E", "L": "E"}
+_KINDS = {"O": "observation", "M": "meteorological"} | dict.fromkeys(
+    _NAVIGATION_SYSTEMS, "navigation"
+)
 _TYPES_2 = "# / TYPES OF OBSERV"
 _POWER_FAILURE_FLAG, _SLIP_FLAG = 1, 6
 
 
 @dataclass
 class Summary:
-    kind: str  # "observation" or "navigation"
+    kind: str  # "observation", "navigation" or "meteorological"
     version: str
     program: str = ""
     marker: str = ""
@@ -72,6 +75,8 @@ def summarise(text_lines: Iterable[str]) -> Summary:
         _read_header(lines, summary)
         if summary.kind == "observation":
             _count_epochs(lines, summary)
+        elif summary.kind == "meteorological":
+            _count_readings(lines, summary)
         else:
             _count_ephemerides(lines, summary, _NAVIGATION_SYSTEMS[first_line[20]])
     except _CutShort:
@@ -94,12 +99,12 @@ def _identify(line: str) -> Summary:
             "This is neither RINEX nor a 96-byte .TEC file. "
             "A receiver's capture needs `acquisd convert`."
         )
-    if not version.startswith(("2", "3", "4")) or line[20] not in ("O", *_NAVIGATION_SYSTEMS):
+    if not version.startswith(("2", "3", "4")) or line[20] not in _KINDS:
         raise FormatError(
             f"This is RINEX {version} of type {line[20]}. "
-            "Give an observation or navigation file of version 2 to 4."
+            "Give an observation, navigation or meteorological file of version 2 to 4."
         )
-    return Summary("observation" if line[20] == "O" else "navigation", version)
+    return Summary(_KINDS[line[20]], version)
 
 
 def _read_header(lines: _Lines, summary: Summary) -> None:
@@ -174,6 +179,17 @@ def _count_ephemerides(lines: _Lines, summary: Summary, system: str) -> None:
         # The fewest lines that an orbit has; any more start with blanks, and are passed over.
         lines.take(3 if satellite[0] in "RS" else 7)
         summary.add(time, [satellite])
+
+
+def _count_readings(lines: _Lines, summary: Summary) -> None:
+    # The first line has room for 8 values, and each further one for 10.
+    further_lines = (len(summary.observation_types.get("all", ())) + 1) // 10
+    for line in lines:
+        if line.strip():
+            # Early files of version 3 kept the year of two digits.
+            time = _time(line[: 20 if line[1:5].isdecimal() else 18])
+            lines.take(further_lines)
+            summary.add(time, ())
 
 
 def _satellite(text: str) -> str:

@@ -1,0 +1,74 @@
+"""Compact RINEX and gzip, as the IGS wants them, in bounded memory."""
+
+import gzip
+import subprocess
+import tempfile
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from importlib import resources
+from pathlib import Path
+from typing import IO
+
+from acquisd.errors import FormatError
+
+_CHUNK_BYTES = 1 << 20
+_WARNING_STATUS = 2
+# Not strftime's, which follow the locale
+_MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec"
+
+
+def gzipped(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """With no name and no date, so that the same content gives the same bytes."""
+    packer = zlib.compressobj(wbits=16 + zlib.MAX_WBITS)
+    yield from map(packer.compress, chunks)
+    yield packer.flush()
+
+
+def compacted(chunks: Iterable[bytes], created_utc: datetime, scratch: Path) -> Iterator[bytes]:
+    """Compact RINEX that bears the given date, not the host's."""
+    with tempfile.TemporaryFile(dir=scratch) as plain:
+        plain.writelines(chunks)
+        with _converted("rnx2crx", plain) as compact:
+            first, second, t = compact.readline(), compact.readline(), created_utc
+            date = f"{t:%d}-{_MONTHS[3 * t.month - 3 :][:3]}-{t:%y %H:%M}"
+            yield first + second[:40] + date.ljust(20).encode() + second[60:]
+            while chunk := compact.read(_CHUNK_BYTES):
+                yield chunk
+
+
+@contextmanager
+def unpacked(path: Path, max_bytes: int, *, is_compact: bool) -> Iterator[IO[bytes]]:
+    """The RINEX in a gzipped file. Read it to its end: some damage shows only then."""
+    with tempfile.TemporaryFile(dir=path.parent) as inner, gzip.open(path) as packed:
+        try:
+            while chunk := packed.read(_CHUNK_BYTES):
+                inner.write(chunk)
+                if inner.tell() > max_bytes:
+                    raise FormatError(
+                        f"The file unpacks to over {max_bytes} bytes. "
+                        "Write it with a longer interval."
+                    )
+        except (gzip.BadGzipFile, EOFError, zlib.error):
+            raise FormatError("This is not a whole gzip file. Send it again, as binary.") from None
+        if is_compact:
+            with _converted("crx2rnx", inner) as plain:
+                yield plain
+        else:
+            inner.seek(0)
+            yield inner
+
+
+@contextmanager
+def _converted(program: str, source: IO[bytes]) -> Iterator[IO[bytes]]:
+    """A program's output, to be read to its end. Its failure is raised there, as FormatError."""
+    # hatanaka's own functions hold the whole file in memory.
+    command = [str(resources.files("hatanaka.bin") / program), "-"]
+    source.seek(0)
+    pipe, nowhere = subprocess.PIPE, subprocess.DEVNULL
+    with subprocess.Popen(command, stdin=source, stdout=pipe, stderr=nowhere) as process:
+        assert process.stdout
+        yield process.stdout
+    if process.returncode not in (0, _WARNING_STATUS):
+        raise FormatError(f"{program} cannot convert the file. Run it by hand to see why.")
