@@ -94,11 +94,15 @@ class SubframeCollector:
         is_d2, subframe = is_geostationary(satellite), words[0] >> 12 & 7
         if not 1 <= subframe <= (1 if is_d2 else 3):
             return []
-        if (data := _data(words[:5] if is_d2 else words)) is None:
-            return []
+        data = _data(words[:5] if is_d2 else words)
+        return [] if data is None else self.add_data(satellite, data)
+
+    def add_data(self, satellite: int, data: int) -> list[Note]:
+        """For a receiver that has checked the parity and taken it out."""
+        is_d2, subframe = is_geostationary(satellite), cut(data, DATA_BITS, 15, 3)
         number = cut(data, DATA_BITS, 38, 4) if is_d2 else subframe
         spans = _D2_SPANS if is_d2 else _D1_SPANS
-        if number not in spans:
+        if number not in spans or (is_d2 and subframe != 1):
             return []
         # The parts bear no issue number, so only those of one frame are known to belong together.
         frame_s = cut(data, DATA_BITS, 18, 20) - (number - 1) * (3 if is_d2 else 6)

@@ -7,19 +7,16 @@ import numpy as np
 
 from acquisd.gnss.arrays import Bools, Bytes, Ints
 from acquisd.gnss.observations import Observations
-from acquisd.gnss.time import MAX_WEEK, MILLISECOND_NS, WEEK_NS, WEEK_S
-from acquisd.receivers import lnav
+from acquisd.gnss.time import MAX_WEEK, MILLISECOND_NS, SECOND_NS, WEEK_NS, WEEK_S
 from acquisd.receivers.contract import Decoder, Findings, Frames, Records, read_at, text_lengths
 from acquisd.receivers.novatel import ranges
 from acquisd.receivers.novatel.crc import crc32
-from acquisd.receivers.novatel.logs import LOGS, SOLUTION_COMPUTED
+from acquisd.receivers.novatel.logs import ENUMERATIONS, note_logs
 
 TRAILER_BYTES = len("*0123abcd")
 MAX_LINE_BYTES = 65_536
 TIME_STATUS, WEEK, TIME_OF_WEEK = 4, 5, 6  # among the header's fields
 TIME_NOT_FROM_SATELLITES = ("UNKNOWN", "APPROXIMATE")
-
-NOTE_LOGS = {f"{name.text}A": log for name, log in LOGS.items()}
 
 
 def _range_rows(fields: list[str]) -> Records:
@@ -46,6 +43,9 @@ RANGE_LOGS: dict[
 class AsciiDecoder(Decoder):
     FIRST_BYTE = ord("#")
     HEAD_BYTES = 5
+
+    def __init__(self) -> None:
+        self._logs = {f"{log.name}A": log for log in note_logs()}
 
     def lengths(self, data: Bytes, starts: Ints) -> Ints:
         name = read_at(data, starts + 1, "<u4").view(np.uint8).reshape(-1, 4)
@@ -76,9 +76,10 @@ class AsciiDecoder(Decoder):
                     rows = RANGE_LOGS[name][0](body[1:])
                     if len(rows) == int(body[0]) and (time_ns := _time_ns(head)):
                         epochs[name].append((start, time_ns, rows))
-                elif log := NOTE_LOGS.get(name):
+                elif log := self._logs.get(name):
                     values = tuple(map(_value, log.codes, body))
-                    found.notes += [(start, note) for note in log.notes(values)]
+                    now_s = (_time_ns(head) or 0) // SECOND_NS
+                    found.notes += [(start, note) for note in log.notes(values, now_s)]
                 else:
                     found.unused[f"NovAtel {name[:24]}"] += 1
             except (ValueError, IndexError, OverflowError):
@@ -103,7 +104,9 @@ def _value(code: str, text: str) -> Any:
     if code in "df":
         return float(text)
     if code.endswith("s"):
-        return bytes.fromhex(text).ljust(lnav.SUBFRAME_BYTES)[: lnav.SUBFRAME_BYTES]
-    if text[:1].isalpha():  # an enumeration; this is the only word that we look for
-        return SOLUTION_COMPUTED if text == "SOL_COMPUTED" else -1
+        content = text.strip('"').encode() if text.startswith('"') else bytes.fromhex(text)
+        size = int(code[:-1])
+        return content.ljust(size, b"\0")[:size]
+    if text[:1].isalpha():
+        return ENUMERATIONS.get(text, -1)
     return int(np.int32(text))

@@ -3,11 +3,11 @@
 import numpy as np
 
 from acquisd.gnss.arrays import Bools, Bytes, Ints
-from acquisd.gnss.time import MAX_WEEK, MILLISECOND_NS, WEEK_NS, WEEK_S
+from acquisd.gnss.time import MAX_WEEK, MILLISECOND_NS, SECOND_NS, WEEK_NS, WEEK_S
 from acquisd.receivers.contract import Decoder, Findings, Frames, count_types, read_at, read_runs
 from acquisd.receivers.novatel import ranges
 from acquisd.receivers.novatel.crc import crc32
-from acquisd.receivers.novatel.logs import LOGS
+from acquisd.receivers.novatel.logs import note_logs
 
 HEAD = np.dtype([
     ("sync", "S3"),
@@ -31,12 +31,14 @@ SECOND_ANTENNA, RESPONSE = 0x01, 0x80
 TIME_FROM_SATELLITES = 80  # below it, the time is unknown or was typed in
 
 RANGE_LOGS = {43: (ranges.RANGE, ranges.from_range), 140: (ranges.RANGECMP, ranges.from_rangecmp)}
-NOTE_LOGS = {name.number: log for name, log in LOGS.items()}
 
 
 class BinaryDecoder(Decoder):
     FIRST_BYTE = SYNC[0]
     HEAD_BYTES = HEAD.itemsize
+
+    def __init__(self) -> None:
+        self._logs = {log.number: log for log in note_logs()}
 
     def lengths(self, data: Bytes, starts: Ints) -> Ints:
         head = read_at(data, starts, HEAD)
@@ -68,10 +70,11 @@ class BinaryDecoder(Decoder):
                 rows = read_runs(data, bodies[chosen] + COUNT_BYTES, counts[chosen], layout)
                 epochs = observations(time_ns[chosen], counts[chosen], rows)
                 found.epochs.append((bodies[chosen], epochs))
-        for number, log in NOTE_LOGS.items():
-            chosen = wanted & (head["log"] == number) & (head["body_bytes"] >= log.binary.size)
-            for body in bodies[chosen].tolist():
+        noted = wanted & np.isin(head["log"], list(self._logs))
+        columns = head["log"], bodies, head["body_bytes"], time_ns // SECOND_NS
+        for number, body, size, now_s in zip(*(c[noted].tolist() for c in columns), strict=True):
+            if size >= (log := self._logs[number]).binary.size:
                 values = log.binary.unpack_from(data.data, body)
-                found.notes += [(body, note) for note in log.notes(values)]
-        used = wanted & np.isin(head["log"], [*RANGE_LOGS, *NOTE_LOGS])
+                found.notes += [(body, note) for note in log.notes(values, now_s)]
+        used = noted | wanted & np.isin(head["log"], list(RANGE_LOGS))
         count_types(head["log"][~used], "NovAtel {}", found.unused)

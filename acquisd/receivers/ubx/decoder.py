@@ -1,11 +1,15 @@
 """UBX frames, and which message goes where."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from acquisd.gnss.arrays import Bools, Bytes, Ints
 from acquisd.gnss.geometry import Position
 from acquisd.receivers.contract import Decoder, Findings, Frames, count_types, read_at
-from acquisd.receivers.ubx.rawx import decode_rawx
+from acquisd.receivers.ubx.identity import decode_unique_id, decode_version
+from acquisd.receivers.ubx.rawx import Clock, decode_rawx
 from acquisd.receivers.ubx.sfrbx import SfrbxDecoder
 
 HEAD = np.dtype([("sync", ">u2"), ("message", ">u2"), ("payload_bytes", "<u2")])
@@ -14,6 +18,7 @@ CHECKSUM_BYTES = 2
 MAX_PAYLOAD_BYTES = 8192  # RAWX with 255 signals
 
 RXM_RAWX, RXM_SFRBX, NAV_PVT = 0x0215, 0x0213, 0x0107
+MON_VER, SEC_UNIQID = 0x0A04, 0x2703
 
 PVT = np.dtype([
     ("time", "V20"),
@@ -33,7 +38,14 @@ class UbxDecoder(Decoder):
     HEAD_BYTES = HEAD.itemsize
 
     def __init__(self) -> None:
-        self._sfrbx = SfrbxDecoder()
+        self._clock = Clock()
+        self._handlers: dict[int, Callable[[Frames, Findings], None]] = {
+            RXM_RAWX: partial(decode_rawx, self._clock),  # first, since it sets the clock
+            RXM_SFRBX: SfrbxDecoder(self._clock).decode,
+            NAV_PVT: _decode_pvt,
+            MON_VER: decode_version,
+            SEC_UNIQID: decode_unique_id,
+        }
 
     def lengths(self, data: Bytes, starts: Ints) -> Ints:
         head = read_at(data, starts, HEAD)
@@ -53,12 +65,12 @@ class UbxDecoder(Decoder):
 
     def decode(self, frames: Frames, found: Findings) -> None:
         message = read_at(frames.data, frames.starts, HEAD)["message"]
-        handlers = {RXM_RAWX: decode_rawx, RXM_SFRBX: self._sfrbx.decode, NAV_PVT: _decode_pvt}
-        for number, handler in handlers.items():
+        self._clock.begin_batch()
+        for number, handler in self._handlers.items():
             if (chosen := message == number).any():
                 starts, ends = frames.starts[chosen], frames.ends[chosen]
                 handler(Frames(frames.data, starts + HEAD.itemsize, ends - CHECKSUM_BYTES), found)
-        count_types(message[~np.isin(message, list(handlers))], "UBX {:04X}", found.unused)
+        count_types(message[~np.isin(message, list(self._handlers))], "UBX {:04X}", found.unused)
 
 
 def _decode_pvt(payloads: Frames, found: Findings) -> None:

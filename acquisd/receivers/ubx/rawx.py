@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from acquisd.gnss.arrays import Bools, Ints
 from acquisd.gnss.notes import LeapSeconds
 from acquisd.gnss.observations import HALF_CYCLE, Observations
 from acquisd.gnss.signals import NO_SIGNAL, UNKNOWN_CHANNEL
@@ -71,7 +72,32 @@ SIGNALS = signal_table(
 )
 
 
-def decode_rawx(payloads: Frames, found: Findings) -> None:
+class Clock:
+    """The time and the leap seconds of the last epoch before each place in a batch."""
+
+    def __init__(self) -> None:
+        self._places = np.zeros(0, np.int64)
+        self._times_s = np.zeros(1, np.int64)  # the first is from before the batch
+        self._leaps_s = np.zeros(1, np.int64)  # 0 if not known
+
+    def begin_batch(self) -> None:
+        self._places = self._places[:0]
+        self._times_s, self._leaps_s = self._times_s[-1:], self._leaps_s[-1:]
+
+    def set(self, places: Ints, times_s: Ints, leaps_s: Ints) -> Bools:
+        """Returns which epochs begin a minute or change the leap seconds."""
+        self._places = places
+        self._times_s = np.append(self._times_s, times_s)
+        self._leaps_s = np.append(self._leaps_s, leaps_s)
+        is_news: Bools = (np.diff(self._times_s // 60) != 0) | (np.diff(self._leaps_s) != 0)
+        return is_news
+
+    def at(self, places: Ints) -> tuple[Ints, Ints]:
+        last = np.searchsorted(self._places, places)
+        return self._times_s[last], self._leaps_s[last]
+
+
+def decode_rawx(clock: Clock, payloads: Frames, found: Findings) -> None:
     data, starts, ends = payloads
     has_head = ends - starts >= HEAD.itemsize
     starts, ends = starts[has_head], ends[has_head]
@@ -86,9 +112,10 @@ def decode_rawx(payloads: Frames, found: Findings) -> None:
     has_channel = (system == UBX_GLONASS) & (rows["channel_plus_7"] <= 13)
     # Before version 1 the signal's field was reserved.
     signal = rows["signal"] * np.repeat(heads["version"] > 0, counts)
+    time_ns = heads["week"].astype(np.int64) * WEEK_NS
+    time_ns += np.rint(heads["time_of_week_s"] * SECOND_NS).astype(np.int64)
     observations = Observations.of(
-        heads["week"].astype(np.int64) * WEEK_NS
-        + np.rint(heads["time_of_week_s"] * SECOND_NS).astype(np.int64),
+        time_ns,
         counts,
         satellite=SATELLITES[system, rows["number"]],
         signal=SIGNALS[system, signal],
@@ -103,6 +130,7 @@ def decode_rawx(payloads: Frames, found: Findings) -> None:
     known = (observations.satellite > 0) & (observations.signal != NO_SIGNAL)
     found.epochs.append((starts, observations.where(known)))
 
-    told = heads["status"] & LEAP_KNOWN > 0
-    for start, leap_s in zip(starts[told].tolist(), heads["leap_s"][told].tolist(), strict=True):
+    leaps_s = np.where(heads["status"] & LEAP_KNOWN, heads["leap_s"], 0)
+    told = clock.set(starts, time_ns // SECOND_NS, leaps_s) & (leaps_s != 0)
+    for start, leap_s in zip(starts[told].tolist(), leaps_s[told].tolist(), strict=True):
         found.notes.append((start, LeapSeconds(leap_s)))
