@@ -15,6 +15,11 @@ from acquisd.errors import FormatError
 
 _CHUNK_BYTES = 1 << 20
 _WARNING_STATUS = 2
+_FAILURES = {
+    "rnx2crx": "rnx2crx refused it, as it does an epoch of over 100 satellites. "
+    "Choose fewer rinex.systems.",
+    "crx2rnx": "This is not whole Compact RINEX: crx2rnx refused it. Make it and send it again.",
+}
 # Not strftime's, which follow the locale
 _MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec"
 
@@ -41,7 +46,7 @@ def compacted(chunks: Iterable[bytes], created_utc: datetime, scratch: Path) -> 
 @contextmanager
 def unpacked(path: Path, max_bytes: int, *, is_compact: bool) -> Iterator[IO[bytes]]:
     """The RINEX in a gzipped file. Read it to its end: some damage shows only then."""
-    with tempfile.TemporaryFile(dir=path.parent) as inner, gzip.open(path) as packed:
+    with tempfile.TemporaryFile(prefix=".", dir=path.parent) as inner, gzip.open(path) as packed:
         try:
             while chunk := packed.read(_CHUNK_BYTES):
                 inner.write(chunk)
@@ -71,4 +76,4 @@ def _converted(program: str, source: IO[bytes]) -> Iterator[IO[bytes]]:
         assert process.stdout
         yield process.stdout
     if process.returncode not in (0, _WARNING_STATUS):
-        raise FormatError(f"{program} cannot convert the file. Run it by hand to see why.")
+        raise FormatError(_FAILURES[program])

@@ -183,3 +183,17 @@ def test_hub_and_show_take_every_file_and_the_hub_no_cut_or_misdated_one(
         path.write_bytes(content[:-5])
         with pytest.raises(FormatError, match="whole"):
             check_content(name, path)
+
+
+def test_too_many_satellites_for_compact_rinex_cost_only_the_igs_copy(tmp_path):
+    names = [f"{system}{number:02}" for system in "GRE" for number in range(1, 37)]
+    crowded = Observations.of(
+        [navigation.START_S * 10**9],
+        [len(names)],
+        satellite=[satellite_number(name) for name in names],
+        signal=[SIGNALS[name[0] + "1C"] for name in names],
+        code_m=[2e7] * len(names),
+    )
+    files = made(tmp_path, crowded, notes=[])
+    assert body(files[DAILY])[0].endswith("  0108")
+    assert not named(files, "crx")

@@ -84,8 +84,8 @@ def _epoch_lines(time_ns: Ints, satellite_counts: Ints) -> Bytes:
     begins_minute = run_starts(minutes)
     starts = (to_calendar(minute * _MINUTE_NS) for minute in minutes[begins_minute].tolist())
     blanks = b"".join(f"> {t:%Y %m %d %H %M}".encode() + _EPOCH_LINE[18:] for t in starts)
-    lines = np.frombuffer(blanks, np.uint8).reshape(-1, len(_EPOCH_LINE))
-    lines = lines[np.cumsum(begins_minute) - 1]
+    of_minute = np.frombuffer(blanks, np.uint8).reshape(-1, len(_EPOCH_LINE))
+    lines: Bytes = of_minute[np.cumsum(begins_minute) - 1]
     # Tidied tags are whole milliseconds.
     time_ms = (time_ns - minutes * _MINUTE_NS) // MILLISECOND_NS
     lines[:, [19, 20, 22, 23, 24]] = time_ms[:, None] // [10_000, 1000, 100, 10, 1] % 10 + ord("0")
