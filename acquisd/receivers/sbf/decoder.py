@@ -1,14 +1,16 @@
 """SBF frames, and which block goes where."""
 
 from binascii import crc_hqx
+from collections import Counter
 
 import numpy as np
 
 from acquisd.gnss.arrays import Bools, Bytes, Ints
-from acquisd.receivers.contract import AT_END, Decoder, Findings, Frames, count_types, read_at
+from acquisd.receivers.contract import AT_END, Decoder, Findings, Frames, read_at
 from acquisd.receivers.sbf import blocks, ephemerides, status
 from acquisd.receivers.sbf.blocks import chosen
 from acquisd.receivers.sbf.measurements import decode_epochs
+from acquisd.receivers.sbf.pages import PageDecoder
 
 HEAD = np.dtype(blocks.HEAD)
 SYNC = 0x2440  # "$@"
@@ -30,6 +32,14 @@ HANDLERS = {
     5914: status.decode_time,  # ReceiverTime
     5902: status.decode_setup,  # ReceiverSetup
 }
+PAGE_HANDLERS = {
+    4017: PageDecoder.decode_lnav,  # GPSRawCA
+    4066: PageDecoder.decode_lnav,  # QZSRawL1CA
+    4023: PageDecoder.decode_inav,  # GALRawINAV
+    4022: PageDecoder.decode_fnav,  # GALRawFNAV
+    4047: PageDecoder.decode_beidou,  # BDSRaw
+    4026: PageDecoder.decode_glonass,  # GLORawCA
+}
 
 
 class SbfDecoder(Decoder):
@@ -40,6 +50,7 @@ class SbfDecoder(Decoder):
 
     def __init__(self) -> None:
         self._held_epoch = b""
+        self._pages = PageDecoder()
 
     def lengths(self, data: Bytes, starts: Ints) -> Ints:
         head = read_at(data, starts, HEAD)
@@ -56,13 +67,16 @@ class SbfDecoder(Decoder):
 
     def decode(self, frames: Frames, found: Findings) -> None:
         number = read_at(frames.data, frames.starts, HEAD)["id"] & BLOCK_NUMBER
-        used = (number == MEAS_EPOCH) | (number == MEAS_EXTRA) | (number == END_OF_MEAS)
-        if used.any():
-            self._decode_measurements(chosen(frames, used), number[used], found)
-        for present in HANDLERS.keys() & set(number.tolist()):
-            HANDLERS[present](chosen(frames, number == present), found)
-            used |= number == present
-        count_types(number[~used], "SBF {}", found.unused)
+        measured = (number == MEAS_EPOCH) | (number == MEAS_EXTRA) | (number == END_OF_MEAS)
+        if measured.any():
+            self._decode_measurements(chosen(frames, measured), number[measured], found)
+        for present, count in Counter(number[~measured].tolist()).items():
+            if handler := HANDLERS.get(present):
+                handler(chosen(frames, number == present), found)
+            elif page_handler := PAGE_HANDLERS.get(present):
+                page_handler(self._pages, chosen(frames, number == present), found)
+            else:
+                found.unused[f"SBF {present}"] += count
 
     def flush(self, found: Findings) -> None:
         if self._held_epoch:

@@ -10,6 +10,8 @@ from acquisd.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Vector
 from acquisd.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, QZSS, system_of
 from acquisd.gnss.time import BEIDOU_BEHIND_S, ROLLOVER_S, WEEK_S, nearest_in_cycle
 from acquisd.receivers.contract import Findings, Frames
+from acquisd.receivers.navigation import beidou, galileo
+from acquisd.receivers.navigation.lnav import ACCURACY_M
 from acquisd.receivers.sbf.blocks import (
     DO_NOT_USE,
     SATELLITES,
@@ -65,11 +67,10 @@ GLO_NAV = np.dtype([
     ("l", "u1"), ("p4", "u1"), ("day", "<u2"), ("accuracy_cm", "<u2"),
 ])  # fmt: skip
 
-ACCURACY_M = (2, 2.8, 4, 5.7, 8, 11.3, 16, 32, 64, 128, 256, 512, 1024, 2048, 4096, 8192)
-BEIDOU_START_S = 1356 * WEEK_S + BEIDOU_BEHIND_S
+BEIDOU_START_S = beidou.FIRST_WEEK * WEEK_S + BEIDOU_BEHIND_S
 INAV, FNAV = 2, 16
 # As in RINEX. The block does not say whether I/NAV came on E1 or on E5b.
-DATA_SOURCES = {INAV: 0b10_0000_0101, FNAV: 0b01_0000_0010}
+DATA_SOURCES = {INAV: galileo.FROM_E1 | galileo.FROM_E5B, FNAV: galileo.FROM_E5A}
 GLONASS_FRAME_S = 30
 GLONASS_ACCURACY_CM = (
     100, 200, 250, 400, 500, 700, 1000, 1200, 1400, 1600, 3200, 6400, 12800, 25600, 51200,
@@ -107,9 +108,16 @@ def decode_galileo(frames: Frames, found: Findings) -> None:
         e1, e5b, e5a = (fields["signal_health"] >> shift & 15 for shift in (0, 4, 8))
         e1, e5b, e5a = (bits >> 1 if bits & 1 else 0 for bits in (e1, e5b, e5a))
         if fields["source"] == FNAV:
-            fields |= {"health": e5a << 3, "accuracy_m": _sisa_m(fields["sisa_e5a"]), "tgd2_s": 0.0}
+            fields |= {
+                "health": e5a << 3,
+                "accuracy_m": galileo.accuracy_m(fields["sisa_e5a"]),
+                "tgd2_s": 0.0,
+            }
         else:
-            fields |= {"health": e1 | e5b << 6, "accuracy_m": _sisa_m(fields["sisa_e5b"])}
+            fields |= {
+                "health": e1 | e5b << 6,
+                "accuracy_m": galileo.accuracy_m(fields["sisa_e5b"]),
+            }
         fields |= {"iodc": fields["iode"], "data_sources": DATA_SOURCES[fields["source"]]}
         _report(start, fields, found)
 
@@ -163,14 +171,6 @@ def _instant_s(fields: Fields, name: str, week_zero_s: int = 0) -> int:
     """The stamp's week never wraps. The others do, at a multiple of 1024."""
     wrapped_s = week_zero_s + fields[f"{name}_week"] * WEEK_S + fields[f"{name}_s"]
     return nearest_in_cycle(wrapped_s, ROLLOVER_S, fields["transmitted_s"])
-
-
-def _sisa_m(index: int) -> float:
-    """Galileo's accuracy has steps of 1, 2, 4 and 16 cm. RINEX has -1 for no prediction."""
-    for first, first_cm, step_cm in ((100, 200, 16), (75, 100, 4), (50, 50, 2), (0, 0, 1)):
-        if first <= index <= 125:
-            return (first_cm + (index - first) * step_cm) / 100
-    return -1.0
 
 
 def _metres(kilometres: Any) -> Vector:

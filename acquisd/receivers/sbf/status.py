@@ -8,7 +8,8 @@ from acquisd.gnss.ephemeris import Klobuchar, UtcOffset
 from acquisd.gnss.geometry import Position
 from acquisd.gnss.notes import LeapSeconds, ReceiverInfo
 from acquisd.receivers.contract import Findings, Frames
-from acquisd.receivers.sbf.blocks import STAMPED_HEAD, read_blocks
+from acquisd.receivers.navigation import lnav
+from acquisd.receivers.sbf.blocks import STAMPED_HEAD, read_blocks, stamps_ms
 
 # PVTCartesian has metres. PVTGeodetic has radians north and east, and ellipsoidal height.
 PVT = np.dtype([*STAMPED_HEAD, ("mode", "u1"), ("error", "u1"), ("coordinates", "<f8", 3)])
@@ -25,7 +26,11 @@ GPS_UTC = np.dtype([
     ("reference_s", "<u4"),
     ("reference_week", "u1"),
     ("leap_s", "i1"),
+    ("leap_week", "u1"),
+    ("leap_day", "u1"),
+    ("next_leap_s", "i1"),
 ])  # fmt: skip
+LEAP_FIELDS = ("leap_s", "leap_week", "leap_day", "next_leap_s")
 RECEIVER_TIME = np.dtype([*STAMPED_HEAD, ("utc", "V6"), ("leap_s", "i1")])
 LEAP_UNKNOWN = -128
 
@@ -66,11 +71,14 @@ def decode_ionosphere(frames: Frames, found: Findings) -> None:
 
 def decode_utc(frames: Frames, found: Findings) -> None:
     starts, blocks = read_blocks(frames, GPS_UTC)
-    for start, block in zip(starts.tolist(), blocks.tolist(), strict=True):
-        a1_s_s, a0_s, reference_s, week, leap_s = block[-5:]
-        if abs(a0_s) < 2 and abs(a1_s_s) < 1:
+    for start, stamp_ms, block in zip(
+        starts.tolist(), stamps_ms(blocks).tolist(), blocks, strict=True
+    ):
+        a1_s_s, a0_s, reference_s, week = block.item()[-8:-4]
+        leap = {name: int(block[name]) for name in LEAP_FIELDS}
+        if stamp_ms >= 0 and abs(a0_s) < 2 and abs(a1_s_s) < 1:
             found.notes.append((start, UtcOffset(a0_s, a1_s_s, reference_s, week)))
-            found.notes.append((start, LeapSeconds(leap_s)))
+            found.notes.append((start, lnav.leap_seconds(stamp_ms // 1000, **leap)))
 
 
 def decode_time(frames: Frames, found: Findings) -> None:
