@@ -1,9 +1,8 @@
 """Galileo's I/NAV (on E1 and E5b) and F/NAV (on E5a): OS SIS ICD, 4.2 and 4.3."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any
-
-import anycrc
 
 from acquisd.gnss.ephemeris import KeplerEphemeris
 from acquisd.gnss.notes import Note
@@ -26,8 +25,6 @@ FROM_E1, FROM_E5A, FROM_E5B = 0x201, 0x102, 0x204
 FIRST_WEEK = 1024  # the GPS week in which Galileo's count began
 MAX_SPREAD_S = 60
 NO_ACCURACY = -1.0
-
-_crc24q = anycrc.Model("CRC24-LTE-A").calc
 
 _ANGLE_RAD, _RATE_RAD_S = 2**-31 * SEMICIRCLE_RAD, 2**-43 * SEMICIRCLE_RAD
 _NUMBER, _ISSUE, _TOE = ("number", 6, 1), ("iode", 10, 1), ("toe_s", 14, 60)
@@ -77,9 +74,17 @@ def accuracy_m(sisa: int) -> float:
     return NO_ACCURACY
 
 
+@cache
+def _crc24q() -> Callable[[bytes], int]:
+    import anycrc  # type: ignore[import-untyped]  # late, as many runs meet no Galileo page
+
+    calculate: Callable[[bytes], int] = anycrc.Model("CRC24-LTE-A").calc
+    return calculate
+
+
 def crc_holds(page: int) -> bool:
     # Zeros in front leave this CRC as it is, so one length does for both messages.
-    return bool(_crc24q(page.to_bytes(30)) == 0)
+    return _crc24q()(page.to_bytes(30)) == 0
 
 
 class _Message:

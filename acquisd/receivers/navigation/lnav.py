@@ -148,11 +148,11 @@ class SubframeCollector:
         held[number] = time_s, subframe
         if len(held) < 3:
             return []
-        times_s, parts = zip(held[1], held[2], held[3], strict=True)
+        parts = held[1][1], held[2][1], held[3][1]
         content = parts[0][6:] + parts[1][6:] + parts[2][6:]
         if content == self._reported.get(satellite):
             return []
-        if any((time_s - then_s) % WEEK_S > MAX_SUBFRAME_SPREAD_S for then_s in times_s):
+        if any((time_s - then_s) % WEEK_S > MAX_SUBFRAME_SPREAD_S for then_s, _ in held.values()):
             return []
         if not (complete := ephemeris(satellite, *parts)):
             return []

@@ -76,7 +76,7 @@ class Clock:
     """The time and the leap seconds of the last epoch before each place in a batch."""
 
     def __init__(self) -> None:
-        self._places = np.zeros(0, np.int64)
+        self._places: Ints = np.zeros(0, np.int64)
         self._times_s = np.zeros(1, np.int64)  # the first is from before the batch
         self._leaps_s = np.zeros(1, np.int64)  # 0 if not known
 
