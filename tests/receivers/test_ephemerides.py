@@ -30,7 +30,7 @@ from tests.needs import program, shared
 from tests.receivers.test_stream import ascii_log, crc, ubx_frame
 
 SFRBX = b"\x02\x13"
-# convbin dates a record by its last repeat, names both of I/NAV's signals, and gives QZSS 4 hours.
+# Repeats differ in when they were sent. convbin names both I/NAV signals, and gives QZSS 4 hours.
 NOT_COMPARED = ("transmitted_s", "data_sources", "fit_hours")
 
 
