@@ -16,6 +16,8 @@ from acquisd.gnss.signals import NO_SIGNAL, SATELLITES_PER_SYSTEM, SIGNALS, SYST
 
 Records = NDArray[Any]
 
+AT_END = 1 << 62  # a place after every frame
+
 
 class Frames(NamedTuple):
     """Frames with a good checksum, as spans of `data`."""
@@ -40,6 +42,8 @@ class Decoder(ABC):
 
     FIRST_BYTE: ClassVar[int]
     HEAD_BYTES: ClassVar[int]  # what `lengths` needs to see
+    # Whether `decode` is called after the other decoders', even without frames of its own
+    FOLLOWS_OTHERS: ClassVar[bool] = False
 
     @abstractmethod
     def lengths(self, data: Bytes, starts: Ints) -> Ints:
@@ -52,6 +56,9 @@ class Decoder(ABC):
     @abstractmethod
     def decode(self, frames: Frames, found: Findings) -> None:
         """Must not raise, whatever the frames hold."""
+
+    def flush(self, found: Findings) -> None:  # noqa: B027
+        """The stream has ended or paused: report what is held back, at the place `AT_END`."""
 
 
 def read_at(data: Bytes, offsets: Ints, layout: DTypeLike) -> Records:

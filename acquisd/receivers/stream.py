@@ -6,9 +6,10 @@ import numpy as np
 
 from acquisd.gnss.notes import Batch
 from acquisd.gnss.observations import Observations
-from acquisd.receivers import PROTOCOLS
+from acquisd.receivers import COMPANIONS, PROTOCOLS
 from acquisd.receivers.contract import Findings
 from acquisd.receivers.framing import scan
+from acquisd.receivers.rtcm3 import Rtcm3Decoder, WeekHints
 
 MAX_UNUSED_TYPES = 200
 
@@ -16,10 +17,18 @@ MAX_UNUSED_TYPES = 200
 class StreamDecoder:
     """With "auto" it listens for every protocol at once, so there is no guess to get wrong."""
 
-    def __init__(self, protocol: str = "auto") -> None:
+    def __init__(self, protocol: str = "auto", hints: WeekHints | None = None) -> None:
         names = list(PROTOCOLS) if protocol == "auto" else [protocol]
-        self._protocols = [name for name in names for _ in PROTOCOLS[name]]
-        self._decoders = [decoder() for name in names for decoder in PROTOCOLS[name]]
+        kinds = [(name, kind) for name in names for kind in PROTOCOLS[name]]
+        kinds += [("", kind) for kind in COMPANIONS]
+        kinds.sort(key=lambda named: named[1].FOLLOWS_OTHERS)
+        self._protocols = [name for name, _ in kinds]
+        self._decoders = [kind() for _, kind in kinds]
+        # An idle one where another protocol is named, so that callers need not ask
+        self.rtcm3 = next(
+            (d for d in self._decoders if isinstance(d, Rtcm3Decoder)), Rtcm3Decoder()
+        )
+        self.rtcm3.hints = hints or WeekHints()
         self._undecided = b""
         self.reset_counts()
 
@@ -27,6 +36,12 @@ class StreamDecoder:
         self.frames: Counter[str] = Counter()  # by protocol
         self.unused_messages: Counter[str] = Counter()
         self.damaged_frames = 0
+
+    def take_warning(self) -> str:
+        """What a person should know about the dates, once. Empty if there is nothing."""
+        calendar = self.rtcm3.state.calendar
+        warning, calendar.warning = calendar.warning, ""
+        return warning
 
     def feed(self, chunk: bytes, *, final: bool = False) -> Batch:
         """`final` says that the stream has ended or paused: nothing is held back."""
@@ -38,11 +53,15 @@ class StreamDecoder:
         for name, decoder, frames in zip(
             self._protocols, self._decoders, result.frames, strict=True
         ):
-            if len(frames.starts):
+            if name and len(frames.starts):
                 self.frames[name] += len(frames.starts)
+            if len(frames.starts) or decoder.FOLLOWS_OTHERS:
                 # A frame with a good checksum can still hold NaN or infinity.
                 with np.errstate(all="ignore"):
                     decoder.decode(frames, found)
+            if final:
+                with np.errstate(all="ignore"):
+                    decoder.flush(found)
         for name, count in found.unused.items():
             has_room = name in self.unused_messages or len(self.unused_messages) < MAX_UNUSED_TYPES
             self.unused_messages[name if has_room else "others"] += count

@@ -17,6 +17,7 @@ from acquisd.gnss.timeline import Timeline
 from acquisd.receivers.stream import StreamDecoder
 from acquisd.station.merging import Source, dated, merged, with_notes
 from acquisd.station.unpacking import PEEK_BYTES, Warn, chunks_of, ignore, start_of
+from acquisd.station.week_hints import week_hints
 
 Kind = Literal["observation", "navigation", "other RINEX", "stream"]
 Flow = Iterator[tuple[Batch, bool]]  # each batch, and whether it is the last
@@ -58,11 +59,12 @@ class Inputs:
         """That of the earliest RINEX observation file, or an empty one."""
         return self._observations[0].header if self._observations else FileHeader()
 
-    def batches(self, protocol: str = "auto") -> Flow:
+    def batches(self, protocol: str = "auto", date_hint_ns: int | None = None) -> Flow:
+        """The hint is for a stream that does not give its week."""
         streams = self.streams
         if len(streams) > 1:
-            streams = sorted(streams, key=lambda path: _first_ns(path, protocol))
-        decoded = self._decoded(streams, protocol)
+            streams = sorted(streams, key=lambda path: _first_ns(path, protocol, date_hint_ns))
+        decoded = self._decoded(streams, protocol, date_hint_ns)
         if not (self._observations or self._navigation):
             yield from decoded
             return
@@ -114,16 +116,19 @@ class Inputs:
         for remark in reader.remarks():
             self._warn(f"{path}: {remark}")
 
-    def _decoded(self, paths: Sequence[Path], protocol: str) -> Flow:
+    def _decoded(self, paths: Sequence[Path], protocol: str, date_hint_ns: int | None) -> Flow:
         # One decoder for all, since a frame may begin in one file of a journal and end in the next.
         decoder = StreamDecoder(protocol)
         for path in paths:
             frames = decoder.frames.total()
+            decoder.rtcm3.hints = week_hints(path, date_hint_ns)
             for chunk in chunks_of(path, self._warn):
                 yield decoder.feed(chunk), False
             if decoder.frames.total() == frames and len(self.paths) > 1:
                 self._warn(f"{path} holds nothing that acquisd reads.")
         yield decoder.feed(b"", final=True), True
+        if warning := decoder.take_warning():
+            self._warn(warning)
         if decoder.damaged_frames:
             self._warn(f"{decoder.damaged_frames} damaged messages were skipped.")
 
@@ -172,8 +177,8 @@ def _naming(path: Path) -> Iterator[None]:
         raise FormatError(f"{path}: {error}") from None
 
 
-def _first_ns(path: Path, protocol: str) -> int:
-    decoder, timeline = StreamDecoder(protocol), Timeline()
+def _first_ns(path: Path, protocol: str, date_hint_ns: int | None) -> int:
+    decoder, timeline = StreamDecoder(protocol, week_hints(path, date_hint_ns)), Timeline()
     for chunk in chunks_of(path, ignore, PEEK_BYTES):
         if len(believed := timeline.sift(decoder.feed(chunk)).observations):
             return int(believed.time_ns[0])

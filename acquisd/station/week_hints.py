@@ -1,0 +1,25 @@
+"""What a file's name and time say about the week of a stream that does not give its own."""
+
+import re
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+
+from acquisd.gnss.time import from_calendar
+from acquisd.receivers.rtcm3 import WeekHints
+
+_JOURNAL_NAME = re.compile(r"\d{8,}_(\d{8}T\d\d)\.raw(?:\.gz)?")
+# Leap seconds do not matter to a hint.
+_UNIX_EPOCH_NS = from_calendar(datetime(1970, 1, 1))
+
+
+def week_hints(path: Path, date_ns: int | None, *, live: bool = False) -> WeekHints:
+    """The file's time is the host's clock as the bytes came, whatever that clock says now."""
+    hints = WeekHints(date_ns, live=live)
+    with suppress(OSError):
+        hints.clock_ns = path.stat().st_mtime_ns + _UNIX_EPOCH_NS
+    # The user's date comes before a name, which may hold an earlier wrong guess.
+    if date_ns is None and (match := _JOURNAL_NAME.fullmatch(path.name)):
+        with suppress(ValueError):
+            hints.hour_ns = from_calendar(datetime.fromisoformat(match[1]))
+    return hints
