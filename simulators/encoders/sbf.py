@@ -5,6 +5,7 @@ import struct
 from binascii import crc_hqx
 
 import numpy as np
+from numpy.typing import NDArray
 
 from acquisd.gnss.arrays import Floats, Ints, run_starts
 from acquisd.gnss.ephemeris import KeplerEphemeris, Klobuchar, UtcOffset
@@ -107,7 +108,7 @@ def _sendable(observations: Observations) -> Observations:
     return observations.reordered(np.lexsort(order))
 
 
-def _sub_blocks(observations: Observations, masters: Ints) -> tuple[Ints, Ints, Ints]:
+def _sub_blocks(observations: Observations, masters: Ints) -> tuple[NDArray[np.void], ...]:
     """Every row as a Type1, a Type2 and a MeasExtra sub-block."""
     count = len(observations.signal)
     sizes = np.diff(masters, append=count)

@@ -221,7 +221,8 @@ def _dopplers_hz(rows: _Rows, carrier_hz: Floats) -> Floats:
 
 def _keys(epoch: Ints, receiver_channel: Ints, kind: Ints, number: Ints) -> Ints:
     """What ties a record of MeasExtra to its row."""
-    return ((epoch * 8 + (kind >> 5)) * 256 + receiver_channel) * 64 + number
+    keys: Ints = ((epoch * 8 + (kind >> 5)) * 256 + receiver_channel) * 64 + number
+    return keys
 
 
 def _fine_cn0_dbhz(extras: Frames, epoch_stamps_ms: Ints, keys: Ints) -> Records:
