@@ -14,8 +14,13 @@ station:
 
 receiver:
   port: /dev/ttyUSB0           # better: its name in /dev/serial/by-id, which survives replugging
-  # baud: 115200
-  # protocol: auto             # or novatel, ubx
+  # On a network, write socket://HOST:PORT or rfc2217://HOST:PORT.
+  # baud: auto                 # or a rate, such as 115200
+  # protocol: auto             # or novatel, ubx, sbf, rtcm3
+  # set_up: true               # false only listens; see docs/set-up.md
+  # rate: 1                    # epochs a second to ask for
+  # commands: ["ECUTOFF 5"]    # your own, sent after ours
+  # week_rollovers: 0          # 1 if the receiver's dates are 1024 weeks behind
   # type: NOV OEM729           # for RINEX headers
 
 # antenna:                     # for RINEX headers
@@ -24,10 +29,10 @@ receiver:
 
 data_dir: /var/lib/acquisd     # the journal is in raw/, the products in archive/
 
-# products: [rinex-hourly, rinex-daily, nav, tec]
+# products: [rinex-hourly, rinex-daily, nav, tec]   # there are also met and igs
 
 # rinex:
-#   version: "2.11"
+#   version: "2.11"            # or "3.05", "4.02"
 #   interval: 30               # seconds; 0 keeps every epoch
 
 # tec:                         # change these only if your data centre asks

@@ -3,6 +3,7 @@
 import fcntl
 import math
 import os
+import re
 import select
 import struct
 import termios
@@ -22,6 +23,10 @@ _SHORTEST_POLL_S = 0.0002
 _LONGEST_POLL_S = 0.02
 # Further behind than this, the reader was away: carry on from there, not in a burst.
 _LONGEST_LAG_S = 1.0
+_KEPT_INPUT_BYTES = 1 << 16
+_RATES = {
+    code: int(name[1:]) for name, code in vars(termios).items() if re.fullmatch(r"B\d+", name)
+}
 
 
 class SerialDevice:
@@ -35,6 +40,7 @@ class SerialDevice:
         if link is not None:
             _check_free(link)
         self._stopped = threading.Event()
+        self._written = b""
         self._master, self._slave = os.openpty()
         self._terminal = Path(os.ttyname(self._slave))
         self.path = link or self._terminal
@@ -62,12 +68,21 @@ class SerialDevice:
         for time_ns, data in items:
             if speed:
                 moment_s = time_ns / 1e9 / speed
-                self._stopped.wait(max(0, moment_s + clock_offset_s - time.monotonic()))
-            self.send(data)
+                self._pause(max(0, moment_s + clock_offset_s - time.monotonic()))
+            self._emit(data)
             if self._stopped.is_set():
                 return
             if speed and time.monotonic() > moment_s + clock_offset_s + _LONGEST_LAG_S:
                 clock_offset_s = time.monotonic() - moment_s
+
+    def take_written(self) -> bytes:
+        """What the reader has written since the last call. Not while another thread sends."""
+        self._reader_discarded()
+        written, self._written = self._written, b""
+        return written
+
+    def reader_baud(self) -> int | None:
+        return _RATES.get(termios.tcgetattr(self._slave)[4])
 
     def stop(self) -> None:
         """Make `send` and `play` return, from another thread. The device stays open."""
@@ -82,6 +97,12 @@ class SerialDevice:
         os.close(self._slave)
         os.close(self._master)
         self._master = self._slave = -1
+
+    def _pause(self, duration_s: float) -> None:
+        self._stopped.wait(duration_s)
+
+    def _emit(self, data: bytes) -> None:
+        self.send(data)
 
     def _send_piece(self, piece: bytes) -> None:
         if self._stopped.is_set():
@@ -104,11 +125,12 @@ class SerialDevice:
         return int(struct.unpack("i", fcntl.ioctl(self._slave, termios.FIONREAD, bytes(4)))[0])
 
     def _reader_discarded(self) -> bool:
-        """Whether it did since we last asked. Anything that the reader wrote is dropped."""
+        """Whether it did since we last asked. What the reader wrote is put by."""
         discarded = False
         while _is_readable(self._master):
             packet = os.read(self._master, 4096)
             discarded |= bool(packet[0] & termios.TIOCPKT_FLUSHREAD)
+            self._written = (self._written + packet[1:])[-_KEPT_INPUT_BYTES:]
         return discarded
 
 

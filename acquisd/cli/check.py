@@ -35,7 +35,8 @@ def command(path: Path) -> None:
         receiver = config.receiver
         rows = {
             "station": f"{config.station.code} {config.station.name}".strip(),
-            "receiver": f"{receiver.port}, {receiver.baud} baud, protocol {receiver.protocol}",
+            "receiver": f"{receiver.port}, baud {receiver.baud}, protocol {receiver.protocol}",
+            "set-up": f"at {receiver.rate} Hz" if receiver.set_up else "none: it only listens",
             "products": ", ".join(config.products) or "none",
         }
     rows["data_dir"] = str(config.data_dir)

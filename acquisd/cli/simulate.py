@@ -12,10 +12,12 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from acquisd.config.receiver import BAUD_RATES
 from acquisd.gnss.time import GPS_EPOCH
 from acquisd.station.inputs import Inputs
-from simulators.device import SerialDevice
 from simulators.encoders import ENCODERS
+from simulators.firmware import FIRMWARES
+from simulators.receiver import SimulatedReceiver
 from simulators.recorded import recorded
 from simulators.replay import replay
 from simulators.scenario import Scenario
@@ -89,7 +91,13 @@ def _parse_start(context: click.Context, option: click.Parameter, text: str) -> 
     help="Send this capture or RINEX file in place of a synthetic sky. Repeat it for more RINEX "
     "files, such as the navigation file.",
 )
-@click.option("--baud", type=click.IntRange(1), default=115_200, help="A capture's line rate.")
+@click.option(
+    "--baud",
+    type=click.IntRange(1),
+    default=115_200,
+    help="The line's rate. A reader at another gets noise; a capture is only paced by it.",
+)
+@click.option("--no-set-up", is_flag=True, help="Send at once, without waiting to be set up.")
 def command(
     link: Path | None,
     out: Path | None,
@@ -102,9 +110,11 @@ def command(
     truth: Path | None,
     replayed: tuple[Path, ...],
     baud: int,
+    no_set_up: bool,
 ) -> None:
     """Act as a receiver on a pseudo-terminal, and print its path.
 
+    A synthetic receiver is silent until it is set up, and forgets its set-up on SIGUSR1.
     It waits for a reader, and hangs up when the reader has taken the last byte.
     """
     if out:
@@ -114,7 +124,10 @@ def command(
             raise click.UsageError("--out would overwrite the capture. Name another file.")
         items = _replay(replayed, protocol, baud)
     else:
-        _refuse(("baud",), "only paces a --replay")
+        if out:
+            _refuse(("baud",), "does not go with --out, which makes no terminal")
+        if baud not in BAUD_RATES:
+            raise click.UsageError(f"--baud {baud} is not a standard rate. Give one such as 9600.")
         scenario = Scenario(seed=seed, start=start, duration_s=hours * 3600, interval_s=interval)
         if truth:
             truth.write_text(truth_csv(Sky(scenario)))
@@ -126,7 +139,11 @@ def command(
         return
     # Leave by an exception, so that the link is removed.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    with SerialDevice(link) as device:
+    firmware = None if replayed or no_set_up else FIRMWARES.get(protocol)
+    # One that just sends suits any reader, even cat, unless it is given a rate.
+    has_rate = firmware or (not replayed and _is_given("baud"))
+    with SimulatedReceiver(link, firmware, baud if has_rate else None) as device:
+        signal.signal(signal.SIGUSR1, lambda *_: device.forget())
         click.echo(device.path)
         device.play(items, speed)
 
@@ -151,8 +168,11 @@ def _replay(paths: tuple[Path, ...], protocol: str, baud: int) -> Iterator[tuple
     return recorded(inputs, protocol)
 
 
+def _is_given(name: str) -> bool:
+    return click.get_current_context().get_parameter_source(name) is not ParameterSource.DEFAULT
+
+
 def _refuse(names: tuple[str, ...], reason: str) -> None:
-    context = click.get_current_context()
     for name in names:
-        if context.get_parameter_source(name) is not ParameterSource.DEFAULT:
+        if _is_given(name):
             raise click.UsageError(f"--{name} {reason}. Leave it out.")

@@ -1,10 +1,12 @@
 """The station's parts, put together."""
 
 import asyncio
+import re
 import time
 from collections.abc import Awaitable
 from contextlib import closing
 from dataclasses import asdict
+from datetime import UTC, datetime
 from typing import Any
 
 import structlog
@@ -13,7 +15,7 @@ from acquisd.config.station import StationConfig
 from acquisd.delivery.outbox import Outbox
 from acquisd.delivery.tasks import run_together
 from acquisd.errors import AcquisdError
-from acquisd.gnss.time import SECOND_NS, to_calendar
+from acquisd.gnss.time import SECOND_NS, from_calendar, to_calendar
 from acquisd.monitor.http import serve_status
 from acquisd.monitor.service import notify_alive, notify_ready
 from acquisd.station.configured import settings_of
@@ -29,6 +31,8 @@ from acquisd.version import VERSION
 log = structlog.get_logger()
 
 STALE_EPOCH_S = 30
+SET_UP_AGAIN_S = 10
+RECENT_LOSS_S = 600
 STUCK_JOURNAL_S = 60
 STATUS_EVERY_S = 60
 
@@ -47,7 +51,9 @@ class Station:
         self._recorder = Recorder(
             journal, config.journal.sync_interval, lambda: loop.call_soon_threadsafe(synced.set)
         )
-        self._link = Link(config.receiver.port, config.receiver.baud, self._recorder.put)
+        self._link = Link(
+            config.receiver, self._recorder.put, lambda: self._has_epoch_within(SET_UP_AGAIN_S)
+        )
         self._production = Production(
             settings_of(config), config.data_dir, archive, self._recorder, synced, self._on_turn
         )
@@ -55,6 +61,7 @@ class Station:
         self._published_files = 0
         self._tec: dict[str, Any] | None = None
         self._problems: list[str] = []
+        self._logged_warnings: set[str] = set()
         self._announced_s = -float("inf")
 
     async def run(self, *, once: bool) -> None:
@@ -88,9 +95,18 @@ class Station:
             "version": VERSION,
             "healthy": not problems,
             "problems": problems,
+            "warnings": self._warnings(),
+            "skipped": processor.pipeline.skipped() if processor else [],
             "receiver": {
                 "port": self._link.port,
                 "connected": self._link.connected,
+                "baud": self._link.baud,
+                "protocol": self._link.keeper.found.protocol,
+                "set_up": self._link.keeper.set_up,
+                "load": self._link.load,
+                "lost_epochs": self._production.lost_epochs.count,
+                "damaged_frames": processor.decoder.damaged_frames if processor else 0,
+                "unused_messages": dict(processor.decoder.unused_messages) if processor else {},
                 "bytes": self._recorder.received_bytes,
                 "gaps": self._link.gaps,
                 "last_gap_s": self._link.last_gap_s,
@@ -111,15 +127,41 @@ class Station:
             problems += [self._silence(), *production.processor.pipeline.problems()]
         return [problem for problem in problems if problem]
 
+    def _warnings(self) -> list[str]:
+        """What deserves a look, and yet leaves the station healthy."""
+        production, warnings = self._production, self._link.warnings()
+        if production.last_loss_s and time.monotonic() - production.last_loss_s < RECENT_LOSS_S:
+            warnings.append(
+                f"Epochs are being lost: {production.lost_epochs.count} since the start. "
+                "Check the line's load, the cable and the antenna."
+            )
+        if processor := production.processor:
+            host_now_ns = from_calendar(datetime.now(UTC).replace(tzinfo=None))
+            warnings += processor.pipeline.warnings(host_now_ns)
+        return warnings
+
     def _silence(self) -> str | None:
         """Health is the age of the last good epoch, whatever else comes down the line."""
-        production = self._production
-        if production.last_epoch_s and production.processor:
-            step_s = min(production.processor.state.timeline.step_ns / SECOND_NS, 300)
-            allowed_s = max(STALE_EPOCH_S, 3 * step_s) + 2 * self._recorder.sync_interval_s
-            if time.monotonic() - production.last_epoch_s <= allowed_s:
-                return None
-        return "No observations are arriving. Check the antenna, the baud rate and the receiver."
+        if self._has_epoch_within(STALE_EPOCH_S):
+            return None
+        cause = self._link.keeper.cause or "Check the antenna, the baud rate and the receiver."
+        return f"No observations are arriving. {cause}"
+
+    def _has_epoch_within(self, least_s: float) -> bool:
+        last_s, processor = self._production.last_epoch_s, self._production.processor
+        if not (last_s and processor):
+            return False
+        step_s = min(processor.state.timeline.step_ns / SECOND_NS, 300)
+        allowed_s = max(least_s, 3 * step_s) + 2 * self._recorder.sync_interval_s
+        return time.monotonic() - last_s <= allowed_s
+
+    def _log_new(self, warnings: list[str]) -> None:
+        # A warning whose figures have moved is still the same warning.
+        by_words = {re.sub(r"\d+(?!\d* of )", "", text): text for text in warnings}
+        for words, text in by_words.items():
+            if words not in self._logged_warnings:
+                log.warning("station has a warning", warning=text)
+        self._logged_warnings = set(by_words)
 
     def _on_turn(self) -> None:
         if processor := self._production.processor:
@@ -130,6 +172,7 @@ class Station:
                 self._tec = tec
                 self._outbox.announce("tec", tec)
         status, now_s = self.status(), time.monotonic()
+        self._log_new(status["warnings"] + status["skipped"])
         if status["problems"] != self._problems or now_s > self._announced_s + STATUS_EVERY_S:
             self._outbox.announce("status", status)
             self._announced_s = now_s

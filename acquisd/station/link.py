@@ -1,93 +1,117 @@
 """Reads the receiver's port, and opens it again whenever it goes away."""
 
 import asyncio
-import errno
-import os
 import time
 from collections.abc import Callable
+from contextlib import closing
 
-import serial
 import structlog
 
-from acquisd.delivery.tasks import Problem
+from acquisd.config.receiver import Receiver
+from acquisd.delivery.tasks import Problem, run_together
+from acquisd.station.dialogue import Dialogue
+from acquisd.station.keeper import Keeper
+from acquisd.station.meters import ByteRate
+from acquisd.station.ports import Port, PortError, is_on_network, open_port
 
 log = structlog.get_logger()
 
-READ_BYTES = 1 << 16
 FIRST_RETRY_S = 0.1
 LONGEST_RETRY_S = 5.0
-
-_CURES = {
-    errno.ENOENT: "It does not exist. Plug the receiver in, or correct receiver.port.",
-    errno.EACCES: "Permission is denied. Add this user to the port's group, usually dialout.",
-    errno.EBUSY: "Another program holds it. Stop that program.",
-    errno.EAGAIN: "Another program holds it. Stop that program.",
-}
-
-
-class _Port(serial.Serial):
-    def _reset_input_buffer(self) -> None:
-        """pyserial calls this on opening, but bytes that are waiting are observations too."""
+TURN_S = 1.0
+# A serial server can hang while its TCP stack still answers keep-alives.
+STALLED_S = 120.0
+# Well above 1, the nominal rate is not the limit, as on USB.
+HIGH_LOAD, IMPOSSIBLE_LOAD = 0.8, 1.1
 
 
 class Link:
-    def __init__(self, port: str, baud: int, on_data: Callable[[bytes], None]) -> None:
-        self.port, self._baud, self._on_data = port, baud, on_data
-        self.problem = Problem("receiver link", port)
+    def __init__(
+        self, receiver: Receiver, on_data: Callable[[bytes], None], is_observing: Callable[[], bool]
+    ) -> None:
+        self.port, self._on_data = receiver.port, on_data
+        self._stated_baud = None if receiver.baud == "auto" else receiver.baud
+        self.keeper = Keeper(receiver, is_observing)
+        self.problem = Problem("receiver link", self.port)
         self.connected = False
         self.gaps = 0
         self.last_gap_s: float | None = None
         self._lost_s: float | None = None
+        self._rate = ByteRate()
+
+    @property
+    def baud(self) -> int | None:
+        return self.keeper.found.baud or self._stated_baud
+
+    @property
+    def load(self) -> float | None:
+        return self._rate.load(self.baud)
+
+    def warnings(self) -> list[str]:
+        warnings = list(self.keeper.refusals)
+        if HIGH_LOAD <= (load := self.load or 0) <= IMPOSSIBLE_LOAD:
+            warnings.append(
+                f"The line is {load:.0%} full at {self.baud} baud. Raise the receiver's baud "
+                "rate, lower receiver.rate, or turn off messages that are not used."
+            )
+        if rivals := self.keeper.rivals:
+            warnings.append(f"{self.port} is also open in {rivals}, which may take its bytes.")
+        return warnings
 
     async def run(self, *, once: bool = False) -> None:
         """Until cancelled or, with `once`, until a port that gave data goes away."""
         retry_s = FIRST_RETRY_S
         while True:
             try:
-                # By its path each time: a replugged device may have a new number behind its link.
-                port = await asyncio.to_thread(_Port, self.port, self._baud, exclusive=True)
-            except (OSError, ValueError) as error:
-                cure = _CURES.get(getattr(error, "errno", 0), f"{error}. Is it a serial port?")
-                self.problem.report(f"Cannot open {self.port}. {cure}")
+                port = await asyncio.to_thread(open_port, self.port, self.keeper.first_baud)
+            except PortError as error:
+                self.problem.report(str(error))
             else:
-                with port:
-                    gave_data = await self._read_until_gone(port.fileno())
+                with closing(port):
+                    gave_data = await self._read_until_gone(port)
                 if gave_data and once:
                     return
                 if gave_data:
                     retry_s, self._lost_s = FIRST_RETRY_S, time.monotonic()
-                self.problem.report(f"{self.port} has gone. Check the cable and the power.")
+                way = "network" if is_on_network(self.port) else "cable"
+                self.problem.report(f"{self.port} has gone. Check the {way} and the power.")
             await asyncio.sleep(retry_s)
             retry_s = min(2 * retry_s, LONGEST_RETRY_S)
 
-    async def _read_until_gone(self, descriptor: int) -> bool:
-        loop, gone = asyncio.get_running_loop(), asyncio.Event()
-        gave_data = False
+    async def _read_until_gone(self, port: Port) -> bool:
+        dialogue = Dialogue(port)
 
-        def read() -> None:
-            nonlocal gave_data
-            try:
-                data = os.read(descriptor, READ_BYTES)
-            except BlockingIOError:
-                return
-            except OSError:
-                data = b""
-            if not data:  # ready, and yet empty: the device has gone
-                gone.set()
-                return
-            if not gave_data:
-                gave_data = True
+        def take(data: bytes) -> None:
+            if not dialogue.heard_bytes:
                 self._data_began()
             self._on_data(data)
+            dialogue.hear(data)
 
         self.connected = True
-        loop.add_reader(descriptor, read)
         try:
-            await gone.wait()
+            await run_together(
+                port.read_until_gone(take), self._keep(dialogue), self._watch(dialogue)
+            )
         finally:
-            loop.remove_reader(descriptor)
-            self.connected = False
-        return gave_data
+            self.connected, self._rate = False, ByteRate()
+        return dialogue.heard_bytes > 0
+
+    async def _keep(self, dialogue: Dialogue) -> None:
+        while True:
+            try:
+                await self.keeper.run(dialogue)
+            except Exception:  # whatever it is, it must not stop the journal
+                log.exception("fault in the receiver's set-up")
+                await asyncio.sleep(STALLED_S)
+
+    async def _watch(self, dialogue: Dialogue) -> None:
+        """Meters the line. Returns when a network connection is worth making anew."""
+        heard_bytes, heard_s = 0, time.monotonic()
+        while not is_on_network(self.port) or time.monotonic() - heard_s < STALLED_S:
+            self._rate.note(time.monotonic(), dialogue.heard_bytes)
+            await asyncio.sleep(TURN_S)
+            if dialogue.heard_bytes > heard_bytes:
+                heard_bytes, heard_s = dialogue.heard_bytes, time.monotonic()
 
     def _data_began(self) -> None:
         self.problem.clear()

@@ -14,6 +14,7 @@ from acquisd.delivery.tasks import Backoff, Problem, wait_at_most
 from acquisd.delivery.transport import describe
 from acquisd.errors import AcquisdError
 from acquisd.gnss.time import HOUR_NS, SECOND_NS, span_start, to_calendar
+from acquisd.station.meters import LostEpochs
 from acquisd.station.processor import Processor
 from acquisd.station.recorder import Recorder
 from acquisd.station.settings import Settings
@@ -48,6 +49,8 @@ class Production:
         self.problem = Problem("processing", "pipeline")
         self.started_s = time.monotonic()
         self.last_epoch_s: float | None = None  # when the newest epoch was processed
+        self.lost_epochs = LostEpochs()
+        self.last_loss_s: float | None = None
 
     async def run(self) -> None:
         backoff = Backoff()
@@ -93,12 +96,21 @@ class Production:
     async def _catch_up(self) -> Processor:
         processor = self.processor = self.processor or await self._in_thread(self._make_processor)
         state, epochs = processor.state, processor.state.epochs
-        while await self._in_thread(lambda: processor.step(self._recorder.end)):
+        while await self._in_thread(lambda: self._step(processor)):
             self._on_turn()
         if state.epochs > epochs:
             self.last_epoch_s = time.monotonic()
             self._recorder.set_hour(to_calendar(span_start(state.last_ns, HOUR_NS)))
         return processor
+
+    def _step(self, processor: Processor) -> bool:
+        state = processor.state
+        epochs, last_ns = state.epochs, state.last_ns
+        had_bytes = processor.step(self._recorder.end)
+        span_ns = state.last_ns - last_ns
+        if self.lost_epochs.note(state.epochs - epochs, span_ns, state.timeline.step_ns):
+            self.last_loss_s = time.monotonic()
+        return had_bytes
 
     async def _in_thread(self, work: Callable[[], T]) -> T:
         def guarded() -> T:

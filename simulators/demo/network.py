@@ -115,8 +115,8 @@ class Network:
         made, arrived = self.files("station"), self.files("centre")
         if not made:
             raise AcquisdError(
-                "The station found no observations. A capture must hold NovAtel RANGE or "
-                f"RANGECMP logs, or u-blox RXM-RAWX messages. See {station_log}."
+                "The station found no observations. A capture must hold raw measurements in "
+                f"one of the messages that docs/receivers.md lists. See {station_log}."
             )
         for name, path in made.items():
             if path.read_bytes() != arrived[name].read_bytes():

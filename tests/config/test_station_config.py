@@ -41,7 +41,7 @@ def refusal(read, tmp_path):
 
 def test_code_port_and_data_dir_are_enough(read):
     config = read(LEAST.replace("  name: 富克\n", ""))
-    assert (config.receiver.baud, config.receiver.protocol) == (115200, "auto")
+    assert (config.receiver.baud, config.receiver.protocol) == ("auto", "auto")
     assert (config.rinex.version, config.rinex.interval) == ("2.11", 30)
     assert config.products == ("rinex-hourly", "rinex-daily", "nav", "tec")
 

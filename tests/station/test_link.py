@@ -1,0 +1,271 @@
+import asyncio
+import gzip
+import os
+import socket
+import subprocess
+import sys
+import threading
+from contextlib import asynccontextmanager, contextmanager
+from functools import partial
+
+import pytest
+import serial
+import serial.rfc2217
+from pydantic import ValidationError
+
+from acquisd.config.receiver import Receiver
+from acquisd.station import keeper, link, probing, telnet
+from acquisd.station.meters import ByteRate, LostEpochs
+from acquisd.station.ports import PortError, open_port
+from acquisd.station.probing import probe
+from simulators.device import SerialDevice
+from simulators.firmware import Novatel, Septentrio, Ublox
+from simulators.receiver import SimulatedReceiver
+from tests import needs
+from tests.stations import StationProcess, epochs
+
+
+@pytest.fixture(autouse=True)
+def short_waits(monkeypatch):
+    monkeypatch.setattr(probing, "GREETING_S", 0.25)
+    monkeypatch.setattr(keeper, "LISTEN_S", 0.2)
+    monkeypatch.setattr(keeper, "FIRST_REST_S", 0.1)
+    monkeypatch.setattr(keeper, "TURN_S", 0.05)
+
+
+def frames(protocol="novatel"):
+    return epochs(hours=0.05, protocol=protocol)
+
+
+@contextmanager
+def playing(firmware, baud=None, protocol="novatel", path=None):
+    """Ten epochs a second, for a minute."""
+    items = [(n * 10**8, frames(protocol)[n % 6]) for n in range(600)]
+    with SimulatedReceiver(path, firmware, baud) as device:
+        thread = threading.Thread(target=device.play, args=(items, 1))
+        thread.start()
+        try:
+            yield device
+        finally:
+            device.stop()
+            thread.join()
+
+
+@asynccontextmanager
+async def linked(port, is_observing=lambda: True, **keys):
+    journal = bytearray()
+    running = link.Link(Receiver(port=str(port), **keys), journal.extend, is_observing)
+    task = asyncio.create_task(running.run())
+    try:
+        yield running, journal
+    finally:
+        task.cancel()
+        await asyncio.gather(task, return_exceptions=True)
+
+
+async def until(condition):
+    async with asyncio.timeout(20):
+        while not condition():
+            await asyncio.sleep(0.02)
+
+
+@pytest.mark.parametrize(
+    ("protocol", "firmware", "baud"),
+    [
+        ("novatel", Novatel, 9600),
+        ("ubx", partial(Ublox, newer=False), 115200),
+        ("ubx", partial(Ublox, older=False), 115200),
+        ("sbf", Septentrio, 115200),
+    ],
+)
+async def test_silent_receiver_is_found_and_set_up(protocol, firmware, baud):
+    with playing(firmware, baud, protocol) as device:
+        async with linked(device.path) as (running, journal):
+            await until(lambda: running.keeper.set_up != "waiting")
+            assert (running.keeper.set_up, running.warnings()) == ("done", [])
+            assert (running.baud, running.keeper.found.protocol) == (baud, protocol)
+            await until(lambda: b"".join(frames(protocol)[2:3]) in journal)
+
+
+async def test_receiver_that_forgot_is_set_up_again_in_its_own_language_only():
+    heard, observing = bytearray(), True
+
+    class Overheard(Ublox):
+        def take(self, data):
+            heard.extend(data)
+            return super().take(data)
+
+    with playing(Overheard, 115200, "ubx") as device:
+        async with linked(device.path, lambda: observing) as (running, _):
+            await until(lambda: running.keeper.set_up == "done")
+            assert b"LOG" in heard
+            heard.clear()
+            device.forget()
+            device.baud, observing = 9600, False
+            await until(lambda: device.firmware.is_observing)
+            assert running.baud == 9600
+    assert b"LOG" not in heard and b"SSS" not in heard
+
+
+async def test_refusal_is_reported_in_the_receivers_words():
+    with playing(Novatel) as device:
+        async with linked(device.path, commands=["ECUTOFF 5", "LOG NOSUCH"]) as (running, _):
+            await until(lambda: running.keeper.set_up == "refused")
+            assert running.warnings() == [
+                "The receiver refused the request for item 2 of receiver.commands: "
+                "Invalid Message ID."
+            ]
+
+
+async def test_listening_only_finds_the_rate_by_frames_and_writes_no_byte():
+    heard = bytearray()
+    with playing(None, 9600) as device:
+        device.take_written = partial(_overhear, device.take_written, heard)
+        async with linked(device.path, set_up=False) as (running, _):
+            await until(lambda: running.baud)
+            assert (running.baud, running.keeper.found.protocol) == (9600, "novatel")
+            await asyncio.sleep(0.4)
+    assert not heard
+
+
+def _overhear(take_written, heard):
+    heard.extend(written := take_written())
+    return written
+
+
+async def test_probe_knows_a_real_capture_without_an_answer():
+    capture = gzip.decompress(needs.shared("data/captures/ubx/f9t.ubx.gz").read_bytes())
+    with SerialDevice() as device:
+        sending = asyncio.create_task(asyncio.to_thread(device.send, capture[:20_000]))
+        try:
+            found = await probe(str(device.path), may_write=False)
+        finally:
+            device.stop()
+            await sending
+    assert (found.baud, found.protocol, found.answer) == (115200, "ubx", None)
+
+
+def test_program_that_holds_the_port_is_named():
+    hold = "import serial, sys; p = serial.Serial(sys.argv[1], exclusive=True); print(); input()"
+    with SerialDevice() as device:
+        command = [sys.executable, "-u", "-c", hold, device.path]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+            try:
+                holder.stdout.readline()
+                with pytest.raises(PortError, match=rf"held by python\S* \(process {holder.pid}\)"):
+                    open_port(str(device.path), 9600)
+            finally:
+                holder.kill()
+
+
+@asynccontextmanager
+async def serving(scheme, serve):
+    async def serve_and_close(reader, writer):
+        try:
+            await serve(reader, writer)
+        finally:
+            writer.close()
+
+    async with await asyncio.start_server(serve_and_close, "127.0.0.1", 0) as server:
+        yield f"{scheme}://127.0.0.1:{server.sockets[0].getsockname()[1]}"
+
+
+async def test_socket_is_set_up_on_each_connection_and_a_stalled_one_is_made_anew(monkeypatch):
+    monkeypatch.setattr(link, "STALLED_S", 1.5)
+    monkeypatch.setattr(link, "TURN_S", 0.05)
+    set_up = []
+
+    async def serve(reader, writer):
+        firmware = Novatel()
+        while data := await reader.read(999):
+            writer.write(firmware.take(data))
+            if firmware.is_observing and firmware not in set_up:
+                set_up.append(firmware)
+                writer.write(frames()[0])
+
+    async with serving("socket", serve) as url, linked(url) as (running, journal):
+        await until(lambda: journal.count(frames()[0]) == 2)
+        assert (running.gaps, running.baud) == (1, None)
+
+
+def test_kernel_is_told_to_give_up_a_dead_peer():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        port = open_port(f"socket://127.0.0.1:{server.getsockname()[1]}", 9600)
+        with socket.socket(fileno=os.dup(port.descriptor)) as ours:
+            assert ours.getsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE)
+            assert ours.getsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT) == 25_000
+        port.close()
+
+
+async def test_pyserials_rfc2217_server_gets_the_rate_and_passes_every_byte():
+    data, line = bytes(range(256)) + b"\xff\xff\xfa" + frames()[0], serial.serial_for_url("loop://")
+    line.baudrate = 300
+
+    async def serve(reader, writer):
+        manager, firmware = serial.rfc2217.PortManager(line, writer), Novatel()
+        while chunk := await reader.read(999):
+            written = b"".join(manager.filter(chunk))
+            if line.baudrate == 9600 and (answers := firmware.take(written)):
+                writer.write(b"".join(manager.escape(answers + data * firmware.is_observing)))
+
+    async with (
+        serving("rfc2217", serve) as url,
+        linked(url, protocol="novatel") as (running, journal),
+    ):
+        await until(lambda: running.keeper.set_up == "done")
+        assert running.baud == 9600 and data in journal
+
+
+@pytest.mark.parametrize("size", [1, 2, 5, 99])
+def test_telnet_commands_are_taken_out_however_they_are_split(size):
+    stream = b"a\xff\xffb\xff\xfb\x01\xff\xfa\x2c\x6b\xff\xff\xf0\xff\xf0c\xff\xf1d"
+    client = telnet.Telnet()
+    data, replies = zip(
+        *(client.feed(stream[at : at + size]) for at in range(0, len(stream), size)), strict=True
+    )
+    assert (b"".join(data), b"".join(replies)) == (b"a\xffbcd", b"\xff\xfe\x01")
+
+
+def test_load_is_the_share_of_the_line_in_the_last_minute():
+    rate = ByteRate()
+    for second in range(200):
+        rate.note(second, 864 * max(second - 100, 0))
+    assert rate.load(9600) == 0.9
+
+
+def test_missing_epochs_are_counted_but_a_new_date_is_not():
+    lost = LostEpochs()
+    for count, span_s, last_step_s in [(5, 10**9, 1), (5, 5, 1), (3, 5, 2), (1, 4, 4), (5, 9e5, 1)]:
+        lost.note(count, int(span_s * 10**9), last_step_s * 10**9)
+    assert lost.count == 5
+
+
+@pytest.mark.parametrize(
+    ("keys", "advice"),
+    [
+        ({"port": "tcp://localhost:1"}, "socket://HOST:PORT"),
+        ({"port": "socket://localhost"}, "socket://HOST:PORT"),
+        ({"port": "rfc2217://localhost:99999"}, "socket://HOST:PORT"),
+        ({"rate": "30"}, "rinex.interval"),
+        ({"commands": ["LOG A\nLOG B"]}, "one line"),
+        ({"commands": ["LOG A"], "set_up": "false"}, "nothing is sent"),
+    ],
+)
+def test_bad_key_is_explained(keys, advice):
+    with pytest.raises(ValidationError, match=advice):
+        Receiver(**{"port": "/dev/ttyUSB0"} | keys)
+
+
+def test_receiver_that_never_answers_is_healthy_and_its_losses_and_strangers_show(tmp_path):
+    sent = epochs(protocol="ubx")
+    unknown = bytes.fromhex("b5 62 0a 77 00 00 81 8d")
+    with StationProcess(tmp_path) as station, SerialDevice(station.port) as device:
+        station.start()
+        device.send(b"".join(sent[:30]) + unknown * 2)
+        needs.wait_for(lambda: station.status()["healthy"], "health")
+        device.send(sent[30] + b"".join(sent[32:40]))
+        needs.wait_for(lambda: station.status()["receiver"]["lost_epochs"], "the loss")
+        needs.wait_for(lambda: station.status()["receiver"]["set_up"] == "unanswered", "set-up")
+        status = station.status()
+    assert status["healthy"] and "Epochs are being lost: 1 " in " ".join(status["warnings"])
+    assert status["receiver"]["unused_messages"] == {"UBX 0A77": 2}
