@@ -43,7 +43,7 @@ CAPTURES = {
     "five-hertz": ("2019-01-20 21:01:20.6", 638),
     "six-systems": ("2022-12-13 01:09:22", 60),
 }
-SKY = Sky(Scenario(duration_s=20))
+SKY = Sky(Scenario(duration_s=20, interval_s=1))
 EPOCHS = SKY.observations()
 TIMES_NS = EPOCHS.time_ns.tolist()
 UNDATED = rtcm3.epochs(EPOCHS)
@@ -75,6 +75,12 @@ def frame(payload):
 def packed(*fields):
     bits = "".join(f"{value & (1 << width) - 1:0{width}b}" for width, value in fields)
     return frame((int(bits, 2) << -len(bits) % 8).to_bytes((len(bits) + 7) // 8))
+
+
+def named_cells(messages):
+    """Some receivers also send signals under numbers that RTCM has not assigned."""
+    fields = [item for message in messages for item in vars(message).items()]
+    return sum(name.startswith("CELLSIG") and value[0].isdigit() for name, value in fields)
 
 
 def by_convbin(data, start_ns, folder):
@@ -119,7 +125,7 @@ def test_beidou_tagged_in_gps_time_joins_the_other_systems():
     epochs, _ = decoded(data, date_ns=first_ns("beidou-in-gps-time"))
     messages = [m for _, m in RTCMReader(io.BytesIO(data[:1100])) if hasattr(m, "NCell")][:4]
     assert messages[0].DF004 == messages[3].DF427 == epochs.time_ns[0] % WEEK_NS // 10**6
-    assert epochs.counts[0] == sum(message.NCell for message in messages)
+    assert epochs.counts[0] == named_cells(messages)
     for index in range(len(epochs)):
         systems = set(epochs.between(index, index + 1).satellite // 100)
         assert {SYSTEMS[system] for system in systems} == set("GRCJ")
@@ -129,7 +135,7 @@ def test_epochs_without_their_end_flag_keep_every_cell():
     data = capture("split-epochs")[-100_000:]
     messages = [m for _, m in RTCMReader(io.BytesIO(data), quitonerror=0) if hasattr(m, "NCell")]
     epochs, _ = decoded(data, date_ns=first_ns("split-epochs"))
-    assert epochs.counts.sum() == sum(message.NCell for message in messages) > 5000
+    assert epochs.counts.sum() == named_cells(messages) > 5000
 
 
 def test_every_systems_ephemerides_are_those_of_convbin(tmp_path):
@@ -141,7 +147,14 @@ def test_every_systems_ephemerides_are_those_of_convbin(tmp_path):
     assert {SYSTEMS[e.satellite // 100] for e in theirs} == set("GRECJ")
     # These are not in the message, or not in RINEX 3.04.
     unsaid = {"transmitted_s", "l2p_flag", "data_sources", "l2_delay_s", "accuracy_index"}
+    unsaid |= {"status_flags", "health_flags"}
+    # convbin writes 0 for QZSS's fit flag, which pyrtcm finds set.
+    assert {
+        m.DF457 for _, m in RTCMReader(io.BytesIO(data), quitonerror=0) if m.identity == "1044"
+    } == {1}
     for expected in theirs:
+        if SYSTEMS[expected.satellite // 100] == "J":
+            expected = expected._replace(fit_hours=4)
         found = ours[expected.satellite, expected.issue()]
         for name in set(expected._fields) - unsaid:
             value = pytest.approx(getattr(expected, name), rel=1e-10, abs=0)
@@ -235,8 +248,7 @@ def test_stream_without_any_date_is_held_within_a_bound(monkeypatch):
 
 @pytest.mark.parametrize("lose_checkpoint", [False, True])
 def test_restart_gives_the_same_dates_whatever_the_clock_says(lose_checkpoint, tmp_path):
-    sky = Sky(Scenario(duration_s=1200)).observations()
-    sky = sky.take(np.arange(0, len(sky), 30))
+    sky = Sky(Scenario(duration_s=1200, interval_s=30)).observations()
     items = rtcm3.epochs(sky)
     for part, clock_ns in ((items[:20], TIMES_NS[0]), (items[20:], TIMES_NS[0] + 9 * WEEK_NS)):
         archive, journal = Archive(tmp_path), Journal(tmp_path / "raw")

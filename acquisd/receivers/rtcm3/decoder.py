@@ -26,6 +26,7 @@ MAX_PAYLOAD_BYTES = 1023
 # minute. Filling their gaps would put two sets of phase ambiguities into one arc.
 OWN_LEAD_MS, OWN_PAUSE_MS = 1500, 61_000
 REPEAT_MS = 600_000  # an unchanged ephemeris is reported this often at most
+EPOCHS_AT_ONCE = 128  # so that the columns stay in the cache
 _NOTES = {
     *ephemerides.KEPLER_LAYOUTS, ephemerides.GLONASS, *station.POSITIONS, station.DATE,
     station.RECEIVER,
@@ -187,8 +188,8 @@ class Rtcm3Decoder(Decoder):
                 self._complete.append((place, epoch, state.channels))
 
     def _report(self, found: Findings) -> None:
-        if self._complete:
-            places, epochs, channels = zip(*self._complete, strict=True)
-            self._complete = []
+        complete, self._complete = self._complete, []
+        for first in range(0, len(complete), EPOCHS_AT_ONCE):
+            places, epochs, channels = zip(*complete[first : first + EPOCHS_AT_ONCE], strict=True)
             observations = observations_of(epochs, np.array(channels), self.state.wraps)
             found.epochs.append((np.array(places), observations))

@@ -42,6 +42,8 @@ class Gatherer:
             return []
         complete = []
         if len(self.open) == 2:
+            if self.closed_ms < self.open[1].time_ms < self.open[0].time_ms < time_ms:
+                self.open.reverse()  # either may be the wild one
             first, second = self.open
             if first.time_ms < time_ms and not first.time_ms < second.time_ms < time_ms:
                 self.open.pop()
