@@ -17,25 +17,14 @@ from types import ModuleType
 from typing import Any
 from unittest.mock import patch
 
+from meter import RunError, measure
+
 HERE = Path(__file__).resolve().parent
 OURS = "acquisd"
 PEERS = {"PyTECGg, guide": "guide", "PyTECGg, defaults": "defaults"}
 PROGRAMS = [OURS, *PEERS]
 SLOT = timedelta(minutes=5)
 SLOTS_A_DAY = 288
-
-# Linux counts a parent's memory into its child's peak, so a small process starts each program.
-METER = """
-import resource, subprocess, sys
-status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
-usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
-sys.exit(status)
-"""
-
-
-class RunError(Exception):
-    """A program gave no TEC for a station-day."""
 
 
 @dataclass(frozen=True)
@@ -62,15 +51,6 @@ def peer_python(environment: Path) -> Path:
     requirements = HERE / "requirements-pytecgg.txt"
     subprocess.run([python, "-m", "pip", "install", "-q", "-r", requirements], check=True)
     return python
-
-
-def measure(command: list[str | Path]) -> tuple[float, float]:
-    """CPU seconds of all threads, and peak resident MiB."""
-    run = subprocess.run([sys.executable, "-c", METER, *command], capture_output=True, text=True)
-    if run.returncode:
-        raise RunError(run.stderr.strip().rpartition("\n")[2] or f"exit {run.returncode}")
-    cpu_s, peak_kib = map(float, run.stdout.split())
-    return cpu_s, peak_kib / 1024
 
 
 def slot_means(epochs: dict[str, float]) -> dict[datetime, float]:

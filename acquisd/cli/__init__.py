@@ -1,5 +1,6 @@
 """The `acquisd` command. Each subcommand is a module here, with a click command `command`."""
 
+import gc
 import importlib
 import os
 import sys
@@ -21,7 +22,11 @@ class LateImportGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
+        # Modules are never garbage, and searching them for it is a fifth of the start-up.
+        gc.disable()
         command: click.Command = importlib.import_module(f"acquisd.cli.{cmd_name}").command
+        gc.freeze()
+        gc.enable()
         return command
 
 

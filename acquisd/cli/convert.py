@@ -1,5 +1,7 @@
 """`acquisd convert`"""
 
+import os
+import sys
 from collections.abc import Callable
 from datetime import datetime
 from functools import partial
@@ -8,9 +10,10 @@ from typing import Any
 
 import click
 
-from acquisd.api import convert
 from acquisd.formats.names import DEFAULT_PRODUCTS, PRODUCTS, checked_code, checked_products
 from acquisd.formats.rinex.header import VERSIONS, checked_interval, checked_version
+from acquisd.station.conversion import Effort
+from acquisd.station.request import Request, convert_request
 
 
 def _checked_by(check: Callable[[Any], object]) -> Callable[..., object]:
@@ -24,12 +27,14 @@ def _checked_by(check: Callable[[Any], object]) -> Callable[..., object]:
 
 
 @click.command("convert")
-@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...", type=click.Path())
+@click.argument(
+    "inputs", nargs=-1, required=True, metavar="INPUT...", type=click.Path(path_type=Path)
+)
 @click.option(
     "--out",
     required=True,
     metavar="DIR",
-    type=click.Path(file_okay=False),
+    type=click.Path(file_okay=False, path_type=Path),
     help="The folder for the products. A file of the same name there is replaced.",
 )
 @click.option(
@@ -72,14 +77,32 @@ def _checked_by(check: Callable[[Any], object]) -> Callable[..., object]:
     "--biases",
     metavar="FILE",
     multiple=True,
+    type=click.Path(path_type=Path),
     help="Code biases in Bias-SINEX, in place of self-calibration. May be repeated.",
 )
-def command(inputs: tuple[str, ...], out: str, date: datetime | None, **options: Any) -> None:
+@click.option(
+    "--jobs",
+    metavar="N",
+    type=click.IntRange(1, 256),
+    help="Processes to use on several files.  [default: one for each core]",
+)
+def command(
+    inputs: tuple[Path, ...], out: Path, date: datetime | None, jobs: int | None, **options: Any
+) -> None:
     """Make a station's products from saved files, given in any order.
 
-    An INPUT is a receiver's output, a RINEX observation or navigation file, or a folder of
-    these. Each file's kind is found from its content. Partial hours and days are written too.
+    Each file's kind is found from its content. Partial hours and days are written too.
     """
-    warn = partial(click.echo, err=True)
-    for path in convert(inputs, out, date=date and date.date(), warn=warn, **options):
+    is_terminal = sys.stderr.isatty()
+
+    def show(text: str, end: str = "") -> None:
+        click.echo(("\r\x1b[K" if is_terminal else "") + text + end, err=True, nl=False)
+
+    effort = Effort(jobs or os.cpu_count() or 1, show if is_terminal else None)
+    request = Request(date=date and date.date(), **options)
+    try:
+        written = convert_request(list(inputs), out, request, partial(show, end="\n"), effort)
+    finally:
+        show("")
+    for path in written:
         click.echo(path)

@@ -15,6 +15,7 @@ from acquisd.gnss.signals import BAND_OF_SIGNAL, GLONASS, LIGHT_M_S, carrier_hz,
 from acquisd.gnss.time import SECOND_NS
 
 MAX_RESIDUAL_M = 40.0
+MAX_OUTLIERS = 3
 MAX_DILUTION = 10.0
 MIN_BAND_SPACING_HZ = 200e6
 SINGLE_FREQUENCY_WEIGHT = 0.3
@@ -70,7 +71,8 @@ def fix(epoch: Observations, broadcast: Broadcast) -> Position | None:
     weight[systems == GLONASS] *= GLONASS_WEIGHT
 
     kept = np.arange(len(ranges))
-    while len(kept) > 3 + len(set(systems[kept].tolist())):
+    fewest = len(usable) - MAX_OUTLIERS
+    while len(kept) >= max(fewest, 4 + len(set(systems[kept].tolist()))):
         clocks = (systems[kept, None] == np.array(sorted(set(systems[kept].tolist())))) * 1.0
         position, miss_m, dilution = _solve(satellites_m[kept], range_m[kept], weight[kept], clocks)
         if np.abs(miss_m).max() < MAX_RESIDUAL_M:

@@ -43,7 +43,12 @@ class Timeline:
         times_ns: list[int] = observations.time_ns.tolist()
         believed: list[int] = []
         doubtful = list(range(held))
-        for index in range(held, len(times_ns)):
+        steps_ns = np.diff(observations.time_ns, prepend=self.last_ns)
+        is_steady = len(steps_ns) and 0 < steps_ns.min() <= steps_ns.max() <= SMALL_STEP_NS
+        if is_steady and not held and self.last_ns != NEVER:  # the usual case, in one go
+            believed = list(range(len(times_ns)))
+            self.last_ns, self.step_ns = times_ns[-1], int(steps_ns[-1])
+        for index in range(held + len(believed), len(times_ns)):
             self._judge(index, times_ns, believed, doubtful)
         if final:
             self._settle(times_ns, believed, doubtful)

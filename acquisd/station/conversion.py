@@ -1,15 +1,17 @@
 """Products from saved files, through the same pipeline as the daemon's."""
 
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 
 from acquisd.errors import AcquisdError
 from acquisd.formats.names import ProductName
-from acquisd.gnss.time import from_calendar
+from acquisd.gnss.notes import Batch
+from acquisd.gnss.time import from_calendar, to_calendar
 from acquisd.gnss.timeline import NEVER
-from acquisd.station.inputs import Inputs
+from acquisd.station.inputs import Flow, Inputs
 from acquisd.station.pipeline import Pipeline, PipelineState
 from acquisd.station.settings import Settings
 from acquisd.storage import durable
@@ -33,20 +35,26 @@ class FolderOutput:
         pass
 
 
-def convert_files(
-    inputs: Inputs, folder: Path, settings: Settings, warn: Callable[[str], None]
-) -> list[Path]:
+class Effort(NamedTuple):
+    jobs: int = 1  # processes; more than one forks, which a library must not do unasked
+    progress: Callable[[str], None] | None = None
+
+
+def convert_files(inputs: Inputs, folder: Path, settings: Settings, effort: Effort) -> list[Path]:
     """Returns the files written, in order."""
     folder.mkdir(parents=True, exist_ok=True)
-    state = PipelineState()
+    state, warn = PipelineState(), inputs.warn
     with tempfile.TemporaryDirectory(prefix=".acquisd-", dir=folder) as scratch:
         output = FolderOutput(folder, Path(scratch))
         pipeline = Pipeline(settings, state, Path(scratch), output)
-        for batch, final in inputs.batches(settings.protocol):
+        for batch, final in _batches(inputs, settings, effort.jobs):
             hours_closed = state.hours_closed
             pipeline.feed(batch, final=final)
             if state.hours_closed > hours_closed:
                 pipeline.rinex.discard_unused()
+            if effort.progress and state.epochs:
+                reached = f"{to_calendar(state.last_ns):%Y-%m-%d %H:%M}"
+                effort.progress(f"{reached}: {state.epochs} epochs, {len(output.written)} files")
         pipeline.finish()
     if state.last_ns == NEVER:
         raise AcquisdError(
@@ -59,6 +67,28 @@ def convert_files(
     for remark in pipeline.remarks() + pipeline.warnings(from_calendar(datetime.now())):
         warn(remark)
     if not output.written:
-        cause = ": the input holds no GPS ephemeris" if settings.products == ("nav",) else ""
+        cause = ": the input holds no ephemeris" if settings.products == ("nav",) else ""
         raise AcquisdError(f"No file was written{cause}.")
     return output.written
+
+
+def _batches(inputs: Inputs, settings: Settings, jobs: int) -> Flow:
+    """Calibration must see the epochs in order, but another process can read ahead."""
+    if jobs == 1 or len(inputs.paths) == 1:
+        yield from inputs.batches(settings.protocol, settings.date_hint_ns)
+        return
+    from acquisd.station.parallel import made_elsewhere
+
+    def read() -> Iterator[tuple[Batch, bool] | str]:
+        warnings: list[str] = []
+        inputs.warn = warnings.append
+        for item in inputs.batches(settings.protocol, settings.date_hint_ns):
+            yield from [*warnings, item]
+            warnings.clear()
+        yield from warnings
+
+    for item in made_elsewhere(read):
+        if isinstance(item, str):
+            inputs.warn(item)
+        else:
+            yield item

@@ -37,7 +37,7 @@ class Inputs:
     """A folder stands for the files in it."""
 
     def __init__(self, paths: Sequence[Path], warn: Warn) -> None:
-        self._warn = warn
+        self.warn = warn
         self.paths = list(_files_in(paths))
         self.streams: list[Path] = []
         self._navigation: list[Path] = []
@@ -48,7 +48,6 @@ class Inputs:
         # So that the order in which files are named changes nothing
         self._navigation.sort()
         self._observations.sort(key=lambda file: (file.first_ns, file.path))
-        self._check_one_station()
         if self._navigation and not (self._observations or self.streams):
             raise FormatError(
                 f"{self._navigation[0]} is a navigation file: it holds orbits, and no "
@@ -59,8 +58,18 @@ class Inputs:
         """That of the earliest RINEX observation file, or an empty one."""
         return self._observations[0].header if self._observations else FileHeader()
 
+    def by_station(self) -> list[list[Path]]:
+        """Each station's RINEX files, with all the navigation files. Empty for one station."""
+        groups: dict[str, list[Path]] = {}
+        for file in self._observations:
+            groups.setdefault(file.header.station_code() or "", []).append(file.path)
+        if len(groups) < 2 or "" in groups or self.streams:
+            return []
+        return [paths + self._navigation for paths in groups.values()]
+
     def batches(self, protocol: str = "auto", date_hint_ns: int | None = None) -> Flow:
         """The hint is for a stream that does not give its week."""
+        self._check_one_station()
         streams = self.streams
         if len(streams) > 1:
             streams = sorted(streams, key=lambda path: _first_ns(path, protocol, date_hint_ns))
@@ -87,7 +96,7 @@ class Inputs:
             case "navigation":
                 self._navigation.append(path)
             case "other RINEX":
-                self._warn(f"{path} is RINEX, but holds neither observations nor orbits.")
+                self.warn(f"{path} is RINEX, but holds neither observations nor orbits.")
             case "stream":
                 self.streams.append(path)
 
@@ -104,17 +113,17 @@ class Inputs:
     def _dated_notes(self) -> Iterator[tuple[int, Note]]:
         for path in self._navigation:
             with _naming(path):
-                notes = read_navigation(b"".join(chunks_of(path, self._warn)))
+                notes = read_navigation(b"".join(chunks_of(path, self.warn)))
             yield from dated(notes)
 
     def _read(self, path: Path) -> Flow:
         reader = ObservationReader()
         with _naming(path):
-            for chunk in chunks_of(path, self._warn):
+            for chunk in chunks_of(path, self.warn):
                 yield reader.feed(chunk), False
             yield reader.feed(b"", final=True), True
         for remark in reader.remarks():
-            self._warn(f"{path}: {remark}")
+            self.warn(f"{path}: {remark}")
 
     def _decoded(self, paths: Sequence[Path], protocol: str, date_hint_ns: int | None) -> Flow:
         # One decoder for all, since a frame may begin in one file of a journal and end in the next.
@@ -122,15 +131,15 @@ class Inputs:
         for path in paths:
             frames = decoder.frames.total()
             decoder.rtcm3.hints = week_hints(path, date_hint_ns)
-            for chunk in chunks_of(path, self._warn):
+            for chunk in chunks_of(path, self.warn):
                 yield decoder.feed(chunk), False
             if decoder.frames.total() == frames and len(self.paths) > 1:
-                self._warn(f"{path} holds nothing that acquisd reads.")
+                self.warn(f"{path} holds nothing that acquisd reads.")
         yield decoder.feed(b"", final=True), True
         if warning := decoder.take_warning():
-            self._warn(warning)
+            self.warn(warning)
         if decoder.damaged_frames:
-            self._warn(f"{decoder.damaged_frames} damaged messages were skipped.")
+            self.warn(f"{decoder.damaged_frames} damaged messages were skipped.")
 
     def _believed(self, flow: Flow, name: str) -> Iterator[Batch]:
         """Merging goes by time, so one wild date would hold up a source or hurry the others."""
@@ -138,7 +147,7 @@ class Inputs:
         for batch, final in flow:
             yield timeline.sift(batch, final=final)
         if dropped := timeline.repeated_epochs + timeline.wild_epochs:
-            self._warn(
+            self.warn(
                 f"{name}: {dropped} epochs were repeated or had a wild date, and were dropped."
             )
 

@@ -1,6 +1,7 @@
 """`acquisd convert`, and the Python interface."""
 
 import gzip
+import os
 import subprocess
 from dataclasses import replace
 from datetime import datetime
@@ -130,7 +131,7 @@ def test_wrong_argument_raises_before_anything_is_written(name, options, reason,
 
 
 def test_writing_no_file_at_all_is_a_failure(tmp_path):
-    with pytest.raises(acquisd.AcquisdError, match="no GPS ephemeris"):
+    with pytest.raises(acquisd.AcquisdError, match="no ephemeris"):
         converted(stream_of(SKY.observations()), tmp_path, products="nav")
 
 
@@ -141,3 +142,30 @@ def test_signals_that_version_2_cannot_hold_are_named_as_the_cause_of_no_rinex(t
     files, warnings = converted(stream_of(beidou), tmp_path)
     assert list(files) == NAMES[1:3]
     assert "2.11 holds none of the signals" in warnings[0]
+
+
+def test_several_cores_give_the_files_and_warnings_of_one(tmp_path):
+    parts = [tmp_path / "a", tmp_path / "b", tmp_path / "empty"]
+    for path, data in zip(parts, (DATA[:20_000], DATA[20_000:], b"text"), strict=True):
+        path.write_bytes(data)
+    runs = [run(*parts, "--out", tmp_path / jobs, "--jobs", jobs) for jobs in "12"]
+    assert runs[0].stderr == runs[1].stderr and "holds nothing" in runs[1].stderr
+    one, two = ({p.name: p.read_bytes() for p in (tmp_path / jobs).iterdir()} for jobs in "12")
+    assert one == two and len(one) == len(NAMES)
+
+
+def test_rinex_of_several_stations_is_converted_station_by_station(raw, tmp_path):
+    for code in ("AAAA", "BBBB"):
+        acquisd.convert(raw, tmp_path / "in", station=code, products="rinex-daily,nav")
+    done = run(tmp_path / "in", "--out", tmp_path / "out", "--products", "tec", "--jobs", "2")
+    first, second = (acquisd.read_tec(path) for path in done.stdout.split()[::2])
+    assert (first.station, second.station) == ("AAAA", "BBBB")
+    assert first.values_tecu == second.values_tecu and first.values_tecu[0]
+
+
+def test_progress_is_shown_on_a_terminal(raw, tmp_path):
+    master, terminal = os.openpty()
+    subprocess.run([*ACQUISD, "convert", raw, "--out", tmp_path], stderr=terminal, check=True)
+    assert b"2025-03-21 06:19: 40 epochs" in os.read(master, 9999)
+    os.close(master)
+    os.close(terminal)

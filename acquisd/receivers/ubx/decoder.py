@@ -54,13 +54,17 @@ class UbxDecoder(Decoder):
         return np.where(possible, HEAD.itemsize + payload_bytes + CHECKSUM_BYTES, 0)
 
     def intact(self, data: Bytes, starts: Ints, ends: Ints) -> Bools:
-        # Fletcher's two sums over any span follow from running sums over the whole buffer.
-        sums = np.cumsum(data, dtype=np.uint8)
-        sums_of_sums = np.cumsum(sums, dtype=np.uint8)
-        before, last = starts + 1, ends - CHECKSUM_BYTES - 1
-        first_sum = sums[last] - sums[before]
-        second_sum = sums_of_sums[last] - sums_of_sums[before] - (last - before) * sums[before]
-        intact: Bools = (first_sum == data[last + 1]) & (second_sum % 256 == data[last + 2])
+        # Fletcher's second sum weighs each byte by its distance from the end. So both follow from
+        # running totals of the bytes, and of the bytes times their places, all modulo 256.
+        first, end = starts + 2, ends - CHECKSUM_BYTES
+        edges, at = np.unique(np.append(first, end), return_inverse=True)
+        places = np.tile(np.arange(256, dtype=np.uint8), len(data) // 256 + 1)[: len(data)]
+        pieces = [np.add.reduceat(terms, edges, dtype=np.uint8) for terms in (data, data * places)]
+        totals = (np.cumsum(pieces, axis=1, dtype=np.int64) - pieces)[:, at]
+        plain, weighted = totals[:, len(first) :] - totals[:, : len(first)]
+        intact: Bools = (plain % 256 == data[end]) & (
+            (end * plain - weighted) % 256 == data[end + 1]
+        )
         return intact
 
     def decode(self, frames: Frames, found: Findings) -> None:
