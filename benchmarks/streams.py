@@ -26,10 +26,12 @@ def real_day(shared: Path) -> Observations:
     return day.where(~is_glonass | (day.channel != UNKNOWN_CHANNEL))
 
 
-def endless(day: Observations, protocol: str, rate_hz: int = 1) -> Iterator[bytes]:
+def endless(
+    day: Observations, protocol: str, rate_hz: int = 1, start_s: int = 0
+) -> Iterator[bytes]:
     """The day's epochs over and over, with new time tags."""
     for lap in count():
-        steps_ns = (lap * len(day) + np.arange(len(day))) * SECOND_NS // rate_hz
+        steps_ns = (start_s * rate_hz + lap * len(day) + np.arange(len(day))) * SECOND_NS // rate_hz
         retimed = replace(day, time_ns=day.time_ns[0] + steps_ns)
         for first in range(0, len(day), 240):
             yield from ENCODERS[protocol].epochs(retimed.between(first, first + 240))

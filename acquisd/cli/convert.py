@@ -1,5 +1,6 @@
 """`acquisd convert`"""
 
+import ctypes
 import os
 import sys
 from collections.abc import Callable
@@ -24,6 +25,14 @@ def _checked_by(check: Callable[[Any], object]) -> Callable[..., object]:
             raise click.BadParameter(str(error)) from None
 
     return callback
+
+
+def _keep_freed_memory() -> None:
+    """glibc would hand each batch's arrays back to the kernel, and fault them in again."""
+    trim_threshold, mmap_threshold = -1, -3
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(mmap_threshold, 16 << 20)
+        mallopt(trim_threshold, 32 << 20)
 
 
 @click.command("convert")
@@ -93,6 +102,7 @@ def command(
 
     Each file's kind is found from its content. Partial hours and days are written too.
     """
+    _keep_freed_memory()
     is_terminal = sys.stderr.isatty()
 
     def show(text: str, end: str = "") -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from acquisd.gnss.arrays import Bools, Bytes, Ints
+from acquisd.gnss.arrays import Bools, Bytes, Ints, places_in_groups
 from acquisd.receivers.contract import Decoder, Frames
 
 
@@ -15,15 +15,23 @@ class Scan(NamedTuple):
     damaged_frames: int
 
 
-def scan(data: Bytes, decoders: Sequence[Decoder], *, final: bool) -> Scan:
+def scan(data: Bytes, decoders: Sequence[Decoder], *, final: bool, likeliest: int = 0) -> Scan:
     """With `final`, no more bytes will come, so an incomplete frame is passed over.
 
     Every byte that could begin a frame is tried, also inside a frame that failed its checksum:
-    the damaged field may be the length.
+    the damaged field may be the length. To save time, the other decoders look only between the
+    frames of the `likeliest`.
     """
     good, damaged, incomplete = [], [], []
-    for index, decoder in enumerate(decoders):
-        starts = np.flatnonzero(data == decoder.FIRST_BYTE)
+    gaps: Ints | None = None
+    for index in sorted(range(len(decoders)), key=lambda index: index != likeliest):
+        decoder = decoders[index]
+        if gaps is None:
+            starts = np.flatnonzero(data == decoder.FIRST_BYTE)
+        else:
+            starts = gaps[data[gaps] == decoder.FIRST_BYTE]
+        if index != likeliest and not len(starts):
+            continue
         has_head = starts + decoder.HEAD_BYTES <= len(data)
         incomplete.append(starts[~has_head])
         starts = starts[has_head]
@@ -34,6 +42,8 @@ def scan(data: Bytes, decoders: Sequence[Decoder], *, final: bool) -> Scan:
         intact = decoder.intact(data, starts, ends) if len(starts) else np.zeros(0, bool)
         good.append(np.stack([starts, ends, np.full(len(starts), index)])[:, intact])
         damaged.append(starts[~intact])
+        if index == likeliest:
+            gaps = _few_gaps(starts[intact], ends[intact], len(data))
 
     table = np.concatenate(good, axis=1)
     table = table[:, np.argsort(table[0], kind="stable")]
@@ -45,6 +55,17 @@ def scan(data: Bytes, decoders: Sequence[Decoder], *, final: bool) -> Scan:
         [Frames(data, starts[chosen], ends[chosen]) for chosen in mine],
         decided_bytes,
         int((_outside(np.concatenate(damaged), starts, ends) < decided_bytes).sum()),
+    )
+
+
+def _few_gaps(starts: Ints, ends: Ints, size: int) -> Ints | None:
+    """The places outside these frames, unless there are too many to be worth listing."""
+    gap_starts = np.maximum.accumulate(np.append(0, ends))
+    counts = np.maximum(np.append(starts, size) - gap_starts, 0)
+    return (
+        np.repeat(gap_starts, counts) + places_in_groups(counts)
+        if counts.sum() < size / 8
+        else None
     )
 
 

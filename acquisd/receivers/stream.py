@@ -29,7 +29,7 @@ class StreamDecoder:
             (d for d in self._decoders if isinstance(d, Rtcm3Decoder)), Rtcm3Decoder()
         )
         self.rtcm3.hints = hints or WeekHints()
-        self._undecided = b""
+        self._undecided, self._likeliest = b"", 0
         self.reset_counts()
 
     def reset_counts(self) -> None:
@@ -46,7 +46,9 @@ class StreamDecoder:
     def feed(self, chunk: bytes, *, final: bool = False) -> Batch:
         """`final` says that the stream has ended or paused: nothing is held back."""
         buffer = self._undecided + chunk
-        result = scan(np.frombuffer(buffer, np.uint8), self._decoders, final=final)
+        data = np.frombuffer(buffer, np.uint8)
+        result = scan(data, self._decoders, final=final, likeliest=self._likeliest)
+        self._likeliest = int(np.argmax([(f.ends - f.starts).sum() for f in result.frames]))
         self._undecided = buffer[result.decided_bytes :]
         self.damaged_frames += result.damaged_frames
         found = Findings()

@@ -59,7 +59,7 @@ def convert_files(inputs: Inputs, folder: Path, settings: Settings, effort: Effo
     if state.last_ns == NEVER:
         raise AcquisdError(
             "No observations with a believable date were found. The input must be RINEX, or hold "
-            "a receiver's raw measurements, such as NovAtel RANGE or u-blox RXM-RAWX."
+            "a receiver's raw measurements, such as RANGE, RXM-RAWX, MeasEpoch or MSM7."
         )
     used = state.tec.calibration.main.biases.values()
     if settings.biases and used and all(prior.source != "file" for prior, _ in used):
@@ -83,7 +83,8 @@ def _batches(inputs: Inputs, settings: Settings, jobs: int) -> Flow:
         warnings: list[str] = []
         inputs.warn = warnings.append
         for item in inputs.batches(settings.protocol, settings.date_hint_ns):
-            yield from [*warnings, item]
+            yield from warnings
+            yield item
             warnings.clear()
         yield from warnings
 

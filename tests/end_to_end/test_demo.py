@@ -17,7 +17,7 @@ def demo(*options, path=""):
 
 
 def archive(site):
-    return {path.name: path.read_bytes() for path in site.glob("archive/*/GPS01/*/*/*")}
+    return {path.name: path.read_bytes() for path in site.glob("archive/*/GPS01/*/*/*.[RT]*")}
 
 
 def processes_in(folder):

@@ -167,7 +167,7 @@ NAVIGATION = line(f"{'2.11':>9}{'':11}N: GPS NAV DATA", "RINEX VERSION / TYPE").
 )
 def test_unusable_inputs_are_explained(convert, contents, message):
     with pytest.raises(acquisd.AcquisdError, match=message):
-        convert(*contents)
+        convert(*contents, station="FKT")
 
 
 def test_weather_file_is_passed_over_with_a_warning(convert, warnings):

@@ -1,0 +1,103 @@
+"""The daemon's CPU and memory on a live line, beside RTKLIB's logger `str2str` on another."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack
+from itertools import islice
+from pathlib import Path
+
+from streams import DAY, endless, real_day
+
+from acquisd.formats.rinex.navigation_reader import read_navigation
+from acquisd.gnss.ephemeris import KeplerEphemeris
+from acquisd.gnss.observations import Observations
+from acquisd.gnss.time import SECOND_NS
+from acquisd.station.unpacking import chunks_of
+from simulators.encoders import ENCODERS
+
+# What a USB adapter hands over every 16 ms at 115200 baud, for each epoch a second
+PIECE_BYTES = 184
+WARM_UP_S = 15
+
+
+def usage(pid: int) -> tuple[float, float]:
+    """CPU seconds so far, and peak MB."""
+    fields = Path(f"/proc/{pid}/stat").read_text().split()
+    peak_kib = Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]
+    return sum(map(int, fields[13:15])) / os.sysconf("SC_CLK_TCK"), int(peak_kib) * 1.024e-3
+
+
+def ephemerides(shared: Path, time_ns: int) -> bytes:
+    notes = read_navigation(b"".join(chunks_of(next((shared / DAY).glob("BRDC*")), print)))
+    orbits = [note for note in notes if isinstance(note, KeplerEphemeris)]
+    current = [orbit for orbit in orbits if orbit.toe_s == time_ns // SECOND_NS]
+    return b"".join(map(ENCODERS["novatel"].ephemeris, current))
+
+
+def send(lines: list[int], epoch: bytes, rate_hz: int) -> None:
+    for start in range(0, len(epoch), PIECE_BYTES * rate_hz):
+        for line in lines:
+            os.write(line, epoch[start : start + PIECE_BYTES * rate_hz])
+        time.sleep(0.016 / rate_hz)
+
+
+def run(day: Observations, orbits: bytes, rate_hz: int, seconds: int, folder: Path) -> str:
+    (ours, our_port), (theirs, their_port) = os.openpty(), os.openpty()
+    config = folder / "station.yaml"
+    config.write_text(
+        f"station: {{code: BELE}}\nreceiver: {{port: {os.ttyname(our_port)}, baud: 115200, "
+        f"set_up: false}}\ndata_dir: data\nrinex: {{version: '3.05', interval: 0}}\n"
+        "monitor: {listen: '127.0.0.1:18099'}\n"
+    )
+    peer_port = os.ttyname(their_port).removeprefix("/dev/")
+    commands = [
+        [sys.executable, "-m", "acquisd", "run", "-c", str(config), "--once"],
+        ["str2str", "-in", f"serial://{peer_port}:115200", "-out", str(folder / "peer.log")],
+    ]
+    with ExitStack() as stack:
+        processes = [subprocess.Popen(c, stderr=subprocess.DEVNULL) for c in commands]
+        for process in processes:
+            stack.callback(process.kill)
+        time.sleep(5)
+        # The stream is joined shortly before the hour, so that an hour is closed while we watch.
+        epochs = endless(day, "novatel", rate_hz, 3600 - WARM_UP_S - seconds // 2)
+        epochs_sent = list(islice(epochs, (WARM_UP_S + seconds) * rate_hz))
+        epochs_sent[0] += orbits
+        begun_s = time.monotonic()
+        for index, epoch in enumerate(epochs_sent):
+            if index == WARM_UP_S * rate_hz:
+                before_s = [usage(process.pid)[0] for process in processes]
+            send([ours, theirs], epoch, rate_hz)
+            time.sleep(max(0, begun_s + (index + 1) / rate_hz - time.monotonic()))
+        elapsed_s = time.monotonic() - begun_s - WARM_UP_S
+        (our_s, our_mb), (peer_s, peer_mb) = (usage(process.pid) for process in processes)
+        time.sleep(1)
+        os.close(ours)
+        processes[0].wait(120)
+    [daily] = folder.glob("data/archive/**/*_01D_*.RNX")
+    written = daily.read_bytes().count(b"\n>")
+    our_share, peer_share = (our_s - before_s[0]) / elapsed_s, (peer_s - before_s[1]) / elapsed_s
+    cells = f"{our_share:.2%} | {our_mb:.0f} | {peer_share:.2%} | {peer_mb:.0f}"
+    return f"| {rate_hz} | {len(epochs_sent)}, {written} | {cells} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--shared", type=Path, default=Path(__file__).parents[2] / "shared")
+    parser.add_argument("--seconds", type=int, default=120)
+    arguments = parser.parse_args()
+    day = real_day(arguments.shared)
+    orbits = ephemerides(arguments.shared, int(day.time_ns[0]))
+    print("| Hz | epochs: sent, written | our core | our MB | str2str's core | its MB |")
+    print("|---|---|---|---|---|---|")
+    for rate_hz in (1, 20):
+        with tempfile.TemporaryDirectory() as folder:
+            print(run(day, orbits, rate_hz, arguments.seconds, Path(folder)), flush=True)
+
+
+if __name__ == "__main__":
+    main()
