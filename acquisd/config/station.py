@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from acquisd.config.base import Monitor, ProblemBelow, Section, one_of
 from acquisd.config.links import Destinations
 from acquisd.config.receiver import Receiver
+from acquisd.config.retention import Retention
 from acquisd.config.rinex import HeaderText, Rinex, header_text
 from acquisd.formats.meridian import DEFAULT_NAME_ENCODING, NAME_BYTES
 from acquisd.formats.names import DEFAULT_PRODUCTS, NO_IGS_NAME, PRODUCTS, checked_code
@@ -100,6 +101,7 @@ class StationConfig(Section):
     tec: Tec = Field(default=Tec(), description="How .TEC files are written.")
     file_names: FileNames = Field(default=FileNames(), description="How products are named.")
     journal: Journal = Field(default=Journal(), description="How the receiver's bytes are kept.")
+    retention: Retention = Field(default=Retention(), description="How long files are kept.")
     destinations: Destinations = Field(default=[], description="Where products are sent.")
     monitor: Monitor = Field(default=Monitor(), description="The HTTP status server.")
 
