@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import PurePosixPath
 
 from acquisd.errors import FormatError
@@ -60,6 +60,11 @@ class ProductName:
             letter = self.form or self.product[0]
             return f"{self.station.lower():_<4}{self.stamp:%j}0.{self.stamp:%y}{letter}"
         return f"{self._dataset()}_{self.stamp:%Y%m%d%H%M%S}.{_MERIDIAN[self.product][3]}"
+
+    @property
+    def span(self) -> timedelta:
+        code = _MERIDIAN[self.product][2] if self.is_meridian else self.form
+        return timedelta(hours=1) if code.startswith("01H") else timedelta(days=1)
 
     @property
     def is_meridian(self) -> bool:

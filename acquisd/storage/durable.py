@@ -3,9 +3,14 @@
 The first six functions are the only operations; the rest are made of them.
 """
 
+import errno
 import os
 from collections.abc import Iterable
 from pathlib import Path
+
+# Those whose names this process has synced
+safe_folders: set[Path] = set()
+_MAX_SAFE_FOLDERS = 20_000
 
 
 def append(path: Path, data: bytes) -> None:
@@ -41,10 +46,22 @@ def make_folder(path: Path) -> None:
 
 
 def ensure_folder(path: Path) -> None:
-    if not path.is_dir():
-        ensure_folder(path.parent)
+    """Also for a folder that is there: its maker may have been killed before the sync."""
+    existed = path.is_dir()
+    if path == path.parent or (existed and path in safe_folders):
+        return
+    ensure_folder(path.parent)
+    if not existed:
         make_folder(path)
+    try:
         sync(path.parent)
+    except OSError as error:
+        # Folders above ours may be unreadable, or on a file system without sync.
+        if not existed or error.errno in (errno.EIO, errno.ENOSPC):
+            raise
+    if len(safe_folders) >= _MAX_SAFE_FOLDERS:
+        safe_folders.clear()
+    safe_folders.add(path)
 
 
 def temporary_path(path: Path) -> Path:

@@ -1,0 +1,37 @@
+"""`acquisd reprocess`"""
+
+from datetime import datetime
+from pathlib import Path
+
+import click
+
+from acquisd.cli.span import span_options
+from acquisd.config.loading import load
+from acquisd.config.station import StationConfig
+from acquisd.errors import AcquisdError
+from acquisd.monitor.service import configure_logging
+from acquisd.station.configured import settings_of
+from acquisd.station.reprocessing import reprocess
+
+
+@click.command("reprocess")
+@click.option(
+    "-c",
+    "--config",
+    "config_path",
+    required=True,
+    metavar="FILE",
+    type=click.Path(path_type=Path),
+    help="The station's configuration, as it should have been.",
+)
+@span_options
+def command(config_path: Path, start: datetime, end: datetime) -> None:
+    """Rebuild a span from the journal, and issue what changed under the next version digit.
+
+    The daemon may keep running, and delivers the new files.
+    """
+    config = load(config_path, StationConfig)
+    configure_logging()
+    if not (count := reprocess(settings_of(config), config.data_dir, start, end, click.echo)):
+        raise AcquisdError("The journal has no finished hour in that span. Check the dates.")
+    click.echo(f"{count} files were rebuilt and compared.", err=True)

@@ -1,0 +1,147 @@
+"""A run across an hour and midnight, stopped at each of its disk operations in turn."""
+
+import os
+import random
+import tempfile
+from contextlib import closing, suppress
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+from acquisd.formats.names import parse_name
+from acquisd.gnss.time import HOUR_NS, span_start, to_calendar
+from acquisd.station.processor import Processor
+from acquisd.station.settings import Settings
+from acquisd.storage.archive import Archive
+from acquisd.storage.journal import Journal
+from tests.endurance.failing_disk import Crash, FailingDisk
+from tests.stations import archived, epochs
+
+pytestmark = pytest.mark.endurance
+FULL = os.environ.get("ACQUISD_ENDURANCE") == "full"
+SETTINGS = Settings("FKT")
+
+
+@cache
+def stream():
+    """Ten epochs around 23:00, and ten around midnight."""
+    every = epochs("2025-03-21T22:57", 1.1)
+    return b"".join(every[:10] + every[121:131])
+
+
+def sync_interval_bytes():
+    return len(stream()) // 7
+
+
+class Run:
+    """The daemon's work without its threads. The receiver resumes where the journal ends."""
+
+    def __init__(self, folder):
+        self.folder, self.received_bytes, self.safe_bytes, self.published = folder, 0, 0, {}
+
+    def journalled(self):
+        return b"".join(path.read_bytes() for path in sorted(self.folder.glob("raw/*.raw")))
+
+    def work(self):
+        with closing(Archive(self.folder)) as archive:
+            try:
+                journal = Journal(self.folder / "raw")
+                self.received_bytes = self.safe_bytes = len(self.journalled())
+                with closing(Processor(SETTINGS, self.folder, archive)) as processor:
+                    self._record(journal, processor)
+            finally:
+                # A file in the catalogue may already have been sent.
+                for name, content in archived(self.folder).items():
+                    if archive.catalogue.find(parse_name(name)):
+                        self.published[name] = content
+
+    def _record(self, journal, processor):
+        while True:
+            while processor.step(journal.end):
+                hour = to_calendar(span_start(max(processor.state.last_ns, 0), HOUR_NS))
+                if processor.state.epochs and hour != journal.hour:
+                    (journal.begin_file if journal.hour else journal.date_file)(hour)
+            if not (data := stream()[self.received_bytes :][: sync_interval_bytes()]):
+                return processor.finish()
+            self.received_bytes += len(data)
+            journal.add(data)
+            journal.sync()
+            self.safe_bytes = self.received_bytes
+
+    def check(self, reference):
+        journalled, files = self.journalled(), archived(self.folder)
+        assert stream().startswith(journalled)
+        assert len(journalled) >= self.safe_bytes >= self.received_bytes - sync_interval_bytes()
+        assert self.published.items() <= files.items() <= reference.items()
+        assert all(path.stat().st_size == 96 for path in self.folder.glob("current/*.TEC"))
+        assert not list(self.folder.glob("aside/*"))
+
+
+def trial(faults, reference=None, skipped_sync=None):
+    """Each fault is an operation's number and what is lost. Returns the files and the disk."""
+    memory = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
+    with tempfile.TemporaryDirectory(dir=memory) as folder, pytest.MonkeyPatch.context() as patch:
+        run, disk = Run(Path(folder)), FailingDisk(Path(folder), patch, skipped_sync)
+        for operation, loss in [*faults, (None, "everything")]:
+            disk.fail_at(operation)
+            with suppress(Crash):
+                run.work()
+            if loss != "nothing":
+                disk.lose_power(names_survive=loss == "content")
+            run.check(reference or archived(run.folder))
+        assert archived(run.folder) == (reference or run.published)
+        return archived(run.folder), disk
+
+
+@cache
+def unbroken():
+    files, disk = trial([])
+    assert len(files) == 13
+    return files, disk
+
+
+def fault_plans(loss, recoveries):
+    """For every operation, a fault; then for some, a power cut early in the recovery."""
+    chance = random.Random(loss)
+    for operation in range(1, unbroken()[1].operations + 1, 1 if FULL or not recoveries else 5):
+        if not recoveries:
+            yield [(operation, loss)]
+        for second in chance.sample(range(1, 41), recoveries):
+            yield [(operation, loss), (second, chance.choice(["everything", "content"]))]
+
+
+@pytest.mark.parametrize(
+    ("loss", "recoveries"),
+    [("everything", 0), ("content", 1), ("nothing", 1)]
+    + [("everything", 5), ("content", 0), ("nothing", 5)] * FULL,
+)
+def test_power_cut_or_kill_at_any_operation_loses_and_changes_nothing(loss, recoveries):
+    plans = list(fault_plans(loss, recoveries))
+    for faults in plans:
+        trial(faults, unbroken()[0])
+    print(
+        f"Power cuts: {len(plans)} trials over {unbroken()[1].operations} operations, losing {loss}"
+    )
+
+
+def test_removing_any_one_sync_is_caught():
+    reference, disk = unbroken()
+    firsts = sorted(disk.syncs.values())
+    plans = [[], *([(first + later, "everything")] for first in firsts for later in (2, 6))]
+    # Some syncs are reached, and needed, only after a kill.
+    sites = set()
+    for first in firsts:
+        sites |= {site for site, *_ in trial([(first, "nothing")], reference)[1].syncs}
+        plans += [[(first, "nothing"), (second, "everything")] for second in (3, 7, 12)]
+
+    def is_caught(site):
+        try:
+            for faults in plans:
+                trial(faults, reference, site)
+        except (AssertionError, FileNotFoundError):
+            return True
+        return False
+
+    print(f"Power cuts: each of these syncs was removed in turn: {sorted(sites)}")
+    assert len(sites) >= 9 and not [site for site in sorted(sites) if not is_caught(site)]
