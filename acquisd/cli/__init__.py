@@ -10,7 +10,18 @@ import click
 from acquisd.errors import AcquisdError
 from acquisd.version import VERSION
 
-COMMANDS = ("run", "hub", "convert", "check", "show", "simulate", "demo")
+COMMANDS = (
+    "run",
+    "hub",
+    "convert",
+    "check",
+    "resend",
+    "reprocess",
+    "verify",
+    "show",
+    "simulate",
+    "demo",
+)
 
 
 class LateImportGroup(click.Group):

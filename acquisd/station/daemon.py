@@ -12,6 +12,7 @@ from typing import Any
 import structlog
 
 from acquisd.config.station import StationConfig
+from acquisd.delivery.housekeeping import Housekeeper
 from acquisd.delivery.outbox import Outbox
 from acquisd.delivery.tasks import run_together
 from acquisd.errors import AcquisdError
@@ -20,9 +21,10 @@ from acquisd.monitor.http import serve_status
 from acquisd.monitor.service import notify_alive, notify_ready
 from acquisd.station.configured import settings_of
 from acquisd.station.link import Link
-from acquisd.station.processor import load_checkpoint
+from acquisd.station.processor import Checkpoint, checkpoint_path, load_checkpoint
 from acquisd.station.production import Production
 from acquisd.station.recorder import Recorder
+from acquisd.storage import checkpoint
 from acquisd.storage.archive import Archive
 from acquisd.storage.data_folder import claimed
 from acquisd.storage.journal import Journal
@@ -58,6 +60,14 @@ class Station:
             settings_of(config), config.data_dir, archive, self._recorder, synced, self._on_turn
         )
         self._outbox = Outbox(archive, config.destinations, config.station.code)
+        self._housekeeper = Housekeeper(
+            archive,
+            config.data_dir,
+            config.retention,
+            [destination.name for destination in config.destinations],
+            on_change=self._outbox.wake,
+            first_needed=self._first_needed_journal_file,
+        )
         self._published_files = 0
         self._tec: dict[str, Any] | None = None
         self._problems: list[str] = []
@@ -66,6 +76,7 @@ class Station:
 
     async def run(self, *, once: bool) -> None:
         jobs: list[Awaitable[None]] = [self._record(once), self._outbox.run()]
+        jobs.append(self._housekeeper.run())
         if listen := self._config.monitor.listen:
             jobs.append(serve_status(listen, self.status))
         self._recorder.start()
@@ -83,6 +94,14 @@ class Station:
             raise AcquisdError(f"The journal cannot be written: {error}.")
         await self._production.finish()
         await self._outbox.drained()
+
+    def _first_needed_journal_file(self) -> int:
+        """By the checkpoint on disk, where a crash would leave us. Decoders warm up before it."""
+        try:
+            saved = checkpoint.load(checkpoint_path(self._config.data_dir), Checkpoint)
+        except (OSError, AcquisdError):
+            return 0
+        return saved.place.number - 1
 
     def status(self) -> dict[str, Any]:
         destinations = self._outbox.status()
@@ -118,7 +137,7 @@ class Station:
 
     def _own_problems(self) -> list[str]:
         production, link = self._production, self._link
-        problems = [production.problem.text]
+        problems = [production.problem.text, *self._housekeeper.problems]
         if error := self._recorder.error:
             problems.append(f"The journal cannot be written: {error.strerror}. Check the disk.")
         if not link.connected:
@@ -129,7 +148,7 @@ class Station:
 
     def _warnings(self) -> list[str]:
         """What deserves a look, and yet leaves the station healthy."""
-        production, warnings = self._production, self._link.warnings()
+        production, warnings = self._production, self._link.warnings() + self._housekeeper.warnings
         if production.last_loss_s and time.monotonic() - production.last_loss_s < RECENT_LOSS_S:
             warnings.append(
                 f"Epochs are being lost: {production.lost_epochs.count} since the start. "

@@ -1,57 +1,17 @@
-"""The SQLite record of which files an archive holds, and which have reached each destination."""
+"""The record of which files an archive holds, and which have reached each destination."""
 
 import sqlite3
-import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from acquisd.errors import AcquisdError
 from acquisd.formats.names import ProductName, parse_name
+from acquisd.storage.database import CatalogueError, Database
 
-SCHEMA_VERSION = 1
+__all__ = ["Catalogue", "CatalogueError", "Entry", "QueueSummary"]
 
-_SCHEMA = f"""
-BEGIN IMMEDIATE;
-CREATE TABLE IF NOT EXISTS files (
-    id INTEGER PRIMARY KEY AUTOINCREMENT,  -- never reused, since destinations count on it
-    name TEXT NOT NULL UNIQUE,
-    station TEXT NOT NULL,
-    product TEXT NOT NULL,
-    stamp TEXT NOT NULL,
-    size_bytes INTEGER NOT NULL,
-    sha256 TEXT NOT NULL,
-    archived_unix_s REAL NOT NULL
-);
-CREATE INDEX IF NOT EXISTS files_by_station ON files (station, product, stamp);
-
--- Names being written: the only places where a crash can leave the archive ahead of us
-CREATE TABLE IF NOT EXISTS unfinished (name TEXT PRIMARY KEY) WITHOUT ROWID;
-
-CREATE TABLE IF NOT EXISTS destinations (
-    name TEXT PRIMARY KEY,
-    products TEXT NOT NULL,
-    last_queued_file_id INTEGER NOT NULL,
-    last_success_unix_s REAL
-);
-CREATE TABLE IF NOT EXISTS deliveries (
-    destination TEXT NOT NULL,
-    file_id INTEGER NOT NULL REFERENCES files ON DELETE CASCADE,
-    stamp TEXT NOT NULL,  -- the file's, repeated so that one index orders the queue
-    state TEXT NOT NULL,  -- waiting, delivered or refused
-    reason TEXT,
-    PRIMARY KEY (file_id, destination)
-) WITHOUT ROWID;
-CREATE INDEX IF NOT EXISTS queue ON deliveries (destination, state, stamp, file_id);
-PRAGMA user_version = {SCHEMA_VERSION};
-COMMIT;
-"""
-
-
-class CatalogueError(AcquisdError):
-    pass
+_PAGE_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -72,21 +32,12 @@ class Catalogue:
     """Every method blocks, and may be called from any thread."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
-        self._lock = threading.Lock()
-        try:
-            self._db = sqlite3.connect(path, timeout=30, check_same_thread=False)
-        except sqlite3.Error as error:
-            raise self._explain(error) from error
-        try:
-            self._prepare()
-        except CatalogueError:
-            self._db.close()
-            raise
+        self.database = Database(path)
+        self._transaction = self.database.transaction
+        self._queues: dict[str, Sequence[str]] = {}
 
     def close(self) -> None:
-        with self._lock:
-            self._db.close()
+        self.database.close()
 
     def find(self, name: ProductName) -> Entry | None:
         return self._one_entry("WHERE name = ?", str(name))
@@ -99,19 +50,55 @@ class Catalogue:
         name = entry.name
         facts = (name.station, name.product, name.stamp.isoformat(), entry.size_bytes, entry.sha256)
         with self._transaction() as db:
+            # A file that comes back after retention is queued like a new one.
+            db.execute("DELETE FROM files WHERE name = ? AND removed", (str(name),))
             db.execute(
-                "INSERT OR IGNORE INTO files VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
+                "INSERT OR IGNORE INTO files VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, 0)",
                 (str(name), *facts, time.time()),
             )
             db.execute("DELETE FROM unfinished WHERE name = ?", (str(name),))
+
+    def entries(self) -> Iterator[tuple[Entry, bool]]:
+        """Each entry, and whether retention has deleted its file."""
+        query = "SELECT id, name, size_bytes, sha256, removed FROM files WHERE id > ? ORDER BY id"
+        last_id = 0
+        while True:
+            with self._transaction() as db:
+                rows = db.execute(f"{query} LIMIT {_PAGE_ROWS}", (last_id,)).fetchall()
+                page = [(Entry(parse_name(r[1]), r[2], r[3]), bool(r[4])) for r in rows]
+            if not rows:
+                return
+            yield from page
+            last_id = rows[-1][0]
+
+    def is_removed(self, name: ProductName) -> bool:
+        return self._one_entry("WHERE name = ? AND removed", str(name)) is not None
+
+    def mark_removed(self, names: Sequence[ProductName]) -> None:
+        """The names are unfinished until their files are gone."""
+        rows = [(str(name),) for name in names]
+        with self._transaction() as db:
+            db.executemany("UPDATE files SET removed = 1 WHERE name = ?", rows)
+            db.executemany("INSERT OR IGNORE INTO unfinished VALUES (?)", rows)
+            db.executemany(
+                "DELETE FROM deliveries WHERE file_id = (SELECT id FROM files WHERE name = ?)", rows
+            )
+
+    def is_rebuilding(self) -> bool:
+        with self._transaction() as db:
+            return db.execute("SELECT * FROM rebuilding").fetchone() is not None
+
+    def mark_rebuilt(self) -> None:
+        with self._transaction() as db:
+            db.execute("DELETE FROM rebuilding")
 
     def mark_unfinished(self, name: ProductName) -> None:
         with self._transaction() as db:
             db.execute("INSERT OR IGNORE INTO unfinished VALUES (?)", (str(name),))
 
-    def mark_finished(self, name: ProductName) -> None:
+    def mark_finished(self, *names: ProductName) -> None:
         with self._transaction() as db:
-            db.execute("DELETE FROM unfinished WHERE name = ?", (str(name),))
+            db.executemany("DELETE FROM unfinished WHERE name = ?", [(str(n),) for n in names])
 
     def unfinished(self) -> list[ProductName]:
         with self._transaction() as db:
@@ -119,6 +106,7 @@ class Catalogue:
 
     def open_queue(self, destination: str, products: Sequence[str]) -> None:
         """Start or resume a destination's queue, and give its refused files another chance."""
+        self._queues[destination] = products
         values = {"destination": destination, "products": f",{','.join(sorted(products))},"}
         with self._transaction() as db:
             # With other products, the whole archive must be looked through again.
@@ -143,10 +131,14 @@ class Catalogue:
     def update_queue(self, destination: str) -> QueueSummary:
         """Queue the files added since the last call, by whatever process."""
         with self._transaction() as db:
+            if not db.execute(
+                "SELECT * FROM destinations WHERE name = ?", (destination,)
+            ).fetchall():
+                self.open_queue(destination, self._queues[destination])  # after a rebuild
             db.execute(
                 """INSERT OR IGNORE INTO deliveries
                 SELECT d.name, f.id, f.stamp, 'waiting', NULL FROM destinations d CROSS JOIN files f
-                WHERE d.name = ? AND f.id > d.last_queued_file_id
+                WHERE d.name = ? AND f.id > d.last_queued_file_id AND NOT f.removed
                 AND instr(d.products, ',' || f.product || ',')""",
                 (destination,),
             )
@@ -183,39 +175,19 @@ class Catalogue:
         with self._transaction() as db:
             _set_state(db, destination, name, "refused", reason)
 
-    def _prepare(self) -> None:
+    def queue_again(self, destination: str, names: Sequence[ProductName]) -> None:
         with self._transaction() as db:
-            (version,) = db.execute("PRAGMA user_version").fetchone()
-            if version > SCHEMA_VERSION:
-                raise CatalogueError(
-                    f"{self._path} has schema version {version}, and this acquisd knows only "
-                    f"{SCHEMA_VERSION}. A newer acquisd wrote it: install that one again."
-                )
-            db.execute("PRAGMA journal_mode = WAL")
-            db.execute("PRAGMA synchronous = FULL")
-            db.execute("PRAGMA foreign_keys = ON")
-            if version == 0:
-                db.executescript(_SCHEMA)
+            db.executemany(
+                """INSERT OR REPLACE INTO deliveries
+                SELECT ?, id, stamp, 'waiting', NULL FROM files WHERE name = ? AND NOT removed""",
+                [(destination, str(name)) for name in names],
+            )
 
     def _one_entry(self, clauses: str, *values: str) -> Entry | None:
         with self._transaction() as db:
             query = f"SELECT name, size_bytes, sha256 FROM files {clauses} LIMIT 1"
             row = db.execute(query, values).fetchone()
-        return Entry(parse_name(row[0]), row[1], row[2]) if row else None
-
-    @contextmanager
-    def _transaction(self) -> Iterator[sqlite3.Connection]:
-        try:
-            with self._lock, self._db:
-                yield self._db
-        except sqlite3.Error as error:
-            raise self._explain(error) from error
-
-    def _explain(self, error: sqlite3.Error) -> CatalogueError:
-        return CatalogueError(
-            f"The catalogue {self._path} cannot be used: {error}. Check that its disk has room "
-            "and that we may write there; if the file is damaged, restore it from a backup."
-        )
+            return Entry(parse_name(row[0]), row[1], row[2]) if row else None
 
 
 def _set_state(

@@ -1,0 +1,58 @@
+"""`acquisd verify`"""
+
+import json
+from collections.abc import Iterator
+from contextlib import closing
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import click
+
+from acquisd.cli.either import config_option, existing_catalogue, load_either, stamp_shift
+from acquisd.cli.span import EARLIEST, LATEST, open_span_options
+from acquisd.errors import AcquisdError
+from acquisd.storage.survey import Span, Survey, survey
+
+
+@click.command("verify")
+@config_option
+@open_span_options
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+def command(path: Path, start: datetime, end: datetime, as_json: bool) -> None:
+    """Check the archive against its checksums, and list the gaps. Exits with 1 on damage."""
+    config = load_either(path)
+    span = Span(
+        None if start == EARLIEST else start, None if end == LATEST else end, stamp_shift(config)
+    )
+    with closing(existing_catalogue(config.data_dir)) as catalogue:
+        catalogue.database.check()
+        found = survey(config.data_dir / "archive", catalogue, span)
+    click.echo(json.dumps(_facts(found), indent=2) if as_json else "\n".join(_lines(found)))
+    if found.damage:
+        raise AcquisdError("The archive is damaged. Restore those files from a destination's copy.")
+
+
+def _facts(found: Survey) -> dict[str, Any]:
+    return {
+        "checked_files": found.checked_files,
+        "removed_files": found.removed_files,
+        "damaged": [{"path": str(path), "fault": fault} for path, fault in found.damage.items()],
+        "uncatalogued": [str(path) for path in found.uncatalogued],
+        "gaps": [
+            vars(gap) | {"start": gap.start.isoformat(), "end": gap.end.isoformat()}
+            for gap in found.gaps
+        ],
+    }
+
+
+def _lines(found: Survey) -> Iterator[str]:
+    yield from (f"{fault}: {path}" for path, fault in found.damage.items())
+    yield from (f"not in the catalogue: {path}" for path in found.uncatalogued)
+    for gap in found.gaps:
+        times = f"from {gap.start:%Y-%m-%dT%H} to {gap.end:%Y-%m-%dT%H}"
+        yield f"gap: {gap.station} {gap.product} {times}"
+    yield (
+        f"Checked: {found.checked_files}. Damaged: {len(found.damage)}. Gaps: {len(found.gaps)}. "
+        f"Deleted by retention: {found.removed_files}."
+    )

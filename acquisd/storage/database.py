@@ -1,0 +1,165 @@
+"""The catalogue's SQLite file: its schema, its transactions, and telling when it is damaged."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from acquisd.errors import AcquisdError, FormatError
+
+_VERSION_1 = """
+CREATE TABLE IF NOT EXISTS files (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,  -- never reused, since destinations count on it
+    name TEXT NOT NULL UNIQUE,
+    station TEXT NOT NULL,
+    product TEXT NOT NULL,
+    stamp TEXT NOT NULL,
+    size_bytes INTEGER NOT NULL,
+    sha256 TEXT NOT NULL,
+    archived_unix_s REAL NOT NULL
+);
+CREATE INDEX IF NOT EXISTS files_by_station ON files (station, product, stamp);
+
+-- Names being written: the only places where a crash can leave the archive ahead of us
+CREATE TABLE IF NOT EXISTS unfinished (name TEXT PRIMARY KEY) WITHOUT ROWID;
+
+CREATE TABLE IF NOT EXISTS destinations (
+    name TEXT PRIMARY KEY,
+    products TEXT NOT NULL,
+    last_queued_file_id INTEGER NOT NULL,
+    last_success_unix_s REAL
+);
+CREATE TABLE IF NOT EXISTS deliveries (
+    destination TEXT NOT NULL,
+    file_id INTEGER NOT NULL REFERENCES files ON DELETE CASCADE,
+    stamp TEXT NOT NULL,  -- the file's, repeated so that one index orders the queue
+    state TEXT NOT NULL,  -- waiting, delivered or refused
+    reason TEXT,
+    PRIMARY KEY (file_id, destination)
+) WITHOUT ROWID;
+CREATE INDEX IF NOT EXISTS queue ON deliveries (destination, state, stamp, file_id);
+"""
+_VERSION_2 = """
+-- Retention has deleted the file. The row stays, so that the name never gets other content.
+ALTER TABLE files ADD COLUMN removed INTEGER NOT NULL DEFAULT 0;
+CREATE INDEX files_by_age ON files (removed, stamp);
+
+-- Has a row until every file that the archive held before this catalogue has been entered
+CREATE TABLE rebuilding (pending INTEGER);
+INSERT INTO rebuilding SELECT 1 WHERE NOT EXISTS (SELECT * FROM files);
+"""
+_UPGRADES = (_VERSION_1, _VERSION_2)
+SCHEMA_VERSION = len(_UPGRADES)
+
+
+class CatalogueError(AcquisdError):
+    pass
+
+
+class DamagedCatalogueError(CatalogueError):
+    pass
+
+
+class Database:
+    """Every method blocks, and may be called from any thread."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.damage: str | None = None
+        self.openings = 0
+        self._lock = threading.RLock()
+        self._connect()
+
+    def close(self) -> None:
+        with self._lock:
+            self._db.close()
+
+    def reopen(self) -> None:
+        with self._lock:
+            self._db.close()
+            self._inode = -1  # so that a failure leaves us stale, and is tried again
+            self._connect()
+            self.damage = None
+
+    def is_stale(self) -> bool:
+        """Whether the file that we opened has been deleted or replaced."""
+        return _inode(self.path) != self._inode
+
+    @contextmanager
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        with self._lock, self._explained():
+            if self.is_stale():
+                raise DamagedCatalogueError(f"{self.path} is lost. The daemon rebuilds it.")
+            with self._db:
+                yield self._db
+
+    def check(self) -> None:
+        """Read every page, on a connection of its own so that nothing waits."""
+        uri = f"{self.path.absolute().as_uri()}?mode=rw"
+        with self._explained(), closing(sqlite3.connect(uri, timeout=30, uri=True)) as db:
+            (verdict,) = db.execute("PRAGMA quick_check(1)").fetchone()
+            if verdict != "ok":
+                raise FormatError(" ".join(verdict.split()))
+
+    def changes_by_others(self) -> int:
+        """A number that moves when another process writes."""
+        with self.transaction() as db:
+            return int(db.execute("PRAGMA data_version").fetchone()[0])
+
+    def _connect(self) -> None:
+        with self._explained():
+            self._db = sqlite3.connect(self.path, timeout=30, check_same_thread=False)
+            try:
+                self._prepare(self._db)
+            except BaseException:
+                self._db.close()
+                raise
+        self._inode = _inode(self.path)
+        self.openings += 1
+
+    def _prepare(self, db: sqlite3.Connection) -> None:
+        (version,) = db.execute("PRAGMA user_version").fetchone()
+        if version > SCHEMA_VERSION:
+            raise CatalogueError(
+                f"{self.path} has schema version {version}, and this acquisd knows only "
+                f"{SCHEMA_VERSION}. A newer acquisd wrote it: install that one again."
+            )
+        db.execute("PRAGMA journal_mode = WAL")
+        db.execute("PRAGMA synchronous = FULL")
+        db.execute("PRAGMA foreign_keys = ON")
+        if steps := "".join(_UPGRADES[version:]):
+            db.executescript(
+                f"BEGIN IMMEDIATE; {steps} PRAGMA user_version = {SCHEMA_VERSION}; COMMIT;"
+            )
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, FormatError) as error:
+            start = f"The catalogue {self.path} cannot be used: {error}."
+            if not _shows_damage(error):
+                raise CatalogueError(
+                    f"{start} Check that its disk has room and that we may write there."
+                ) from error
+            self.damage = f"{start} The daemon sets it aside and rebuilds it from the files."
+            raise DamagedCatalogueError(self.damage) from error
+
+
+def _shows_damage(error: Exception) -> bool:
+    """As against a disk that is full, read-only or busy, which a rebuild would not cure."""
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    signs = ("no such table", "no such column", "Could not decode", "unsupported file format")
+    return (
+        code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+        or isinstance(error, FormatError)
+        or str(error).startswith(signs)
+    )
+
+
+def _inode(path: Path) -> int | None:
+    try:
+        return path.stat().st_ino
+    except FileNotFoundError:
+        return None
