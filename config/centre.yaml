@@ -1,14 +1,18 @@
 # The data centre: a hub with no destinations.
 # Keys that are commented out show their default, or an example where there is none.
 # After a change:  acquisd check -c centre.yaml
-# Every key is explained in docs/delivery.md.
+# Every key is explained in docs/hub.md.
 
 name: centre                   # in MQTT topics; no other hub may have it
 data_dir: /var/lib/acquisd-hub # products are in archive/, faulty files in aside/
 
+# stations: [FKT, SAY]         # whose files are taken; without it, any station's
+relays: [node-hainan]          # the hubs that may deliver stations' files; without it, any
+# igs_names: {FKT: BJFS00CHN}  # where a station's IGS name does not begin with its code
+
 sources:
   - url: mqtts://centre.example.org
-    # username: centre
+    # username: hub            # as in mosquitto/acl
     # password: change-me
     # ca_file: /etc/acquisd/ca.pem   # if the broker's authority is private
   # Files are moved out of a folder. Under systemd, name it in ReadWritePaths=.

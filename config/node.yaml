@@ -1,14 +1,18 @@
 # A node station: takes files from stations, archives them, and relays them to the data centre.
 # Keys that are commented out show their default, or an example where there is none.
 # After a change:  acquisd check -c node.yaml
-# Every key is explained in docs/delivery.md.
+# Every key is explained in docs/hub.md.
 
 name: node-hainan              # in MQTT topics; no other hub may have it
 data_dir: /var/lib/acquisd-hub # products are in archive/, faulty files in aside/
 
+# stations: [FKT, SAY]         # whose files are taken; without it, any station's
+relays: []                     # the hubs that may deliver stations' files; without it, any
+# igs_names: {FKT: BJFS00CHN}  # where a station's IGS name does not begin with its code
+
 sources:
   - url: mqtts://node.example.org
-    # username: node-hainan
+    # username: hub            # as in mosquitto/acl
     # password: change-me
     # ca_file: /etc/acquisd/ca.pem   # if the broker's authority is private
   # Files are moved out of a folder. Under systemd, name it in ReadWritePaths=.
@@ -23,6 +27,9 @@ destinations:
     # password: change-me
     # products: [rinex-hourly, rinex-daily, tec]   # nav may be added
     # receipts: true           # false if the far end is not acquisd
+
+# retention:
+#   product_days: 90           # of delivered files; without it, until space runs short
 
 # monitor:
 #   listen: "127.0.0.1:8080"   # serves /healthz and /api/status

@@ -4,22 +4,48 @@ import hashlib
 import re
 import socket
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from acquisd.config.base import Monitor, ProblemBelow, Section
 from acquisd.config.links import Broker, Destinations, Link, Source
+from acquisd.config.retention import Retention
+from acquisd.formats.names import checked_code, checked_igs_name
 
 # In lower case, so that it is never a station's code
 HUB_NAME = r"[a-z][a-z0-9-]{3,31}"
 
 
+def _checked_hub_name(name: str) -> str:
+    if not re.fullmatch(HUB_NAME, name):
+        raise ValueError(
+            f"{name!r} will not do. Write 4 to 32 lower-case letters, digits and hyphens, "
+            "beginning with a letter, as node-hainan."
+        )
+    return name
+
+
+HubName = Annotated[str, AfterValidator(_checked_hub_name)]
+StationCode = Annotated[str, AfterValidator(checked_code)]
+IgsName = Annotated[str, AfterValidator(checked_igs_name)]
+
+
 class HubConfig(Section):
-    name: str | None = Field(None, description="The hub's name in MQTT topics, unique to it.")
+    name: HubName | None = Field(None, description="The hub's name in MQTT topics, unique to it.")
     data_dir: Path = Field(description="The folder for the archive and its catalogue.")
     sources: list[Source] = Field(description="Where files are taken from.")
+    stations: tuple[StationCode, ...] | None = Field(
+        None, description="The stations whose files are taken. Without it, any station's are."
+    )
+    relays: tuple[HubName, ...] | None = Field(
+        None, description="The hubs that may deliver stations' files. Without it, any hub may."
+    )
+    igs_names: dict[StationCode, IgsName] = Field(
+        {}, description="By station, its rinex.igs_name, if that does not begin with its code."
+    )
     destinations: Destinations = Field([], description="Where files are relayed to.")
+    retention: Retention = Field(Retention(), description="How long files are kept.")
     monitor: Monitor = Field(Monitor(), description="The HTTP status server.")
 
     @property
@@ -28,15 +54,12 @@ class HubConfig(Section):
         place = f"{socket.gethostname()}:{self.data_dir.absolute()}"
         return self.name or f"hub-{hashlib.sha256(place.encode()).hexdigest()[:8]}"
 
-    @field_validator("name")
+    @field_validator("igs_names")
     @classmethod
-    def _fits_in_topics(cls, name: str | None) -> str | None:
-        if name is not None and not re.fullmatch(HUB_NAME, name):
-            raise ValueError(
-                f"{name!r} will not do. Write 4 to 32 lower-case letters, digits and hyphens, "
-                "beginning with a letter, as node-hainan."
-            )
-        return name
+    def _have_one_owner(cls, names: dict[str, str]) -> dict[str, str]:
+        if len(set(names.values())) < len(names):
+            raise ValueError("Two stations have the same IGS name. Give each its own.")
+        return names
 
     @model_validator(mode="after")
     def _sources_are_sound(self) -> Self:
@@ -44,14 +67,16 @@ class HubConfig(Section):
             raise ProblemBelow(("sources",), "A hub needs a source. Add a broker or a folder.")
         places = [_place(source) for source in self.sources]
         outputs = [_place(destination) for destination in self.destinations]
-        archive = (self.data_dir / "archive").resolve()
+        own = [(self.data_dir / name).resolve() for name in ("archive", "aside", "transfers")]
         for index, place in enumerate(places):
             if place in places[:index]:
                 message = "This source is listed twice. Remove one."
             elif isinstance(place, Path) and place in outputs:
                 message = "This is also a destination, so relays would come back. Change one."
-            elif isinstance(place, Path) and place.is_relative_to(archive):
-                message = "A hub empties its sources, and this is its archive. Use another folder."
+            elif isinstance(place, Path) and (
+                place == self.data_dir.resolve() or any(map(place.is_relative_to, own))
+            ):
+                message = "A hub empties its sources, and it keeps files here. Use another folder."
             else:
                 continue
             raise ProblemBelow(("sources", index, "url"), message)

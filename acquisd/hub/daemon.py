@@ -7,8 +7,11 @@ from dataclasses import asdict
 from typing import Any
 
 from acquisd.config.hub import HubConfig
+from acquisd.delivery.housekeeping import Housekeeper
 from acquisd.delivery.outbox import Outbox
 from acquisd.delivery.tasks import run_together
+from acquisd.delivery.transport import describe
+from acquisd.hub.admission import Admission
 from acquisd.hub.folder_source import FolderSource
 from acquisd.hub.intake import Intake
 from acquisd.hub.mqtt_source import MqttSource
@@ -17,19 +20,22 @@ from acquisd.monitor.http import serve_status
 from acquisd.monitor.service import notify_alive, notify_ready
 from acquisd.storage.archive import Archive
 from acquisd.storage.catalogue import CatalogueError
+from acquisd.storage.data_folder import claimed
 from acquisd.version import VERSION
 
 HEARTBEAT_S = 5
+ALARM_CHECK_S = 1
 EXPIRY_CHECK_S = 3600
 
 
 async def run_hub(config: HubConfig) -> None:
     """Runs until cancelled."""
-    archive = await asyncio.to_thread(Archive, config.data_dir)
-    try:
-        await Hub(config, archive).run()
-    finally:
-        await asyncio.to_thread(archive.close)
+    with claimed(config.data_dir):
+        archive = await asyncio.to_thread(Archive, config.data_dir)
+        try:
+            await Hub(config, archive).run()
+        finally:
+            await asyncio.to_thread(archive.close)
 
 
 class Hub:
@@ -40,17 +46,29 @@ class Hub:
         self._last_file: str | None = None
         self._loop = asyncio.get_running_loop()
         self._outbox = Outbox(archive, config.destinations, self._name)
-        self._intake = Intake(archive, lambda: self._loop.call_soon_threadsafe(self._outbox.wake))
-        self._transfers = Transfers(config.data_dir / "transfers", self._intake)
+        names = [destination.name for destination in config.destinations]
+        self._housekeeper = Housekeeper(
+            archive, config.data_dir, config.retention, names, on_change=self._outbox.wake
+        )
+        self._admission = Admission(config)
+        self._alarm: str | None = None
+        self._intake = Intake(
+            archive, self._admission, lambda: self._loop.call_soon_threadsafe(self._outbox.wake)
+        )
+        scratch = config.data_dir / "transfers"
+        self._transfers = Transfers(scratch, self._intake)
+        is_node = bool(config.destinations)
         self._sources: list[FolderSource | MqttSource] = [
-            FolderSource(source, self._intake)
+            FolderSource(source, self._intake, scratch / f".source-{index}")
             if source.scheme == "file"
-            else MqttSource(source, self._transfers, self._name, bool(config.destinations))
-            for source in config.sources
+            else MqttSource(source, self._admission, self._transfers, self._name, is_node)
+            for index, source in enumerate(config.sources)
         ]
 
     async def run(self) -> None:
+        await self._read_alarm()  # first, so that a restart never shows a moment's health
         jobs: list[Awaitable[None]] = [source.run() for source in self._sources]
+        jobs += [self._watch_aside(), self._housekeeper.run()]
         if listen := self._config.monitor.listen:
             jobs.append(serve_status(listen, self.status))
         notify_ready()
@@ -60,11 +78,15 @@ class Hub:
         destinations = self._outbox.status()
         problems = [source.problem.text for source in self._sources if source.problem.text]
         problems += [f"{d.name}: {d.problem}" for d in destinations if d.problem]
+        problems += [self._alarm] if self._alarm else []
+        problems += self._housekeeper.problems
+        warnings = [w for s in self._sources if isinstance(s, MqttSource) for w in s.warnings()]
         return {
             "hub": self._name,
             "version": VERSION,
             "healthy": not problems,
             "problems": problems,
+            "warnings": [*self._housekeeper.warnings, *warnings],
             "last_file": self._last_file,
             "files_since_start": dict(self._intake.counts),
             "sources": [{"url": s.url, "problem": s.problem.text} for s in self._sources],
@@ -83,8 +105,20 @@ class Hub:
             notify_alive(" ".join(status["problems"]) or f"Last file: {self._last_file or 'none'}")
             await asyncio.sleep(HEARTBEAT_S)
 
+    async def _watch_aside(self) -> None:
+        while True:
+            await asyncio.sleep(ALARM_CHECK_S)
+            await self._read_alarm()
+
+    async def _read_alarm(self) -> None:
+        try:
+            self._alarm = await asyncio.to_thread(self._intake.aside.alarm)
+        except OSError as error:
+            self._alarm = describe(error)
+
     async def _expire_transfers(self) -> None:
         while True:
+            self._admission.forget_idle()
             with suppress(OSError):  # the sources report a disk that fails
                 await asyncio.to_thread(self._transfers.expire)
             await asyncio.sleep(EXPIRY_CHECK_S)

@@ -14,6 +14,7 @@ from acquisd.delivery.tasks import Problem, Worker
 from acquisd.delivery.transport import LinkError, describe
 from acquisd.errors import FormatError
 from acquisd.hub.checks import check_size
+from acquisd.hub.inbox_file import Signature, copy_unchanged, has_writer, signature_of
 from acquisd.hub.intake import Intake
 from acquisd.storage import durable
 from acquisd.storage.catalogue import CatalogueError
@@ -25,21 +26,21 @@ SCAN_TIMEOUT_S = 600
 RETRY_S = 10
 TEMPORARY_ENDINGS = (".part", ".filepart", ".tmp")
 
-# Inode, size and time of change: the same for as long as nobody writes to the file
-Signature = tuple[int, int, int]
-
 
 @dataclass
 class _Sighting:
     signature: Signature
     due_s: float
+    give_up_s: float
     was_faulty: bool = False
     is_kept: bool = False  # in the archive or aside, so that only its removal is left
     problem: str | None = None
 
 
 class FolderSource:
-    def __init__(self, source: Source, intake: Intake) -> None:
+    def __init__(self, source: Source, intake: Intake, copy: Path) -> None:
+        """Each file is checked and stored from `copy`, where no uploader can change it."""
+        self._copy = copy
         self.url = source.url
         self.problem = Problem("source", source.url)
         self._source = source
@@ -72,7 +73,9 @@ class FolderSource:
             except (FormatError, CatalogueError, OSError) as error:
                 sighting.due_s = time.monotonic() + RETRY_S
                 if path.exists():
-                    sighting.problem = f"{path.name} is stuck in {path.parent}. {describe(error)}"
+                    # A name may hold bytes that are not text.
+                    text = f"{path.name!r} is stuck in {path.parent}. {describe(error)}"
+                    sighting.problem = text.encode(errors="replace").decode()
         return min((s.problem for s in self._sightings.values() if s.problem), default=None)
 
     def _look(self) -> None:
@@ -85,38 +88,42 @@ class FolderSource:
                     continue
                 path = Path(item.path)
                 with suppress(FileNotFoundError):
-                    signature = _signature(path)
+                    signature = signature_of(path.lstat())
                     sighting = self._sightings.get(path)
                     if sighting is None or sighting.signature != signature:
-                        sighting = _Sighting(signature, time.monotonic() + self._source.settle_time)
+                        now_s, source = time.monotonic(), self._source
+                        sighting = _Sighting(
+                            signature, now_s + source.settle_time, now_s + source.give_up_time
+                        )
                     sightings[path] = sighting
         self._sightings = sightings
 
     def _take(self, path: Path, sighting: _Sighting) -> None:
         if not sighting.is_kept:
-            sighting.is_kept = self._keep(path, sighting)
-        if sighting.is_kept and _signature(path) == sighting.signature:
+            try:
+                sighting.is_kept = self._keep(path, sighting)
+            finally:
+                with suppress(OSError):
+                    durable.remove(self._copy)
+        if sighting.is_kept and signature_of(path.lstat()) == sighting.signature:
             durable.remove(path)
 
     def _keep(self, path: Path, sighting: _Sighting) -> bool:
-        check_size(path.stat().st_size)
+        check_size(path.lstat().st_size)
+        # Not for ever: network shares may claim a writer for every file.
+        if time.monotonic() < sighting.give_up_s and has_writer(path):
+            return False
+        if not copy_unchanged(path, sighting.signature, self._copy):
+            return False
         try:
-            name = self._intake.check(path.name, path)
+            name = self._intake.check(path.name, self._copy)
         except FormatError as fault:
             if not sighting.was_faulty:
                 # An upload that has stalled looks just the same.
                 log.info("waiting in case a file is unfinished", file=str(path), fault=str(fault))
-                sighting.was_faulty = True
-                sighting.due_s += self._source.give_up_time - self._source.settle_time
+                sighting.was_faulty, sighting.due_s = True, sighting.give_up_s
                 return False
-            self._intake.reject(path.name, path, fault)
-            return True
-        if _signature(path) != sighting.signature:
-            return False
-        self._intake.store(name, path)
+            self._intake.reject(path.name, self._copy, fault)
+        else:
+            self._intake.store(name, self._copy)
         return True
-
-
-def _signature(path: Path) -> Signature:
-    status = path.lstat()
-    return status.st_ino, status.st_size, status.st_ctime_ns

@@ -1,5 +1,6 @@
 """The one way into a hub's archive, from whatever source."""
 
+import threading
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
@@ -8,8 +9,10 @@ import structlog
 
 from acquisd.errors import FormatError
 from acquisd.formats.names import ProductName, parse_name
+from acquisd.hub.admission import Admission
+from acquisd.hub.aside import Aside
 from acquisd.hub.checks import check_content
-from acquisd.storage.archive import Archive, Outcome, read_chunks
+from acquisd.storage.archive import CONFLICT_REASON, Archive, Outcome, file_sha256, read_chunks
 
 log = structlog.get_logger()
 
@@ -17,25 +20,40 @@ log = structlog.get_logger()
 class Intake:
     """Its methods block: call them, and expect `on_new_file`, in a worker thread."""
 
-    def __init__(self, archive: Archive, on_new_file: Callable[[], object]) -> None:
+    def __init__(
+        self, archive: Archive, admission: Admission, on_new_file: Callable[[], object]
+    ) -> None:
         self.archive = archive
+        self.aside = Aside(archive)
+        self._admission = admission
+        self._storing = threading.Lock()
         self.counts = Counter(new=0, duplicate=0, conflict=0, malformed=0)
         self._on_new_file = on_new_file
 
     def check(self, claimed_name: str, path: Path) -> ProductName:
         """Raises FormatError with the reason why the file cannot be stored."""
         name = parse_name(claimed_name)
+        self._admission.check_station(name)
         check_content(name, path)
         return name
 
     def store(self, name: ProductName, path: Path) -> Outcome:
-        outcome = self.archive.publish(name, read_chunks(path))
-        self.counts[outcome.value] += 1
+        """Like `reject`, raises AsideFullError if the file is kept nowhere."""
+        with self._storing:
+            known = self.archive.catalogue.find(name) if self.archive.has(name) else None
+            if known and known.sha256 != file_sha256(path):
+                # The archive would set it aside too, but without a limit.
+                self.aside.keep(str(name), path, CONFLICT_REASON)
+                outcome = Outcome.CONFLICT
+            else:
+                outcome = self.archive.publish(name, read_chunks(path))
+            self.counts[outcome.value] += 1
         if outcome is Outcome.NEW:
             log.info("file archived", file=str(name))
             self._on_new_file()
         return outcome
 
     def reject(self, claimed_name: str, path: Path, fault: FormatError) -> None:
-        self.archive.set_aside(claimed_name, path, str(fault))
-        self.counts["malformed"] += 1
+        with self._storing:
+            self.aside.keep(claimed_name, path, str(fault))
+            self.counts["malformed"] += 1

@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+import time
 from contextlib import suppress
 
 import structlog
@@ -13,24 +14,43 @@ from acquisd.delivery.messages import ANY_HUB, PARTY, Head, Presence, Reply, Top
 from acquisd.delivery.tasks import Backoff, Problem
 from acquisd.delivery.transport import LinkError, describe
 from acquisd.errors import FormatError
+from acquisd.formats.names import parse_name
+from acquisd.hub.admission import Admission, NotNowError
 from acquisd.hub.transfers import Answer, Transfers
 from acquisd.storage.catalogue import CatalogueError
 
 log = structlog.get_logger()
 
+# Each sender is complained of once in this time, and only so many, so that none floods the log.
+COMPLAINT_S = 600
+MAX_COMPLAINTS = 50
+
 
 class MqttSource:
-    def __init__(self, source: Source, transfers: Transfers, hub_name: str, relays: bool) -> None:
+    def __init__(
+        self,
+        source: Source,
+        admission: Admission,
+        transfers: Transfers,
+        hub_name: str,
+        relays: bool,
+    ) -> None:
         self.url = source.url
         self.problem = Problem("source", source.url)
         self._source = source
+        self._admission = admission
         self._transfers = transfers
         self._name = hub_name
         self._relays = relays
         self._topics = Topics(source.broker.topic_root)
         # The relaying hubs that listen here. Kept over a reconnection: brokers may forget.
         self._nodes = {hub_name} if relays else set()
-        self._last_complaint = ""
+        self._complaints: dict[str, tuple[float, str]] = {}  # when and why, by sender
+
+    def warnings(self) -> list[str]:
+        """Who was lately turned away, and why."""
+        self._forget_old_complaints()
+        return [f"Not taken from {s}: {reason}" for s, (_, reason) in self._complaints.items()]
 
     async def run(self) -> None:
         backoff = Backoff()
@@ -93,24 +113,41 @@ class MqttSource:
         except FormatError as fault:
             self._complain(sender, str(fault))
             return None
+        answer = await self._answer(sender, head, data)
+        if answer.reason:
+            self._complain(sender, answer.reason)
+        elif head.request is None and answer.state == "send" and answer.offset < head.offset:
+            self._complain(sender, f"A chunk of {head.name} was lost. Turn receipts on.")
+        if head.request is None:
+            return None
+        return Reply(request=head.request, sha256=head.sha256, hub=self._name, **answer._asdict())
+
+    async def _answer(self, sender: str, head: Head, data: bytes) -> Answer:
+        try:
+            name = parse_name(head.name)
+            self._admission.admit(sender, name, len(data))
+        except FormatError as fault:
+            return Answer("refused", reason=str(fault))
+        except NotNowError as hindrance:
+            return Answer("failed", reason=str(hindrance))
         try:
             answer = await asyncio.to_thread(self._transfers.take, sender, head, data)
         except (OSError, CatalogueError) as error:
             self.problem.report(describe(error))
             # Without the path, which differs for each file and is not the sender's business.
-            answer = Answer("failed", reason="It cannot write to its disk. See its log.")
-        else:
-            if answer.state == "stored":
-                self.problem.clear()
-            elif answer.reason:
-                self._complain(sender, answer.reason)
-            elif head.request is None and answer.offset < head.offset:
-                self._complain(sender, f"A chunk of {head.name} was lost. Turn receipts on.")
-        if head.request is None:
-            return None
-        return Reply(request=head.request, sha256=head.sha256, hub=self._name, **answer._asdict())
+            return Answer("failed", reason="It cannot write to its disk. See its log.")
+        if data and answer.state != "send":
+            self._admission.count_file(sender, name)
+        if answer.state == "stored":
+            self.problem.clear()
+        return answer
 
     def _complain(self, sender: str, reason: str) -> None:
-        if reason != self._last_complaint:
+        self._forget_old_complaints()
+        if sender not in self._complaints and len(self._complaints) < MAX_COMPLAINTS:
+            self._complaints[sender] = (time.monotonic(), reason)
             log.warning("not taken", sender=sender, reason=reason)
-        self._last_complaint = reason
+
+    def _forget_old_complaints(self) -> None:
+        since_s = time.monotonic() - COMPLAINT_S
+        self._complaints = {s: c for s, c in self._complaints.items() if c[0] > since_s}

@@ -160,6 +160,7 @@ def test_example_is_valid_with_its_commented_keys_switched_on(read):
 
 @pytest.mark.parametrize("model", [StationConfig, HubConfig])
 def test_manual_names_every_key(model):
-    manual = (PROJECT / "docs/configuration.md").read_text()
+    pages = ["configuration.md", *(["hub.md"] if model is HubConfig else [])]
+    manual = "".join((PROJECT / "docs" / page).read_text() for page in pages)
     named = {word for key in re.findall(r"`([\w.]+)`", manual) for word in key.split(".")}
     assert {keys[-1] for keys in all_keys(model)} <= named
