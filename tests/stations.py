@@ -1,5 +1,6 @@
 """A real `acquisd run` process, and the streams to feed it."""
 
+import gzip
 import json
 import os
 import subprocess
@@ -10,6 +11,7 @@ from functools import cache
 
 import yaml
 
+import acquisd
 from simulators.scenario import Scenario
 from simulators.stream import stream
 from tests import needs
@@ -28,6 +30,10 @@ def archived(data_dir):
     """Each published file's content, by name."""
     paths = (data_dir / "archive").rglob("[!.]*")
     return {path.name: path.read_bytes() for path in paths if path.is_file()}
+
+
+def _unpacked(path):
+    return gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
 
 
 class StationProcess:
@@ -76,10 +82,19 @@ class StationProcess:
 
     def journal(self):
         try:
-            paths = sorted((self.data_dir / "raw").glob("*.raw"))
-            return b"".join(path.read_bytes() for path in paths)
+            paths = (self.data_dir / "raw").glob("[0-9]*.raw*")
+            # While a file is being packed it is there twice.
+            by_name = {path.name.removesuffix(".gz"): path for path in paths}
+            return b"".join(_unpacked(by_name[name]) for name in sorted(by_name))
         except FileNotFoundError:  # renamed since it was listed
             return self.journal()
+
+    def converted(self, data):
+        """What `acquisd convert` makes of these bytes with the station's settings, by name."""
+        path = self.config.with_name("bytes")
+        path.write_bytes(data)
+        paths = acquisd.convert(path, path.with_name("converted"), config=self.config)
+        return {path.name: path.read_bytes() for path in paths}
 
     def get(self, route):
         """The status code and the text, once the server is up."""

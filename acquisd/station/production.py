@@ -20,6 +20,7 @@ from acquisd.station.recorder import Recorder
 from acquisd.station.settings import Settings
 from acquisd.storage.archive import Archive
 from acquisd.storage.catalogue import CatalogueError
+from acquisd.storage.journal import Place
 
 log = structlog.get_logger()
 
@@ -96,17 +97,20 @@ class Production:
     async def _catch_up(self) -> Processor:
         processor = self.processor = self.processor or await self._in_thread(self._make_processor)
         state, epochs = processor.state, processor.state.epochs
-        while await self._in_thread(lambda: self._step(processor)):
+        # Only as far as now: a pipeline that never drew level would never name the journal's
+        # hour, and would take the receiver for silent.
+        end = self._recorder.end
+        while await self._in_thread(lambda: self._step(processor, end)):
             self._on_turn()
         if state.epochs > epochs:
             self.last_epoch_s = time.monotonic()
             self._recorder.set_hour(to_calendar(span_start(state.last_ns, HOUR_NS)))
         return processor
 
-    def _step(self, processor: Processor) -> bool:
+    def _step(self, processor: Processor, end: Place) -> bool:
         state = processor.state
         epochs, last_ns = state.epochs, state.last_ns
-        had_bytes = processor.step(self._recorder.end)
+        had_bytes = processor.step(end)
         span_ns = state.last_ns - last_ns
         if self.lost_epochs.note(state.epochs - epochs, span_ns, state.timeline.step_ns):
             self.last_loss_s = time.monotonic()

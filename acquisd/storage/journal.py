@@ -107,7 +107,8 @@ class Journal:
 
     def begin_file(self, hour: datetime | None) -> None:
         self.sync()
-        if self.end.offset_bytes:
+        # A crash can leave an empty file, which would hide another with the same number.
+        if self.end.offset_bytes or self._path.exists():
             self.end = Place(self.end.number + 1, 0)
         self.hour, self._is_listed = hour, False
 
