@@ -21,9 +21,10 @@ from acquisd.monitor.http import serve_status
 from acquisd.monitor.service import notify_alive, notify_ready
 from acquisd.station.configured import settings_of
 from acquisd.station.link import Link
-from acquisd.station.processor import Checkpoint, checkpoint_path, load_checkpoint
+from acquisd.station.processor import checkpoint_path, load_checkpoint
 from acquisd.station.production import Production
 from acquisd.station.recorder import Recorder
+from acquisd.station.replay import Checkpoint
 from acquisd.storage import checkpoint
 from acquisd.storage.archive import Archive
 from acquisd.storage.data_folder import claimed

@@ -68,6 +68,7 @@ class Database:
         self.path = path
         self.damage: str | None = None
         self.openings = 0
+        self._inode: int | None = None
         self._lock = threading.RLock()
         self._connect()
 
