@@ -108,9 +108,9 @@ class RinexProducts:
         publish_weather(last_ns, knowledge, self._settings, self._output)
 
     def sync(self) -> None:
+        """Their names are synced with the checkpoint's, in the same folder."""
         for hour in self._state.spooled():
             durable.sync(self._folder / hour.file_name)
-        durable.sync(self._folder)
 
     def discard_unused(self) -> None:
         """Only once no saved state needs them."""

@@ -237,3 +237,15 @@ def test_damage_is_reported_only_where_novatel_edie_refuses_a_log(name, damaged,
     assert data.count(b"\xaa\x44\x12\x1c") - accepted - cut_at_the_end == damaged
     counts = [int(text.split()[0]) for text in products(f"novatel/{name}")[2] if "damaged" in text]
     assert sum(counts) == damaged
+
+
+@pytest.mark.parametrize("name", EPOCHS)
+def test_every_system_of_convbins_version_3_is_in_ours(name, tmp_path):
+    files, _ = converted(
+        capture(name), tmp_path, rinex_version="3.05", interval_s=0, products="rinex-daily"
+    )
+    [ours] = (tmp_path / "out" / file for file in files)
+    theirs, _ = convbin(tmp_path / "stream", name, "3.04")
+    command = [sys.executable, shared("tools/check_rinex.py"), ours, "--against", theirs]
+    report = subprocess.run(command, capture_output=True, text=True).stdout
+    assert report.endswith(f" 0 missing, 0 different\n{EPOCHS[name]} epochs, no fault\n")

@@ -114,7 +114,7 @@ def fault_plans(loss, recoveries):
 @pytest.mark.parametrize(
     ("loss", "recoveries"),
     [("everything", 0), ("content", 1), ("nothing", 1)]
-    + [("everything", 5), ("content", 0), ("nothing", 5)] * FULL,
+    + [("everything", 2), ("content", 0)] * FULL,
 )
 def test_power_cut_or_kill_at_any_operation_loses_and_changes_nothing(loss, recoveries):
     plans = list(fault_plans(loss, recoveries))

@@ -31,7 +31,7 @@ def test_changed_files_are_reissued_and_delivered_while_the_daemon_runs(tmp_path
         device.send(b"".join(epochs()))
         wait_for(lambda: (station.data_dir / "state/days/20250322.npz").exists(), "the new day")
         before = station.files()
-        assert run("--from", "2025-03-21", "--to", "2025-03-22") == (0, [])
+        assert run("--from", "2025-03-21") == (0, [])
         assert run("--from", "2025-03-22")[0] == 1, "the open hour is the daemon's"
 
         station.settings["station"]["observer"] = "FKT staff"
