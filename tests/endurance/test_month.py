@@ -47,6 +47,8 @@ class HostClock:
             "FAKETIME_TIMESTAMP_FILE": str(path),
             "FAKETIME_CACHE_DURATION": "1",
             "FAKETIME_DONT_FAKE_MONOTONIC": "1",
+            # This work-around makes threads spin for the interpreter's lock.
+            "FAKETIME_FORCE_MONOTONIC_FIX": "0",
             "NO_FAKE_STAT": "1",
         }
         self.step_to(0)
@@ -128,7 +130,7 @@ def look(station, last_epoch, folder):
     wait_for_epoch(station, last_epoch)
     descriptors = []
     for _ in range(10):  # the least, since a file or a request may be open for a moment
-        descriptors.append(len(os.listdir(f"/proc/{station.process.pid}/fd")))
+        descriptors.append(len(list(Path(f"/proc/{station.process.pid}/fd").iterdir())))
         time.sleep(0.03)
     figures = {
         "memory_kb": proc_number(station, "status", "VmRSS"),
