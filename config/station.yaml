@@ -49,7 +49,9 @@ data_dir: /var/lib/acquisd     # the journal is in raw/, the products in archive
 # Under systemd, a file:// folder must be named in ReadWritePaths=: see docs/install.md.
 # destinations:
 #   - {name: node, url: "mqtts://node.example.org"}
-#   - {name: copy, url: "file:///mnt/share"}
+#   - {name: copy, url: "ftps://centre.example.org/gps",     # or ftp://, sftp://, file:///mnt/share
+#      username: fkt, password_from: "credential:centre",    # or file:PATH, env:VARIABLE
+#      subfolder: "{station}/{year}/{doy}", products: [rinex-daily, tec], max_kbit_per_s: 256}
 
 # monitor:
 #   listen: "127.0.0.1:8080"   # serves /healthz and /api/status

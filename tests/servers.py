@@ -2,29 +2,25 @@
 
 import getpass
 import json
+import os
+import signal
 import socket
 import subprocess
+from contextlib import suppress
+from pathlib import Path
 
 from acquisd.formats.names import parse_name
 from tests import needs
 
 
-class Mosquitto:
-    """Keeps its port, and forgets everything else, when it is stopped and started again."""
+class Server:
+    """Keeps its port when it is stopped and started again. A subclass sets `_command`."""
 
-    def __init__(self, folder, settings="allow_anonymous true"):
+    def __init__(self, folder):
         self.port = needs.free_port()
-        self.url = f"mqtt://127.0.0.1:{self.port}"
-        self._program = needs.program("mosquitto")
         self._process = None
         folder.mkdir(parents=True, exist_ok=True)
-        self._log = folder / "mosquitto.log"
-        self._config = folder / "mosquitto.conf"
-        # Started by root, it would become a user that cannot read the test's files.
-        self._config.write_text(
-            f"user {getpass.getuser()}\nset_tcp_nodelay true\n"
-            f"listener {self.port} 127.0.0.1\n{settings}\n"
-        )
+        self._log = folder / "server.log"
 
     def __enter__(self):
         self.start()
@@ -35,13 +31,12 @@ class Mosquitto:
 
     def start(self):
         with self._log.open("a") as log:
-            command = [self._program, "-c", self._config]
-            self._process = subprocess.Popen(command, stdout=log, stderr=log)
-        needs.wait_for(self._is_listening, "Mosquitto to listen")
+            self._process = subprocess.Popen(self._command, stdout=log, stderr=log)
+        needs.wait_for(self._is_listening, f"{type(self).__name__} to listen")
 
     def stop(self):
         if self._process:
-            self._process.kill()
+            self._signal(signal.SIGKILL)
             self._process.wait()
             self._process = None
 
@@ -49,10 +44,58 @@ class Mosquitto:
         self.stop()
         self.start()
 
+    def hang(self):
+        """The kernel still accepts connections, but nothing answers them."""
+        self._signal(signal.SIGSTOP)
+
+    def _signal(self, number):
+        for pid in _family(self._process.pid):
+            with suppress(ProcessLookupError):
+                os.kill(pid, number)
+
     def _is_listening(self):
         assert self._process.poll() is None, self._log.read_text()
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+
+class Mosquitto(Server):
+    """Forgets everything when it is stopped."""
+
+    def __init__(self, folder, settings="allow_anonymous true"):
+        super().__init__(folder)
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        config = folder / "mosquitto.conf"
+        # Started by root, it would become a user that cannot read the test's files.
+        config.write_text(
+            f"user {getpass.getuser()}\nset_tcp_nodelay true\n"
+            f"listener {self.port} 127.0.0.1\n{settings}\n"
+        )
+        self._command = [needs.program("mosquitto"), "-c", config]
+
+
+def _family(pid):
+    """A process and its descendants: sshd's leave its process group."""
+    parents = {}
+    for stat in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            parents[int(stat.name)] = int(
+                (stat / "stat").read_bytes().rpartition(b")")[2].split()[1]
+            )
+    family = [pid]
+    for member in family:
+        family.extend(child for child, parent in parents.items() if parent == member)
+    return family
+
+
+def make_certificate(folder):
+    """A key, and a self-signed certificate for 127.0.0.1."""
+    key, certificate = folder / "key.pem", folder / "certificate.pem"
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
+    request += " -addext subjectAltName=IP:127.0.0.1"
+    openssl = [needs.program("openssl"), *request.split(), "-keyout", key, "-out", certificate]
+    subprocess.run(openssl, check=True, capture_output=True)
+    return key, certificate
 
 
 class HubProcess:

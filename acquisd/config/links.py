@@ -1,17 +1,30 @@
 """Where files go to, and where they come from."""
 
 import re
-from pathlib import Path
-from typing import Annotated, NamedTuple, Self
+from importlib.util import find_spec
+from pathlib import Path, PurePosixPath
+from typing import Annotated, ClassVar, NamedTuple, Self
 from urllib.parse import unquote, urlsplit
 
 from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
 
 from acquisd.config.base import ProblemBelow, Section, one_of
-from acquisd.formats.names import MERIDIAN_PRODUCTS, SENDABLE_PRODUCTS
+from acquisd.config.secrets import SecretPlace
+from acquisd.formats.names import MERIDIAN_PRODUCTS, SENDABLE_PRODUCTS, ProductName
 
 DEFAULT_TOPIC_ROOT = "acquisd"
-_MQTT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_PORTS = {"mqtt": 1883, "mqtts": 8883, "ftp": 21, "ftps": 21, "sftp": 22}
+_MQTT = ("mqtt", "mqtts")
+# The keys that only some kinds of URL can use
+_SCHEMES_OF_KEY = {
+    "username": tuple(_PORTS),
+    "ca_file": ("mqtts", "ftps"),
+    "known_hosts": ("sftp",),
+    "key_from": ("sftp",),
+    "subfolder": ("file", "ftp", "ftps", "sftp"),
+}
+_DATE_FIELDS = {"year": "%Y", "yy": "%y", "month": "%m", "day": "%d", "doy": "%j", "hour": "%H"}
+_FIELDS = ("station", "product", "archive", *_DATE_FIELDS)
 _WORD = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,31}"
 
 
@@ -24,9 +37,12 @@ class Broker(NamedTuple):
 class Link(Section):
     """What a destination and a source share."""
 
-    url: str = Field(description="mqtts://host, mqtt://host or file:///folder.")
-    username: str | None = Field(None, description="The account at the broker.")
+    SCHEMES: ClassVar[tuple[str, ...]] = (*_MQTT, "file")
+
+    url: str = Field(description="Such as mqtts://host or file:///folder.")
+    username: str | None = Field(None, description="The account at the server.")
     password: SecretStr | None = Field(None, description="The account's password.")
+    password_from: SecretPlace | None = Field(None, description="Where the password is kept.")
     ca_file: Path | None = Field(None, description="Authorities to trust instead of the system's.")
 
     @property
@@ -39,6 +55,11 @@ class Link(Section):
         return Path(unquote(urlsplit(self.url).path))
 
     @property
+    def address(self) -> tuple[str, int]:
+        """The host and the port, for any but a file:// link."""
+        return _parse_address(self.url)
+
+    @property
     def broker(self) -> Broker:
         """For an mqtt:// or mqtts:// link."""
         return _parse_broker(self.url)
@@ -47,15 +68,26 @@ class Link(Section):
     @classmethod
     def _check_url(cls, url: str) -> str:
         # No message repeats the URL, which may hold a password.
-        parts = urlsplit(url)
-        if "@" in parts.netloc:
+        try:
+            parts = urlsplit(url)
+        except ValueError:
+            raise ValueError("This is not a URL. Check its brackets and punctuation.") from None
+        # A slash in a password pushes the @ into the path.
+        if "@" in (parts.netloc if parts.scheme == "file" else url):
             raise ValueError("A URL is shown in logs. Move the account to username and password.")
         if parts.query or parts.fragment:
             raise ValueError("A URL takes no options. In a folder's name, write ? %3F and # %23.")
-        if parts.scheme in _MQTT_PORTS:
-            _parse_broker(url)
+        if parts.scheme not in cls.SCHEMES:
+            raise ValueError(f"The URL must begin with {_either(cls.SCHEMES)}.")
+        if not unquote(parts.path).isprintable():
+            raise ValueError("The path holds a control character. Remove it.")
+        if parts.scheme in _MQTT:
+            if not re.fullmatch(rf"{_WORD}(/{_WORD})*", _parse_broker(url).topic_root):
+                raise ValueError(
+                    "The path is the root of the topics. Use letters, digits, _, . and -."
+                )
         elif parts.scheme != "file":
-            raise ValueError("The URL must begin with mqtt://, mqtts:// or file://.")
+            _parse_address(url)
         elif parts.netloc or not parts.path.startswith("/"):
             raise ValueError("A folder needs three slashes and its full path: file:///mnt/share.")
         return url
@@ -69,21 +101,65 @@ class Link(Section):
 
     @model_validator(mode="after")
     def _check_settings_apply(self) -> Self:
-        if self.ca_file and self.scheme != "mqtts":
-            raise ProblemBelow(("ca_file",), "This is for TLS only. Use mqtts://, or remove it.")
-        if self.password and not self.username:
-            raise ProblemBelow(("password",), "A password needs a username. Add one.")
-        if self.username and self.scheme == "file":
-            raise ProblemBelow(("username",), "A folder has no account. Remove this.")
+        for key, schemes in _SCHEMES_OF_KEY.items():
+            if getattr(self, key, None) and self.scheme not in schemes:
+                raise ProblemBelow((key,), f"This is only for {_either(schemes)}. Remove it.")
+        if self.password and self.password_from:
+            raise ProblemBelow(("password",), "There is also password_from. Keep one of the two.")
+        for key in ("password", "password_from"):
+            if getattr(self, key) and not self.username:
+                raise ProblemBelow((key,), "A password needs a username. Add one.")
         return self
 
 
 class Destination(Link):
+    SCHEMES = (*_PORTS, "file")
+
     name: str = Field(description="Names its queue: under a new name, everything is sent again.")
     products: tuple[Annotated[str, one_of(SENDABLE_PRODUCTS)], ...] = Field(
         MERIDIAN_PRODUCTS, description="The kinds of file to send."
     )
     receipts: bool = Field(True, description="Over MQTT, whether to wait for a hub's receipt.")
+    subfolder: str = Field("", description="A template for the folders below the URL's.")
+    max_kbit_per_s: float | None = Field(None, ge=1, description="A cap on the bandwidth used.")
+    known_hosts: Path | None = Field(None, description="For SFTP, the file with the host's key.")
+    key_from: SecretPlace | None = Field(None, description="For SFTP, where our private key is.")
+
+    def place_of(self, name: ProductName) -> PurePosixPath:
+        """Where a file belongs, below the URL's folder."""
+        dates = {field: name.stamp.strftime(code) for field, code in _DATE_FIELDS.items()}
+        folder = self.subfolder.format(
+            station=name.station, product=name.product, archive=name.archive_path().parent, **dates
+        )
+        return PurePosixPath(folder, str(name))
+
+    @field_validator("subfolder")
+    @classmethod
+    def _check_subfolder(cls, template: str) -> str:
+        rest = re.sub(rf"\{{({'|'.join(_FIELDS)})\}}", "x", template)
+        if stray := re.search(r"\{[^{}/]*\}?|\}", rest):
+            fields = ", ".join(f"{{{field}}}" for field in _FIELDS)
+            raise ValueError(f"{stray[0]} is not a field. Choose from: {fields}.")
+        if rest.startswith("/") or ".." in rest.split("/") or not rest.isprintable():
+            raise ValueError("This must lead below the URL's folder, as {station}/{year}/{doy}.")
+        return template
+
+    @model_validator(mode="after")
+    def _check_sftp(self) -> Self:
+        if self.scheme != "sftp":
+            return self
+        if not find_spec("asyncssh"):
+            raise ProblemBelow(("url",), "SFTP needs asyncssh. Run: pip install 'acquisd[sftp]'")
+        if not (self.username and (self.password or self.password_from or self.key_from)):
+            raise ProblemBelow(("url",), "SFTP needs a username, and a password or key_from.")
+        if not (self.known_hosts and self.known_hosts.is_file()):
+            host, port = self.address
+            raise ProblemBelow(
+                ("known_hosts",) if self.known_hosts else ("url",),
+                "SFTP needs known_hosts, a file with the server's key. Save the output of "
+                f"`ssh-keyscan -p {port} {host}`, and have the server's owner confirm it.",
+            )
+        return self
 
     @field_validator("name")
     @classmethod
@@ -115,15 +191,22 @@ def _have_names_of_their_own(destinations: list[Destination]) -> list[Destinatio
 Destinations = Annotated[list[Destination], AfterValidator(_have_names_of_their_own)]
 
 
-def _parse_broker(url: str) -> Broker:
+def _either(schemes: tuple[str, ...]) -> str:
+    return " or ".join(", ".join(f"{scheme}://" for scheme in schemes).rsplit(", ", 1))
+
+
+def _parse_address(url: str) -> tuple[str, int]:
     parts = urlsplit(url)
     try:
-        port = parts.port or _MQTT_PORTS[parts.scheme]
+        port = parts.port or _PORTS[parts.scheme]
     except ValueError:
         raise ValueError("The port must be a number up to 65535.") from None
     if not parts.hostname:
-        raise ValueError("The broker's host is missing. Write it as in mqtts://node.example.org.")
-    root = parts.path.strip("/") or DEFAULT_TOPIC_ROOT
-    if not re.fullmatch(rf"{_WORD}(/{_WORD})*", root):
-        raise ValueError("The path is the root of the topics. Use letters, digits, _, . and -.")
-    return Broker(parts.hostname, port, root)
+        raise ValueError(f"The host is missing. Write it as in {parts.scheme}://node.example.org.")
+    return parts.hostname, port
+
+
+def _parse_broker(url: str) -> Broker:
+    host, port = _parse_address(url)
+    root = urlsplit(url).path.strip("/") or DEFAULT_TOPIC_ROOT
+    return Broker(host, port, root)

@@ -12,6 +12,7 @@ import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
 
 from acquisd.config.links import Link
+from acquisd.delivery import access
 from acquisd.delivery.transport import LinkError
 
 CONNECT_TIMEOUT_S = 20
@@ -27,9 +28,10 @@ _SILENT = logging.Logger("mqtt", logging.CRITICAL)
 class Connection:
     """Times its calls itself: aiomqtt uses `wait_for`, which in 3.11 can swallow a cancel."""
 
-    def __init__(self, client: aiomqtt.Client, url: str) -> None:
+    def __init__(self, client: aiomqtt.Client, link: Link) -> None:
         self._client = client
-        self._url = url
+        self._link = link
+        self._url = link.url
 
     async def subscribe(self, topic: str, qos: int = 0) -> None:
         async with self._explained(CONNECT_TIMEOUT_S):
@@ -52,7 +54,9 @@ class Connection:
         try:
             async with asyncio.timeout(timeout_s):
                 yield
-        except (aiomqtt.MqttError, TimeoutError) as error:
+        except TimeoutError as error:
+            raise LinkError(access.silent(self._link)) from error
+        except aiomqtt.MqttError as error:
             raise LinkError(
                 f"The connection to {self._url} was lost. If this goes on, check the network, and "
                 "that no other station or hub has our name."
@@ -69,8 +73,8 @@ async def connect(
         link.broker.port,
         identifier=client_id,
         username=link.username,
-        password=link.password.get_secret_value() if link.password else None,
-        tls_context=await asyncio.to_thread(_tls_context, link),
+        password=await asyncio.to_thread(access.password, link),
+        tls_context=await asyncio.to_thread(access.tls_context, link),
         will=aiomqtt.Will(*will, qos=1, retain=True) if will else None,
         clean_session=not keep_session,
         timeout=CONNECT_TIMEOUT_S,
@@ -83,7 +87,7 @@ async def connect(
     except (aiomqtt.MqttError, UnicodeError) as error:
         _raise_swallowed_cancel()
         raise LinkError(_explain_refusal(link, error)) from error
-    connection = Connection(client, link.url)
+    connection = Connection(client, link)
     try:
         _raise_swallowed_cancel()
         yield connection
@@ -104,29 +108,14 @@ def _raise_swallowed_cancel() -> None:
         raise asyncio.CancelledError
 
 
-def _tls_context(link: Link) -> ssl.SSLContext | None:
-    if link.scheme != "mqtts":
-        return None
-    try:
-        return ssl.create_default_context(cafile=link.ca_file)
-    except OSError as error:
-        raise LinkError(
-            f"{link.ca_file} cannot be used ({error.strerror}). Set ca_file to a PEM certificate."
-        ) from error
-
-
 def _explain_refusal(link: Link, error: Exception) -> str:
     cause = error.__context__
     if isinstance(error, MqttConnectError):
-        return f"{link.url} turned us away ({error.rc}). Check the username and password."
+        return access.turned_away(link, str(error.rc))
     if isinstance(cause, ssl.SSLCertVerificationError):
-        return (
-            f"The certificate of {link.url} is not trusted ({cause.verify_message}). Check the "
-            "host's name and this machine's clock, and set ca_file if its authority is private."
-        )
+        return access.untrusted(link, cause)
+    if isinstance(cause, TimeoutError):
+        return access.silent(link)
     if isinstance(cause, ssl.SSLError | ConnectionResetError) and link.scheme == "mqtts":
         return f"TLS with {link.url} failed. Check that the broker offers TLS on that port."
-    return (
-        f"Cannot reach {link.url} ({getattr(cause, 'strerror', None) or error}). Check the "
-        "address and port, the network, and that the broker is running."
-    )
+    return access.unreachable(link, cause or error)

@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,9 +10,11 @@ import structlog
 
 from acquisd.config.links import Destination
 from acquisd.delivery.folder import FolderTransport
+from acquisd.delivery.ftp import FtpSession
 from acquisd.delivery.mqtt import MqttTransport
 from acquisd.delivery.tasks import Backoff, Problem, run_together, wait_at_most
 from acquisd.delivery.transport import LinkError, RefusedError, Transport, describe
+from acquisd.delivery.upload import Session, UploadTransport
 from acquisd.storage.archive import Archive, file_sha256
 from acquisd.storage.catalogue import CatalogueError, Entry, QueueSummary
 
@@ -19,6 +22,8 @@ log = structlog.get_logger()
 
 # Another process may add to the archive, and cannot wake us.
 POLL_S = 60
+# Someone may mend a server's permissions or quota, and nobody is here to restart us.
+RETRY_REFUSED_S = 3600
 PASSING_FAILURES = (LinkError, CatalogueError, OSError)
 
 
@@ -42,6 +47,7 @@ class Courier:
         self._problem = Problem("destination", destination.name)
         self._last_refusal: str | None = None
         self._summary: QueueSummary | None = None  # None until the queue is open
+        self._opened_s = 0.0
         self._refreshing = asyncio.Lock()
         self._woken = asyncio.Event()
         self._has_work = asyncio.Event()
@@ -82,8 +88,9 @@ class Courier:
 
     async def _refresh(self) -> None:
         async with self._refreshing:
-            if self._summary is None:
+            if self._summary is None or time.monotonic() - self._opened_s > RETRY_REFUSED_S:
                 await asyncio.to_thread(self._catalogue.open_queue, self._name, self._products)
+                self._opened_s = time.monotonic()
             self._summary = await asyncio.to_thread(self._catalogue.update_queue, self._name)
             if self._summary.waiting_files:
                 self._is_idle.clear()
@@ -133,10 +140,26 @@ class Courier:
             log.info("file delivered", file=str(entry.name), destination=self._name)
 
 
+async def try_login(destination: Destination) -> None:
+    """Log in and leave, changing nothing. A LinkError gives the cause of a failure."""
+    await _make_transport(destination, "", asyncio.Event()).try_login()
+
+
 def _make_transport(destination: Destination, sender: str, retry_now: asyncio.Event) -> Transport:
     if destination.scheme == "file":
-        return FolderTransport(destination.folder)
+        return FolderTransport(destination)
+    if destination.scheme in ("ftp", "ftps"):
+        return UploadTransport(destination, FtpSession)
+    if destination.scheme == "sftp":
+        return UploadTransport(destination, _sftp_session)
     return MqttTransport(destination, sender, retry_now)
+
+
+def _sftp_session(destination: Destination) -> Session:
+    # asyncssh is an extra, and costs memory that other stations need not spend.
+    from acquisd.delivery.sftp import SftpSession
+
+    return SftpSession(destination)
 
 
 def _verify(entry: Entry, path: Path) -> None:

@@ -11,8 +11,9 @@ from pathlib import Path
 from acquisd.config.links import Destination
 from acquisd.delivery import broker
 from acquisd.delivery.messages import ANY_HUB, CHUNK_BYTES, Head, Reply, Topics, decode, encode
+from acquisd.delivery.pacing import Pacer
 from acquisd.delivery.tasks import run_together
-from acquisd.delivery.transport import LinkError, RefusedError
+from acquisd.delivery.transport import LinkError, RefusedError, read_block
 from acquisd.errors import FormatError
 from acquisd.storage.catalogue import Entry
 
@@ -30,6 +31,7 @@ class MqttTransport:
         self._destination = destination
         self._sender = sender
         self._retry_now = retry_now
+        self._pacer = Pacer(destination.max_kbit_per_s)
         self._topics = Topics(destination.broker.topic_root)
         self._announcements = {"status": ONLINE}
         self._announcements_changed = asyncio.Event()
@@ -48,6 +50,11 @@ class MqttTransport:
                 await self._connection.subscribe(self._topics.reply(self._sender))
             await run_together(self._listen(), self._keep_announcing(), work())
 
+    async def try_login(self) -> None:
+        # An ID of its own and no will, so that a running daemon is not disturbed
+        async with broker.connect(self._destination, f"acquisd-try-{random.getrandbits(32):08x}"):
+            pass
+
     def announce(self, subject: str, payload: bytes) -> None:
         self._announcements[subject] = payload
         self._announcements_changed.set()
@@ -58,7 +65,7 @@ class MqttTransport:
             await self._send_for_receipt(head, path)
             return
         for offset in range(0, head.size_bytes, CHUNK_BYTES):
-            data = await asyncio.to_thread(_read_chunk, path, offset)
+            data = await self._next_chunk(path, offset)
             payload = encode(head.model_copy(update={"offset": offset}), data)
             await self._connection.publish(self._topics.chunk(self._sender, ANY_HUB), payload, 1)
 
@@ -68,7 +75,7 @@ class MqttTransport:
             if reply is None:
                 reply = await self._ask(self._topics.offer(self._sender), head)
             else:
-                data = await asyncio.to_thread(_read_chunk, path, reply.offset)
+                data = await self._next_chunk(path, reply.offset)
                 topic = self._topics.chunk(self._sender, reply.hub)
                 reply = await self._ask(
                     topic, head.model_copy(update={"offset": reply.offset}), data
@@ -77,6 +84,11 @@ class MqttTransport:
             raise RefusedError(f"The hub {reply.hub} says: {reply.reason}")
         if reply.state == "failed":
             raise LinkError(f"The hub {reply.hub} cannot take files: {reply.reason}")
+
+    async def _next_chunk(self, path: Path, offset: int) -> bytes:
+        data = await asyncio.to_thread(read_block, path, offset, CHUNK_BYTES)
+        await asyncio.sleep(self._pacer.delay_s(len(data)))
+        return data
 
     async def _ask(self, topic: str, head: Head, data: bytes = b"") -> Reply | None:
         """None if a hub has just connected, and so may have missed the question."""
@@ -123,12 +135,3 @@ class MqttTransport:
 def _answers(reply: Reply, asked: Head) -> bool:
     is_ours = (reply.request, reply.sha256) == (asked.request, asked.sha256)
     return is_ours and (reply.state != "send" or reply.offset < asked.size_bytes)
-
-
-def _read_chunk(path: Path, offset: int) -> bytes:
-    with path.open("rb") as file:
-        file.seek(offset)
-        data = file.read(CHUNK_BYTES)
-    if not data:
-        raise RefusedError(f"{path} has shrunk since it was published. Restore it.")
-    return data

@@ -5,11 +5,11 @@ import json
 from collections.abc import Mapping, Sequence
 
 from acquisd.config.links import Destination
-from acquisd.delivery.courier import Courier, DestinationStatus
+from acquisd.delivery.courier import Courier, DestinationStatus, try_login
 from acquisd.delivery.tasks import run_together
 from acquisd.storage.archive import Archive
 
-__all__ = ["DestinationStatus", "Outbox"]
+__all__ = ["DestinationStatus", "Outbox", "try_login"]
 
 
 class Outbox:

@@ -13,7 +13,7 @@ class LinkError(AcquisdError):
 
 
 class RefusedError(AcquisdError):
-    """This file will not get through, but others may."""
+    """This file will not get through, but others may. It is tried again much later."""
 
 
 class Transport(Protocol):
@@ -23,8 +23,20 @@ class Transport(Protocol):
     async def send(self, entry: Entry, path: Path) -> None:
         """Called by `work`. Returns once the file is delivered, and never waits without limit."""
 
+    async def try_login(self) -> None:
+        """Log in and leave, changing nothing. Raise LinkError if that fails."""
+
     def announce(self, subject: str, payload: bytes) -> None:
         """Keep the latest payload of a subject on show, if the transport has a way to."""
+
+
+def read_block(path: Path, offset: int, size_bytes: int) -> bytes:
+    with path.open("rb") as file:
+        file.seek(offset)
+        data = file.read(size_bytes)
+    if not data:
+        raise RefusedError(f"{path} has shrunk since it was published. Restore it.")
+    return data
 
 
 def describe(error: Exception) -> str:

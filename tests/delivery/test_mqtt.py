@@ -10,9 +10,10 @@ from contextlib import asynccontextmanager
 import aiomqtt
 
 from acquisd.delivery import mqtt
+from acquisd.formats.names import SENDABLE_PRODUCTS
 from tests import needs
 from tests.delivery.sending import HOURLY, PATIENCE_S, TEC, deliver, publish, running, to, until
-from tests.servers import Mosquitto
+from tests.servers import Mosquitto, make_certificate
 
 STATION = """
 import asyncio, pathlib, sys
@@ -106,14 +107,10 @@ async def test_latest_tec_is_shown_again_after_the_broker_forgets_it(archive, br
 async def test_tls_and_accounts_keep_out_all_but_the_right_settings(
     archive, tmp_path, start_hub, real_products
 ):
-    key, certificate, accounts, acl = (tmp_path / n for n in ("key", "pem", "accounts", "acl"))
-    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
-    request += " -addext subjectAltName=IP:127.0.0.1"
-    openssl = [needs.program("openssl"), *request.split(), "-keyout", key, "-out", certificate]
-    subprocess.run(openssl, check=True, capture_output=True)
+    key, certificate = make_certificate(tmp_path)
+    accounts, acl = tmp_path / "accounts", tmp_path / "acl"
     accounts.write_text("FKT:right\ncentre:right\n")
     subprocess.run([needs.program("mosquitto_passwd"), "-U", accounts], check=True)
-    # The rules that docs/delivery.md gives
     acl.write_text(
         "pattern readwrite acquisd/%u/#\npattern read acquisd/+/hub\n"
         "user centre\ntopic read acquisd/#\ntopic write acquisd/+/reply\n"
@@ -130,5 +127,5 @@ async def test_tls_and_accounts_keep_out_all_but_the_right_settings(
             assert "is not trusted" in outbox.status()[0].problem
             assert "Check the username and password" in outbox.status()[1].problem
         hub = start_hub(sources=[{"url": url, **right, "username": "centre"}])
-        await deliver(archive, to(url, **right))
+        await deliver(archive, to(url, products=SENDABLE_PRODUCTS, **right))
     assert hub.archived() == real_products

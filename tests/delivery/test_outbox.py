@@ -115,7 +115,8 @@ async def test_copy_that_breaks_off_leaves_nothing_behind(archive, share, monkey
         patch.setattr(durable, "append", fill_disk)
         with pytest.raises(OSError, match="No space left"):
             name = parse_name(TEC)
-            await FolderTransport(share).send(archive.catalogue.find(name), archive.path(name))
+            transport = FolderTransport(to(share.as_uri()))
+            await transport.send(archive.catalogue.find(name), archive.path(name))
     assert contents(share) == {}
 
 
