@@ -7,7 +7,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
 
+import structlog
+
 from acquisd.storage.journal import Journal, Place
+
+log = structlog.get_logger()
 
 # Held while the disk fails: over an hour of a full line at 115200 baud.
 MAX_HELD_BYTES = 48 << 20
@@ -50,6 +54,7 @@ class Recorder:
         self._thread = threading.Thread(target=self._work, name="journal", daemon=True)
         self.error: OSError | None = None
         self.received_bytes = self.dropped_bytes = 0
+        self._is_dropping = False
 
     @property
     def end(self) -> Place:
@@ -67,11 +72,17 @@ class Recorder:
     def put(self, data: bytes) -> None:
         self.received_bytes += len(data)
         with self._lock:
-            if self._arrived_bytes + self._journal.unsynced_bytes > MAX_HELD_BYTES:
+            is_full = self._arrived_bytes + self._journal.unsynced_bytes > MAX_HELD_BYTES
+            if is_full:
                 self.dropped_bytes += len(data)
-                return
-            self._arrived.append(data)
-            self._arrived_bytes += len(data)
+            else:
+                self._arrived.append(data)
+                self._arrived_bytes += len(data)
+        if is_full and not self._is_dropping:
+            log.error("data are being lost: no more can be held until the disk takes writes")
+        elif self._is_dropping and not is_full:
+            log.warning("data are kept again", lost_bytes_since_start=self.dropped_bytes)
+        self._is_dropping = is_full
         if not self.error:
             self._woken.ring()
 
