@@ -9,7 +9,7 @@ from acquisd.gnss.arrays import Floats
 from acquisd.gnss.geometry import Position
 
 EARTH_RADIUS_M = 6_371_000.0
-SHELL_HEIGHT_M = 450_000.0
+SHELL_HEIGHT_M = 400_000.0
 # The Earth's eccentric dipole of 2020. Its pole moves a degree in twenty years.
 _DIPOLE_AXIS = np.array(Position.from_geodetic(80.6, -72.7, 0))
 _DIPOLE_AXIS /= np.linalg.norm(_DIPOLE_AXIS)

@@ -123,7 +123,7 @@ def test_storm_that_adds_sixty_tecu_in_an_hour_is_followed():
         rows = observations.satellite == satellite
         places_m = locate([ephemeris], observations.row_times_ns()[rows, None] / SECOND_NS)[0]
         elevation_rad = look_angles(SCENARIO.position, places_m[:, 0])[0]
-        mapping[rows] = (1 - (np.cos(elevation_rad) * 6371 / 6821) ** 2) ** -0.5
+        mapping[rows] = (1 - (np.cos(elevation_rad) * 6371 / 6771) ** 2) ** -0.5
 
     def storm_tecu(time):
         return 60 * np.sin(np.clip(time - 9, 0, 2) * np.pi / 2) ** 2
