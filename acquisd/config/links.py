@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field, SecretStr, field_validator, model_va
 
 from acquisd.config.base import ProblemBelow, Section, one_of
 from acquisd.config.secrets import SecretPlace
-from acquisd.formats.names import MERIDIAN_PRODUCTS, SENDABLE_PRODUCTS, ProductName
+from acquisd.formats.names import SENDABLE_PRODUCTS, SENT_BY_DEFAULT, ProductName
 
 DEFAULT_TOPIC_ROOT = "acquisd"
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ftp": 21, "ftps": 21, "sftp": 22}
@@ -117,7 +117,7 @@ class Destination(Link):
 
     name: str = Field(description="Names its queue: under a new name, everything is sent again.")
     products: tuple[Annotated[str, one_of(SENDABLE_PRODUCTS)], ...] = Field(
-        MERIDIAN_PRODUCTS, description="The kinds of file to send."
+        SENT_BY_DEFAULT, description="The kinds of file to send."
     )
     receipts: bool = Field(True, description="Over MQTT, whether to wait for a hub's receipt.")
     subfolder: str = Field("", description="A template for the folders below the URL's.")

@@ -6,6 +6,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from acquisd.config.base import Monitor, ProblemBelow, Section, one_of
+from acquisd.config.indices import Gtex, Scintex, Thresholds
 from acquisd.config.links import Destinations
 from acquisd.config.receiver import Receiver
 from acquisd.config.retention import Retention
@@ -99,6 +100,11 @@ class StationConfig(Section):
     )
     rinex: Rinex = Field(default=Rinex(), description="How RINEX observation files are written.")
     tec: Tec = Field(default=Tec(), description="How .TEC files are written.")
+    gtex: Gtex = Field(default=Gtex(), description="How GTEX files are written.")
+    scintex: Scintex = Field(default=Scintex(), description="How SCINTEX files are written.")
+    thresholds: Thresholds = Field(
+        default=Thresholds(), description="The levels above which an index gives a notice."
+    )
     file_names: FileNames = Field(default=FileNames(), description="How products are named.")
     journal: Journal = Field(default=Journal(), description="How the receiver's bytes are kept.")
     retention: Retention = Field(default=Retention(), description="How long files are kept.")

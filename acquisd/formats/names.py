@@ -18,11 +18,12 @@ _MERIDIAN = {
     "tec-quality": ("DDD", "2", "01H", "JSON"),
 }
 DEFAULT_PRODUCTS = ("rinex-hourly", "rinex-daily", "nav", "tec")
-PRODUCTS = (*DEFAULT_PRODUCTS, "met", "igs")
+PRODUCTS = (*DEFAULT_PRODUCTS, "met", "igs", "gtex", "scintex")
 # The companion is made with every .TEC file, and sent only where it is asked for.
 SENDABLE_PRODUCTS = (*PRODUCTS, "tec-quality")
 # What a destination gets unless it asks for something else
 MERIDIAN_PRODUCTS = ("rinex-hourly", "rinex-daily", "tec")
+SENT_BY_DEFAULT = (*MERIDIAN_PRODUCTS, "gtex", "scintex")
 
 _MERIDIAN_NAME = re.compile(
     rf"({STATION_CODE})_GPS(\d\d)_([A-Z]{{3}})_L(\d)(\d)_(\d\d[A-Z])_(\d{{14}})\.([A-Z]+)", re.ASCII
@@ -31,6 +32,11 @@ _MERIDIAN_NAME = re.compile(
 _SHORT_NAME = re.compile(r"([a-z0-9]{3}[a-z0-9_])(\d{3})0\.(\d\d)([ngpm])", re.ASCII)
 # A short name's last letter, as a product and its form
 _SHORT = {"n": ("nav", ""), "g": ("nav", "g"), "p": ("nav", "p"), "m": ("met", "")}
+_ITU_NAME = re.compile(
+    r"([a-z0-9]{3}[a-z0-9_])(\d{3})(0|[a-x](?:00|15|30|45)?)\.(\d\d)(_TEC|T)", re.ASCII
+)
+_ITU_ENDINGS = {"gtex": "_TEC", "scintex": "T"}
+SPANS = {"15M": timedelta(minutes=15), "01H": timedelta(hours=1), "01D": timedelta(days=1)}
 _LONG_NAME = re.compile(
     r"([A-Z0-9]{4})(\d\d[A-Z]{3})_R_(\d{11})_(01[HD]_\d\d[CZSMHU]_MO\.crx|01D_MN\.rnx)\.gz",
     re.ASCII,
@@ -49,13 +55,17 @@ class ProductName:
     instrument: int = 1
     version: int = 1
     # Which of its product's files this is. For nav, "" is GPS, "g" GLONASS and "p" mixed. For igs,
-    # it is what follows the stamp, as "01H_30S_MO.crx".
+    # it is what follows the stamp, as "01H_30S_MO.crx". For gtex and scintex it is the span.
     form: str = ""
     igs_suffix: str = ""  # what follows the station in a long name, as "00CHN"
 
     def __str__(self) -> str:
         if self.product == "igs":
             return f"{self.station}{self.igs_suffix}_R_{self.stamp:%Y%j%H%M}_{self.form}.gz"
+        if ending := _ITU_ENDINGS.get(self.product):
+            hour = chr(ord("a") + self.stamp.hour)
+            part = {"01D": "0", "01H": hour, "15M": f"{hour}{self.stamp:%M}"}[self.form]
+            return f"{self.station.lower():_<4}{self.stamp:%j}{part}.{self.stamp:%y}{ending}"
         if self.product not in _MERIDIAN:
             letter = self.form or self.product[0]
             return f"{self.station.lower():_<4}{self.stamp:%j}0.{self.stamp:%y}{letter}"
@@ -64,7 +74,7 @@ class ProductName:
     @property
     def span(self) -> timedelta:
         code = _MERIDIAN[self.product][2] if self.is_meridian else self.form
-        return timedelta(hours=1) if code.startswith("01H") else timedelta(days=1)
+        return SPANS.get(code[:3], SPANS["01D"])
 
     @property
     def is_meridian(self) -> bool:
@@ -115,7 +125,7 @@ def checked_products(products: str | Iterable[str]) -> tuple[str, ...]:
 def parse_name(text: str) -> ProductName:
     """Accepts only a name that `str()` gives back unchanged, so it is safe in a path."""
     try:
-        name = _parse_meridian(text) or _parse_short(text) or _parse_long(text)
+        name = _parse_meridian(text) or _parse_short(text) or _parse_long(text) or _parse_itu(text)
     except ValueError:
         raise FormatError(f"{text!r} holds a date that does not exist.") from None
     if name is None or str(name) != text:
@@ -141,9 +151,24 @@ def _parse_short(text: str) -> ProductName | None:
     if not (match := _SHORT_NAME.fullmatch(text)):
         return None
     station, day, year, letter = match.groups()
-    start = datetime.strptime(f"{int(year) + (1900 if year >= '80' else 2000)} {day}", "%Y %j")
     product, form = _SHORT[letter]
+    return ProductName(product, station.rstrip("_").upper(), _day_start(year, day), form=form)
+
+
+def _parse_itu(text: str) -> ProductName | None:
+    if not (match := _ITU_NAME.fullmatch(text)):
+        return None
+    station, day, part, year, ending = match.groups()
+    start, form = _day_start(year, day), "01D"
+    if part != "0":
+        start += timedelta(hours=ord(part[0]) - ord("a"), minutes=int(part[1:] or 0))
+        form = "15M" if part[1:] else "01H"
+    product = "gtex" if ending == _ITU_ENDINGS["gtex"] else "scintex"
     return ProductName(product, station.rstrip("_").upper(), start, form=form)
+
+
+def _day_start(year: str, day: str) -> datetime:
+    return datetime.strptime(f"{int(year) + (1900 if year >= '80' else 2000)} {day}", "%Y %j")
 
 
 def _parse_long(text: str) -> ProductName | None:

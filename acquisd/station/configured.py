@@ -1,5 +1,6 @@
 """From the configuration file to the pipeline's plain values."""
 
+from acquisd.config.indices import SPAN_CODES
 from acquisd.config.station import StationConfig
 from acquisd.errors import ConfigError, FormatError
 from acquisd.formats.rinex.header import Site
@@ -33,6 +34,8 @@ def settings_of(config: StationConfig) -> Settings:
         tec_byte_order="big" if config.tec.byte_order == "big" else "little",
         tec_name_encoding=config.tec.name_encoding,
         biases=biases,
+        gtex_span=SPAN_CODES[config.gtex.span],
+        scintex_span=SPAN_CODES[config.scintex.span],
         stamp_offset_hours=config.file_names.shift_hours,
     )
 

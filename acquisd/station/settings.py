@@ -27,5 +27,7 @@ class Settings:
     tec_byte_order: ByteOrder = "little"
     tec_name_encoding: str = DEFAULT_NAME_ENCODING
     biases: CodeBiases | None = None
+    gtex_span: str = "01D"  # a key of names.SPANS
+    scintex_span: str = "01H"
     stamp_offset_hours: int = 0
     date_hint_ns: int | None = None  # for a stream that does not give its week
