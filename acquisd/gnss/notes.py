@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from acquisd.gnss.ephemeris import Ephemeris, Klobuchar, UtcOffset
 from acquisd.gnss.geometry import Position
+from acquisd.gnss.indices import Indices
 from acquisd.gnss.observations import Observations
 
 
@@ -27,7 +28,7 @@ class Weather(NamedTuple):
     humidity_percent: float | None = None
 
 
-Note = ReceiverInfo | Weather | Ephemeris | Klobuchar | UtcOffset | LeapSeconds | Position
+Note = ReceiverInfo | Weather | Ephemeris | Klobuchar | UtcOffset | LeapSeconds | Position | Indices
 
 
 class Batch(NamedTuple):

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from acquisd.gnss.indices import Indices
 from acquisd.gnss.notes import Batch, Note
 from acquisd.gnss.observations import Observations
-from acquisd.gnss.time import DAY_NS, HOUR_NS, SECOND_NS, WEEK_NS
+from acquisd.gnss.time import DAY_NS, HOUR_NS, MINUTE_NS, SECOND_NS, WEEK_NS
 
 NEVER = -1
 # A cold receiver counts from week 0. None measured before week 300, in 1985.
@@ -18,7 +19,9 @@ AGREEMENT_NS = HOUR_NS
 # Less far back than this, epochs are repeats. Further back, it is our own date that was wrong.
 REPEAT_NS = DAY_NS
 MAX_DOUBTFUL_EPOCHS = 16
-MAX_HELD_NOTES = 2000
+MAX_HELD_NOTES = 2000  # of indices, and as many of other kinds
+# A receiver's indices bear their own date, which an epoch beside them must bear out.
+INDICES_AGREEMENT_NS = 5 * MINUTE_NS
 
 
 @dataclass
@@ -37,7 +40,7 @@ class Timeline:
 
     def sift(self, batch: Batch, *, final: bool = False) -> Batch:
         """The believed epochs. A note waits for the next of them, which dates it."""
-        held = len(self.doubtful)
+        held, earlier_ns = len(self.doubtful), self.last_ns
         observations = Observations.join([self.doubtful, batch.observations])
         notes = self.held_notes + [(held + before, note) for before, note in batch.notes]
         times_ns: list[int] = observations.time_ns.tolist()
@@ -56,11 +59,11 @@ class Timeline:
         self.doubtful = observations.take(np.array(doubtful, np.int64))
         due = len(times_ns) if final else believed[-1] if believed else -1
         waiting = [(bisect_left(doubtful, before), note) for before, note in notes if before > due]
-        self.held_notes = waiting[-MAX_HELD_NOTES:]
-        return Batch(
-            observations.take(np.array(believed, np.int64)),
-            [(bisect_left(believed, before), note) for before, note in notes if before <= due],
-        )
+        self.held_notes = _newest(waiting)
+        kept = observations.take(np.array(believed, np.int64))
+        placed = [(bisect_left(believed, before), note) for before, note in notes if before <= due]
+        around_ns = [earlier_ns, *kept.time_ns.tolist()] if placed else []
+        return Batch(kept, [(n, note) for n, note in placed if _fits(note, around_ns[n : n + 2])])
 
     def _judge(
         self, index: int, times_ns: list[int], believed: list[int], doubtful: list[int]
@@ -108,6 +111,21 @@ class Timeline:
             self.step_ns = min(times_ns[index] - self.last_ns, AGREEMENT_NS)
             self.last_ns = times_ns[index]
         believed += chain
+
+
+def _newest(notes: list[tuple[int, Note]]) -> list[tuple[int, Note]]:
+    """Indices come by the hundred each minute, and must not crowd out the ephemerides."""
+    if len(notes) <= MAX_HELD_NOTES:
+        return notes
+    are_indices = np.array([isinstance(note, Indices) for _, note in notes])
+    kept = [np.flatnonzero(kind)[-MAX_HELD_NOTES:] for kind in (are_indices, ~are_indices)]
+    return [notes[place] for place in np.sort(np.concatenate(kept)).tolist()]
+
+
+def _fits(note: Note, epochs_ns: list[int]) -> bool:
+    if not isinstance(note, Indices):
+        return True
+    return any(abs(note.time_ns - time_ns) <= INDICES_AGREEMENT_NS for time_ns in epochs_ns)
 
 
 def _agreeing(indexes: list[int], times_ns: list[int]) -> list[int]:

@@ -9,7 +9,7 @@ from acquisd.gnss.arrays import Bools, Bytes, Ints
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.time import MAX_WEEK, MILLISECOND_NS, SECOND_NS, WEEK_NS, WEEK_S
 from acquisd.receivers.contract import Decoder, Findings, Frames, Records, read_at, text_lengths
-from acquisd.receivers.novatel import ranges
+from acquisd.receivers.novatel import indices, ranges
 from acquisd.receivers.novatel.crc import crc32
 from acquisd.receivers.novatel.logs import ENUMERATIONS, note_logs
 
@@ -19,9 +19,9 @@ TIME_STATUS, WEEK, TIME_OF_WEEK = 4, 5, 6  # among the header's fields
 TIME_NOT_FROM_SATELLITES = ("UNKNOWN", "APPROXIMATE")
 
 
-def _range_rows(fields: list[str]) -> Records:
-    names = ranges.RANGE.names or ()
-    rows = np.zeros(len(fields) // len(names), ranges.RANGE)
+def _rows(fields: list[str], layout: np.dtype[np.void] = ranges.RANGE) -> Records:
+    names = layout.names or ()
+    rows = np.zeros(len(fields) // len(names), layout)
     for index, name in enumerate(names):
         texts = fields[index :: len(names)]
         rows[name] = [int(text, 16) for text in texts] if name == "status" else texts
@@ -35,7 +35,7 @@ def _rangecmp_rows(fields: list[str]) -> Records:
 RANGE_LOGS: dict[
     str, tuple[Callable[[list[str]], Records], Callable[[Ints, Ints, Records], Observations]]
 ] = {
-    "RANGEA": (_range_rows, ranges.from_range),
+    "RANGEA": (_rows, ranges.from_range),
     "RANGECMPA": (_rangecmp_rows, ranges.from_rangecmp),
 }
 
@@ -76,6 +76,10 @@ class AsciiDecoder(Decoder):
                     rows = RANGE_LOGS[name][0](body[1:])
                     if len(rows) == int(body[0]) and (time_ns := _time_ns(head)):
                         epochs[name].append((start, time_ns, rows))
+                elif index_log := indices.ASCII_LOGS.get(name):
+                    rows = _rows(body[1:], index_log.layout)
+                    if len(rows) == int(body[0]) and (time_ns := _time_ns(head)):
+                        found.notes += [(start, note) for note in index_log.notes(time_ns, rows)]
                 elif log := self._logs.get(name):
                     values = tuple(map(_value, log.codes, body))
                     now_s = (_time_ns(head) or 0) // SECOND_NS

@@ -5,7 +5,7 @@ import numpy as np
 from acquisd.gnss.arrays import Bools, Bytes, Ints
 from acquisd.gnss.time import MAX_WEEK, MILLISECOND_NS, SECOND_NS, WEEK_NS, WEEK_S
 from acquisd.receivers.contract import Decoder, Findings, Frames, count_types, read_at, read_runs
-from acquisd.receivers.novatel import ranges
+from acquisd.receivers.novatel import indices, ranges
 from acquisd.receivers.novatel.crc import crc32
 from acquisd.receivers.novatel.logs import note_logs
 
@@ -77,4 +77,12 @@ class BinaryDecoder(Decoder):
                 values = log.binary.unpack_from(data.data, body)
                 found.notes += [(body, note) for note in log.notes(values, now_s)]
         used = noted | wanted & np.isin(head["log"], list(RANGE_LOGS))
+        for number, index_log in indices.BINARY_LOGS.items():
+            chosen = wanted & (head["log"] == number)
+            chosen &= head["body_bytes"] == COUNT_BYTES + counts * index_log.layout.itemsize
+            used |= chosen
+            for frame in np.flatnonzero(chosen & timed).tolist():
+                body = int(bodies[frame])
+                rows = np.frombuffer(data, index_log.layout, counts[frame], body + COUNT_BYTES)
+                found.notes += [(body, n) for n in index_log.notes(int(time_ns[frame]), rows)]
         count_types(head["log"][~used], "NovAtel {}", found.unused)
