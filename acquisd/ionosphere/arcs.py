@@ -43,6 +43,9 @@ SLIP_IN_ROUGHNESSES = 4
 FIRST_ROUGHNESS_TECU = 0.5
 MAX_ROUGHNESS_TECU = 2.0
 
+# Time in seconds, TECU from phase and from code, and the sum of the phases' lock counts
+Sample = tuple[float, float, float, float]
+
 
 class Pair(NamedTuple):
     """Two signals of one satellite."""
@@ -94,7 +97,7 @@ class Track:
         return miss_tecu <= limit_tecu
 
 
-class _Table:
+class SlotTable:
     """A slot's observations as [epoch, column], with a column per satellite and signal."""
 
     def __init__(self, samples: Observations) -> None:
@@ -111,6 +114,7 @@ class _Table:
             table[cells] = values
             return table
 
+        self.times_s: list[float] = (samples.time_ns / SECOND_NS).tolist()
         self.code_m = spread(np.where(np.isnan(hz), np.nan, samples.code_m))
         self.phase_m, self.lock_counts = spread(phase_m), spread(samples.arc.astype(float))
         self.hz: list[float] = np.fmax.reduce(spread(hz)).tolist()
@@ -120,11 +124,13 @@ class _Table:
         for index, key in enumerate(unique_keys.tolist()):
             self.columns.setdefault(key >> 8, {})[key & 0xFF] = index
 
-    def pairs(self, satellite: int) -> tuple[Pair, Pair] | None:
+    def pairs(
+        self, satellite: int, wanted: tuple[tuple[int, ...], ...]
+    ) -> tuple[Pair, Pair] | None:
         """The most wanted codes and phases among those that last for most of the slot."""
         columns = self.columns[satellite]
         chosen = []
-        for bands in BANDS[system_of(satellite)]:
+        for bands in wanted:
             options = [
                 (
                     self._count(columns[code], columns[phase]),
@@ -146,6 +152,19 @@ class _Table:
         (upper_code, upper_phase), (lower_code, lower_phase) = chosen
         return Pair(upper_code, lower_code), Pair(upper_phase, lower_phase)
 
+    def series(self, satellite: int, pairs: tuple[Pair, Pair]) -> tuple[float, list[Sample]]:
+        """TECU for each metre between the two signals, and a sample for every epoch."""
+        code_1, code_2, phase_1, phase_2 = (self.columns[satellite][s] for p in pairs for s in p)
+        tecu_per_m = 1 / (DELAY_M_HZ2 * (self.hz[phase_2] ** -2 - self.hz[phase_1] ** -2))
+        samples = zip(
+            self.times_s,
+            ((self.phase_m[:, phase_1] - self.phase_m[:, phase_2]) * tecu_per_m).tolist(),
+            ((self.code_m[:, code_2] - self.code_m[:, code_1]) * tecu_per_m).tolist(),
+            (self.lock_counts[:, phase_1] + self.lock_counts[:, phase_2]).tolist(),
+            strict=True,
+        )
+        return tecu_per_m, list(samples)
+
     def _count(self, code_column: int, phase_column: int) -> int:
         return min(self.code_counts[code_column], self.phase_counts[phase_column])
 
@@ -157,31 +176,22 @@ class ArcTracker:
 
     def points(self, samples: Observations, satellites: list[int]) -> list[SlantPoint]:
         """`samples` are one slot's, about 30 s apart."""
-        table = _Table(samples)
-        times_s = samples.time_ns / SECOND_NS
+        table = SlotTable(samples)
         self.tracks = {
             satellite: track
             for satellite, track in self.tracks.items()
-            if 0 < times_s[0] - track.time_s <= MAX_GAP_S
+            if 0 < table.times_s[0] - track.time_s <= MAX_GAP_S
         }
-        found = (self._point(satellite, table, times_s) for satellite in satellites)
+        found = (self._point(satellite, table) for satellite in satellites)
         return [point for point in found if point]
 
-    def _point(self, satellite: int, table: _Table, times_s: Floats) -> SlantPoint | None:
+    def _point(self, satellite: int, table: SlotTable) -> SlantPoint | None:
         track = self.tracks.get(satellite)
-        if not (pairs := table.pairs(satellite)):
+        if not (pairs := table.pairs(satellite, BANDS[system_of(satellite)])):
             return None
         if not track or pairs != (track.codes, track.phases):
             track = self.tracks[satellite] = Track(*pairs)
-        code_1, code_2, phase_1, phase_2 = (table.columns[satellite][s] for p in pairs for s in p)
-        tecu_per_m = 1 / (DELAY_M_HZ2 * (table.hz[phase_2] ** -2 - table.hz[phase_1] ** -2))
-        samples = zip(
-            times_s.tolist(),
-            ((table.phase_m[:, phase_1] - table.phase_m[:, phase_2]) * tecu_per_m).tolist(),
-            ((table.code_m[:, code_2] - table.code_m[:, code_1]) * tecu_per_m).tolist(),
-            (table.lock_counts[:, phase_1] + table.lock_counts[:, phase_2]).tolist(),
-            strict=True,
-        )
+        tecu_per_m, samples = table.series(satellite, pairs)
         unbroken: list[tuple[float, float, float]] = []
         for time_s, phase_tecu, code_tecu, lock_counts in samples:
             if math.isnan(phase_tecu):

@@ -1,0 +1,223 @@
+"""Slant TEC along each ray, every 30 s: the phase, levelled to the code over its arc."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acquisd.gnss.arrays import Floats
+from acquisd.gnss.biases import CodeBiases
+from acquisd.gnss.broadcast import USABLE_S, Broadcast
+from acquisd.gnss.ephemeris import Ephemeris
+from acquisd.gnss.geometry import Position, look_angles
+from acquisd.gnss.observations import Observations
+from acquisd.gnss.orbits import locate
+from acquisd.gnss.signals import GALILEO, GLONASS, GPS, LIGHT_M_S, SBAS, system_of
+from acquisd.gnss.time import SECOND_NS, span_start
+from acquisd.ionosphere.arcs import BANDS, MAX_GAP_S, Pair, SlotTable, Track
+from acquisd.ionosphere.calibration import STEP_S
+from acquisd.ionosphere.priors import BiasPrior, priors_of
+from acquisd.ionosphere.supervision import DOUBT_SIGMAS, SIGMA_FACTOR, SupervisedCalibration
+from acquisd.ionosphere.vertical import SAMPLE_NS, SLOT_NS
+
+# A sample's status, numbered as in GTEX
+NORMAL, LACKING, TOO_LARGE, STEP, LOST_LOCK, BEGINNING = 0, 1, 2, 4, 5, 6
+NO_ARC = 0
+MAX_TECU = 998.0  # 999 means no value
+MAX_SIGMA_TECU, MAX_SIGMA_SHARE = 5.0, 0.1  # absolute TEC must be within one of the two
+ASSUMED_ELEVATION_DEG, LEAST_ELEVATION_DEG = 30.0, 3.0  # for the weights
+
+# The systems that GTEX can name
+SLANT_BANDS = {s: BANDS[s] for s in (GPS, GLONASS, GALILEO)} | {SBAS: ((1,), (5,))}
+
+ROW = np.dtype([
+    ("time_ns", "<i8"),
+    ("satellite", "<u2"),
+    ("arc", "<i8"),
+    ("status", "i1"),
+    ("phase_tecu", "<f8"),
+    ("elevation_deg", "<f4"),
+    ("azimuth_deg", "<f4"),
+])  # fmt: skip
+
+
+@dataclass
+class SlantArc:
+    codes: Pair
+    tecu_per_ns: float
+    weight: float = 0.0  # in samples at the zenith
+    weighted_tecu: float = 0.0  # the sum of code minus phase
+    published_level_tecu: float | None = None  # later files keep it, and so join without a step
+    priors: tuple[BiasPrior, BiasPrior] | None = None
+    bias_tecu: float = math.nan
+    sigma_tecu: float = math.nan  # of level and bias together
+    bias_is_final: bool = False  # the receiver may have been changed since
+
+    def calibrate(self, calibration: SupervisedCalibration) -> None:
+        if self.bias_is_final or not self.priors:
+            return
+        main, (satellite, receiver) = calibration.main, self.priors
+        if receiver.name not in main.state:
+            return
+        # A satellite that is still too low for the filter has only its prior.
+        names = [prior.name for prior in self.priors if prior.name in main.state]
+        offset_ns, sigma_ns = main.state.weighted_sum(names, np.ones(len(names)))
+        if satellite.name not in names:
+            sigma_ns = math.hypot(sigma_ns, satellite.sigma_ns)
+        self.bias_tecu = (satellite.value_ns + receiver.value_ns + offset_ns) * self.tecu_per_ns
+        level_sigma_tecu = main.code_noise_tecu / math.sqrt(self.weight)
+        self.sigma_tecu = SIGMA_FACTOR * math.hypot(sigma_ns * self.tecu_per_ns, level_sigma_tecu)
+
+
+class SlantSpan(NamedTuple):
+    rows: NDArray[Any]  # of ROW
+    raw_tecu: Floats
+    absolute_tecu: Floats
+    codes: dict[int, Pair]  # by arc
+
+
+@dataclass
+class SlantTec:
+    """Give it epochs, close each slot once the calibration has stepped, and take each span."""
+
+    samples: Observations = field(default_factory=Observations.of)  # of the open slot
+    rows: NDArray[Any] = field(default_factory=lambda: np.zeros(0, ROW))  # of the open span
+    tracks: dict[int, Track] = field(default_factory=dict)
+    arcs: dict[int, SlantArc] = field(default_factory=dict)
+    arcs_begun: int = 0
+    codes_jumped: bool = False  # in the last slot
+
+    def add(self, observations: Observations) -> None:
+        """Epochs of the open slot, at any rate. The first of every 30 s is kept."""
+        last = self.samples.time_ns[-1] // SAMPLE_NS if len(self.samples) else -1
+        firsts = np.flatnonzero(np.diff(observations.time_ns // SAMPLE_NS, prepend=last))
+        if len(firsts):
+            self.samples = Observations.join([self.samples, observations.take(firsts)])
+
+    def close_slot(
+        self,
+        station: Position | None,
+        broadcast: Broadcast,
+        calibration: SupervisedCalibration,
+        outside: CodeBiases | None = None,
+        code: str = "",
+    ) -> None:
+        """`code` is the station's name in the `outside` biases."""
+        samples, self.samples = self.samples, Observations.of()
+        if not len(samples.satellite):
+            return
+        middle_s = span_start(int(samples.time_ns[0]), SLOT_NS) // SECOND_NS + STEP_S // 2
+        table = SlotTable(samples)
+        self._follow_receiver(calibration, middle_s)
+        self.tracks = {
+            satellite: track
+            for satellite, track in self.tracks.items()
+            if 0 < table.times_s[0] - track.time_s <= MAX_GAP_S
+        }
+        rows = _rows_of(samples)
+        satellites = sorted(set(rows["satellite"].tolist()))
+        known = {s: e for s in satellites if (e := broadcast.healthy(s, middle_s, USABLE_S))}
+        if station and known:
+            _point(rows, station, known)
+        for satellite in satellites:
+            own = rows["satellite"] == satellite
+            epochs = np.searchsorted(samples.time_ns, rows["time_ns"][own]).tolist()
+            rows[own] = self._follow(satellite, rows[own], epochs, table)
+            # No one bias describes a slot in which the codes jumped.
+            if satellite in known and not self.codes_jumped:
+                for number in set(rows["arc"][own].tolist()) - {NO_ARC}:
+                    arc = self.arcs[number]
+                    arc.priors = priors_of(known[satellite], arc.codes, middle_s, outside, code)
+                    arc.calibrate(calibration)
+        self.rows = np.concatenate([self.rows, rows])
+
+    def close_span(self, calibration: SupervisedCalibration) -> SlantSpan:
+        rows, self.rows = self.rows, np.zeros(0, ROW)
+        numbers, places = np.unique(rows["arc"], return_inverse=True)
+        challenger = calibration.challenger
+        in_doubt = challenger is not None and challenger.change_sigmas() > DOUBT_SIGMAS
+        by_arc = np.full((len(numbers), 3), np.nan)
+        for place, number in enumerate(numbers.tolist()):
+            if arc := self.arcs.get(number):
+                arc.calibrate(calibration)
+                level_tecu = arc.weighted_tecu / arc.weight
+                if arc.published_level_tecu is None:
+                    arc.published_level_tecu = level_tecu
+                sigma_tecu = math.inf if in_doubt and not arc.bias_is_final else arc.sigma_tecu
+                by_arc[place] = arc.published_level_tecu, level_tecu - arc.bias_tecu, sigma_tecu
+        raw_tecu, absolute_tecu = rows["phase_tecu"] + by_arc[places, :2].T
+        too_large = (np.abs(raw_tecu) > MAX_TECU) | (absolute_tecu > MAX_TECU)
+        rows["status"][too_large], raw_tecu[too_large] = TOO_LARGE, np.nan
+        sound = by_arc[places, 2] <= np.maximum(MAX_SIGMA_TECU, MAX_SIGMA_SHARE * absolute_tecu)
+        absolute_tecu[too_large | ~sound | (absolute_tecu < 0)] = np.nan
+        codes = {number: arc.codes for number, arc in self.arcs.items()}
+        self.arcs = {t.arc: self.arcs[t.arc] for t in self.tracks.values() if t.arc != NO_ARC}
+        return SlantSpan(rows, raw_tecu, absolute_tecu, codes)
+
+    def _follow_receiver(self, calibration: SupervisedCalibration, middle_s: int) -> None:
+        """What is learnt after a new receiver or cable must not reach the arcs before it."""
+        stepped, challenger = calibration.main.time_s == middle_s, calibration.challenger
+        jumped = stepped and calibration.jumping
+        if jumped or self.codes_jumped:
+            self.tracks = {}
+        if jumped or (stepped and challenger and challenger.slots_seen == 1):
+            for arc in self.arcs.values():
+                arc.bias_is_final = True
+        self.codes_jumped = jumped
+
+    def _follow(
+        self, satellite: int, rows: NDArray[Any], epochs: list[int], table: SlotTable
+    ) -> NDArray[Any]:
+        """Fills in the arc, status and phase of one satellite's rows."""
+        if not (pairs := table.pairs(satellite, SLANT_BANDS[system_of(satellite)])):
+            return rows
+        track = self.tracks.get(satellite)
+        if not track or pairs != (track.codes, track.phases):
+            track = self.tracks[satellite] = Track(*pairs)
+        tecu_per_m, series = table.series(satellite, pairs)
+        elevation_deg = np.nan_to_num(rows["elevation_deg"], nan=ASSUMED_ELEVATION_DEG)
+        # The calibration assumes the same rise of code noise towards the horizon.
+        weights = np.sin(np.radians(np.maximum(elevation_deg, LEAST_ELEVATION_DEG))) ** 1.4
+        found = []
+        for epoch, weight in zip(epochs, weights.tolist(), strict=True):
+            time_s, phase_tecu, code_tecu, lock_counts = series[epoch]
+            if (lacking := math.isnan(phase_tecu + code_tecu)) or abs(code_tecu) > MAX_TECU:
+                found.append((NO_ARC, LACKING if lacking else TOO_LARGE, math.nan))
+                continue
+            if (status := _status(track, time_s, phase_tecu, int(lock_counts))) != NORMAL:
+                track.arc = self.arcs_begun = self.arcs_begun + 1
+                self.arcs[track.arc] = SlantArc(track.codes, tecu_per_m * LIGHT_M_S / SECOND_NS)
+            arc = self.arcs[track.arc]
+            arc.weight += weight
+            arc.weighted_tecu += weight * (code_tecu - phase_tecu)
+            found.append((track.arc, status, phase_tecu))
+        rows["arc"], rows["status"], rows["phase_tecu"] = zip(*found, strict=True)
+        return rows
+
+
+def _status(track: Track, time_s: float, phase_tecu: float, lock_counts: int) -> int:
+    begins, relocked = time_s - track.time_s > MAX_GAP_S, lock_counts != track.lock_counts
+    if track.continues(time_s, phase_tecu, lock_counts):
+        return NORMAL
+    return BEGINNING if begins else LOST_LOCK if relocked else STEP
+
+
+def _rows_of(samples: Observations) -> NDArray[Any]:
+    """One for each epoch and satellite, with nothing known yet."""
+    samples = samples.where(
+        np.array([system_of(s) in SLANT_BANDS for s in samples.satellite.tolist()])
+    )
+    keys = np.unique(samples.row_epochs() << 16 | samples.satellite)
+    rows = np.full(len(keys), np.array((0, 0, NO_ARC, LACKING, np.nan, np.nan, np.nan), ROW))
+    rows["time_ns"], rows["satellite"] = samples.time_ns[keys >> 16], keys & 0xFFFF
+    return rows
+
+
+def _point(rows: NDArray[Any], station: Position, known: dict[int, Ephemeris]) -> None:
+    located = np.isin(rows["satellite"], list(known))
+    ephemerides = [known[satellite] for satellite in rows["satellite"][located].tolist()]
+    satellites_m, _ = locate(ephemerides, rows["time_ns"][located] / SECOND_NS)
+    angles_deg = np.degrees(look_angles(station, satellites_m))
+    rows["elevation_deg"][located], rows["azimuth_deg"][located] = angles_deg
