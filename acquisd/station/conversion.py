@@ -12,7 +12,10 @@ from acquisd.gnss.notes import Batch
 from acquisd.gnss.time import from_calendar, to_calendar
 from acquisd.gnss.timeline import NEVER
 from acquisd.station.inputs import Flow, Inputs
+from acquisd.station.ismr_inputs import END_OF_TIME_NS, IsmrFeed
+from acquisd.station.knowledge import Knowledge
 from acquisd.station.pipeline import Pipeline, PipelineState
+from acquisd.station.scintex_products import ScintexProducts, ScintexState
 from acquisd.station.settings import Settings
 from acquisd.storage import durable
 
@@ -44,18 +47,29 @@ def convert_files(inputs: Inputs, folder: Path, settings: Settings, effort: Effo
     """Returns the files written, in order."""
     folder.mkdir(parents=True, exist_ok=True)
     state, warn = PipelineState(), inputs.warn
+    if inputs.ismr and "scintex" not in settings.products:
+        warn("An .ismr file gives only SCINTEX. Add scintex to the products.")
+    ismr = IsmrFeed(inputs.ismr, warn)
+    if inputs.ismr and not inputs.has_epochs():
+        return _convert_ismr(ismr, folder, settings)
     with tempfile.TemporaryDirectory(prefix=".acquisd-", dir=folder) as scratch:
         output = FolderOutput(folder, Path(scratch))
         pipeline = Pipeline(settings, state, Path(scratch), output)
         for batch, final in _batches(inputs, settings, effort.jobs):
             hours_closed = state.hours_closed
+            if inputs.ismr and len(batch.observations):
+                ismr.add_until(int(batch.observations.time_ns.max()), pipeline.scintex)
             pipeline.feed(batch, final=final)
             if state.hours_closed > hours_closed:
                 pipeline.rinex.discard_unused()
             if effort.progress and state.epochs:
                 reached = f"{to_calendar(state.last_ns):%Y-%m-%d %H:%M}"
                 effort.progress(f"{reached}: {state.epochs} epochs, {len(output.written)} files")
+        if inputs.ismr:
+            ismr.add_until(END_OF_TIME_NS, pipeline.scintex)
         pipeline.finish()
+        if inputs.ismr:
+            ismr.publish_all(pipeline.scintex, state.knowledge)
     if state.last_ns == NEVER:
         raise AcquisdError(
             "No observations with a believable date were found. The input must be RINEX, or hold "
@@ -69,6 +83,15 @@ def convert_files(inputs: Inputs, folder: Path, settings: Settings, effort: Effo
     if not output.written:
         cause = ": the input holds no ephemeris" if settings.products == ("nav",) else ""
         raise AcquisdError(f"No file was written{cause}.")
+    return output.written
+
+
+def _convert_ismr(ismr: IsmrFeed, folder: Path, settings: Settings) -> list[Path]:
+    with tempfile.TemporaryDirectory(prefix=".acquisd-", dir=folder) as scratch:
+        output = FolderOutput(folder, Path(scratch))
+        ismr.publish_all(ScintexProducts(settings, ScintexState(), output), Knowledge())
+    if not output.written:
+        raise AcquisdError("No file was written.")
     return output.written
 
 

@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from acquisd.errors import FormatError
+from acquisd.formats.ismr import is_ismr
 from acquisd.formats.rinex.navigation_reader import read_navigation
 from acquisd.formats.rinex.observation_header import FileHeader
 from acquisd.formats.rinex.observation_reader import ObservationReader
+from acquisd.gnss.indices import Indices
 from acquisd.gnss.notes import Batch, Note
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.timeline import Timeline
@@ -19,7 +21,7 @@ from acquisd.station.merging import Source, dated, merged, with_notes
 from acquisd.station.unpacking import PEEK_BYTES, Warn, chunks_of, ignore, start_of
 from acquisd.station.week_hints import week_hints
 
-Kind = Literal["observation", "navigation", "other RINEX", "stream"]
+Kind = Literal["observation", "navigation", "other RINEX", "ismr", "stream"]
 Flow = Iterator[tuple[Batch, bool]]  # each batch, and whether it is the last
 
 # The first line: the version, then the file's type. Version 2 has a type for each system's orbits.
@@ -40,6 +42,8 @@ class Inputs:
         self.warn = warn
         self.paths = list(_files_in(paths))
         self.streams: list[Path] = []
+        self.ismr: list[Path] = []
+        self._last_indices: list[tuple[int, Note]] = []  # those after a stream's last epoch
         self._navigation: list[Path] = []
         self._observations: list[_ObservationFile] = []
         for path in self.paths:
@@ -48,11 +52,14 @@ class Inputs:
         # So that the order in which files are named changes nothing
         self._navigation.sort()
         self._observations.sort(key=lambda file: (file.first_ns, file.path))
-        if self._navigation and not (self._observations or self.streams):
+        if self._navigation and not (self.has_epochs() or self.ismr):
             raise FormatError(
                 f"{self._navigation[0]} is a navigation file: it holds orbits, and no "
                 "observations. Name the station's observation file as well."
             )
+
+    def has_epochs(self) -> bool:
+        return bool(self._observations or self.streams)
 
     def header(self) -> FileHeader:
         """That of the earliest RINEX observation file, or an empty one."""
@@ -63,7 +70,7 @@ class Inputs:
         groups: dict[str, list[Path]] = {}
         for file in self._observations:
             groups.setdefault(file.header.station_code() or "", []).append(file.path)
-        if len(groups) < 2 or "" in groups or self.streams:
+        if len(groups) < 2 or "" in groups or self.streams or self.ismr:
             return []
         return [paths + self._navigation for paths in groups.values()]
 
@@ -83,7 +90,7 @@ class Inputs:
             sources.append(Source(first_ns, self._believed(self._read(path), str(path))))
         for batch in with_notes(merged(sources), self._dated_notes()):
             yield batch, False
-        yield Batch(Observations.of(), []), True
+        yield Batch(Observations.of(), self._last_indices), True
 
     def _sort_in(self, path: Path) -> None:
         start = start_of(path)
@@ -97,6 +104,8 @@ class Inputs:
                 self._navigation.append(path)
             case "other RINEX":
                 self.warn(f"{path} is RINEX, but holds neither observations nor orbits.")
+            case "ismr":
+                self.ismr.append(path)
             case "stream":
                 self.streams.append(path)
 
@@ -145,7 +154,11 @@ class Inputs:
         """Merging goes by time, so one wild date would hold up a source or hurry the others."""
         timeline = Timeline()
         for batch, final in flow:
-            yield timeline.sift(batch, final=final)
+            believed = timeline.sift(batch, final=final)
+            # Merging keeps only the notes that precede an epoch.
+            last = (note for n, note in believed.notes if n == len(believed.observations))
+            self._last_indices += [(0, note) for note in last if isinstance(note, Indices)]
+            yield believed
         if dropped := timeline.repeated_epochs + timeline.wild_epochs:
             self.warn(
                 f"{name}: {dropped} epochs were repeated or had a wild date, and were dropped."
@@ -160,7 +173,7 @@ def kind_of(start: bytes) -> Kind:
     if b"COMPACT RINEX FORMAT" in top:
         raise FormatError("This Compact RINEX cannot be expanded. Fetch it again.")
     if not (match := _RINEX_START.search(top)):
-        return "stream"
+        return "ismr" if is_ismr(start) else "stream"
     if match[1].upper() == b"O":
         return "observation"
     return "navigation" if match[1].upper() in _NAVIGATION_TYPES else "other RINEX"

@@ -15,6 +15,7 @@ from acquisd.gnss.time import from_calendar
 from acquisd.station.bias_files import load_biases
 from acquisd.station.conversion import Effort, convert_files
 from acquisd.station.inputs import Inputs
+from acquisd.station.ismr_inputs import station_in_name
 from acquisd.station.settings import Settings
 from acquisd.station.unpacking import Warn
 
@@ -71,6 +72,8 @@ def _settings(inputs: Inputs, request: Request) -> Settings:
     settings = _configured(config) if config else Settings(code)
     if settings.site == Site():
         settings = replace(settings, site=header.site)
+    if inputs.ismr and "scintex" not in settings.products:
+        settings = replace(settings, products=(*settings.products, "scintex"))
     try:
         if station is not None:
             settings = replace(settings, code=checked_code(station))
@@ -100,4 +103,5 @@ def _code_in_names(paths: list[Path]) -> str:
     """Only from a name that follows a convention: any other would be a guess."""
     conventions = rf"({STATION_CODE})(_GPS\d\d_|\d\d[A-Z]{{3}}_[RSU]_)"
     found = (re.match(conventions, path.name.upper()) for path in paths)
-    return next((match[1] for match in found if match), UNNAMED_STATION)
+    codes = [*(match[1] for match in found if match), *map(station_in_name, paths)]
+    return next(filter(None, codes), UNNAMED_STATION)

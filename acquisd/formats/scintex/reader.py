@@ -119,8 +119,8 @@ def read_scintex(content: bytes) -> ScintexFile:
     if header.last_ns not in (None, time_ns):
         raise FormatError("The file does not end at its TIME OF LAST OBS. Fetch it again.")
     none = np.zeros(0, np.int64)
-    parts = [(none, none, none, np.zeros(0, "U3"), np.zeros(0))]
-    parts += [_columns(types, rows) for types, rows in groups.items()]
+    parts = [_columns(types, rows) for types, rows in groups.items()]
+    parts.append((none, none, none, np.zeros(0, "U3"), np.zeros(0)))
     numbers, *columns = (np.concatenate(column) for column in zip(*parts, strict=True))
     order = np.argsort(numbers, kind="stable")
     comments = tuple(header.comments)
