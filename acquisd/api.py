@@ -8,8 +8,10 @@ from pathlib import Path
 
 from acquisd.errors import FormatError
 from acquisd.formats.meridian import TEC_FILE_BYTES, TecFile, decode_tec
+from acquisd.formats.tables import Table
 from acquisd.station.conversion import Effort
 from acquisd.station.request import Request, convert_request
+from acquisd.storage.reading import read_table
 
 AnyPath = str | os.PathLike[str]
 
@@ -21,6 +23,16 @@ def read_tec(path: AnyPath) -> TecFile:
         if size_bytes > 2 * TEC_FILE_BYTES:
             raise FormatError(f"{path} has {size_bytes} bytes: it is not a .TEC file.")
         return decode_tec(file.read(2 * TEC_FILE_BYTES))
+
+
+def read_gtex(path: AnyPath) -> Table:
+    """Read a GTEX file: a row for each epoch and satellite."""
+    return read_table(Path(path), "gtex")
+
+
+def read_scintex(path: AnyPath) -> Table:
+    """Read a SCINTEX file: a row for each value, without the file's scale factors."""
+    return read_table(Path(path), "scintex")
 
 
 def convert(

@@ -14,6 +14,7 @@ from acquisd.gnss.signals import LIGHT_M_S, SIGNALS
 from acquisd.gnss.time import SECOND_NS
 from simulators.ionosphere import Ionosphere
 from simulators.scenario import Scenario
+from simulators.scintillation import Scintillation
 from simulators.tracking import Tracker
 
 # C/A, P(Y) and L2C. The arrays below have a value for each.
@@ -57,6 +58,7 @@ class Receiver:
         self._prns = np.array([orbit.satellite for orbit in orbits])
         # Every sixth satellite is too old for L2C; on as many, the receiver takes L2C alone.
         self._has_signal = np.stack([self._prns > 0, self._prns % 6 != 3, self._prns % 6 != 0], 1)
+        self._scintillation = Scintillation(scenario, self._prns, _CARRIER_HZ)
         self._code_bias_m = _code_biases_m(scenario, orbits)
         random = scenario.random("multipath")
         shape = (len(orbits), len(_SIGNALS), _REFLECTIONS)
@@ -88,6 +90,12 @@ class Receiver:
 
         code_m = paths.range_m[path] + delay_m + self._code_bias_m[satellite, signal]
         phase_m = paths.range_m[path] - delay_m + _PHASE_NOISE_M * phase_noise
+        cn0_dbhz = _ZENITH_CN0_DBHZ[signal] - 14 * (1 - sin_elevation) ** 2
+        rows = (elapsed_s[epoch], satellite, signal)
+        if self._scenario.s4:
+            cn0_dbhz = self._scintillation.cn0_dbhz(cn0_dbhz, *rows)
+        if self._scenario.sigma_phi_rad:
+            phase_m += self._scintillation.phase_cycles(*rows) * _WAVELENGTH_M[signal]
         return Observations.of(
             time_ns,
             tracked.sum(axis=(1, 2)),
@@ -96,7 +104,7 @@ class Receiver:
             code_m=code_m + _CODE_NOISE_M * code_noise + _CODE_MULTIPATH_M * multipath,
             phase_cycles=phase_m / _WAVELENGTH_M[signal] + locks.ambiguity_cycles[tracked],
             doppler_hz=-rate_m_s[path] / _WAVELENGTH_M[signal] + _DOPPLER_NOISE_HZ * doppler_noise,
-            cn0_dbhz=np.round(_ZENITH_CN0_DBHZ[signal] - 14 * (1 - sin_elevation) ** 2, 1),
+            cn0_dbhz=np.round(cn0_dbhz, 1),
             lock_s=locks.lock_s[tracked],
             flags=locks.flags[tracked],
         )

@@ -32,6 +32,10 @@ class Scenario:
     wave_share: float = 0.015  # a travelling disturbance's amplitude, as a share of the F layer
     plasmasphere_tecu: float = 4  # over the magnetic equator
 
+    # Scintillation on L1, for the satellites with odd numbers
+    s4: float = 0
+    sigma_phi_rad: float = 0
+
     @property
     def start_ns(self) -> int:
         return from_calendar(self.start)

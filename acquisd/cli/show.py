@@ -11,11 +11,14 @@ from typing import Any
 
 import click
 
+from acquisd.cli.printing import print_table, printable
 from acquisd.errors import FormatError
 from acquisd.formats.meridian import SLOT_S, TEC_FILE_BYTES, decode_tec
 from acquisd.formats.names import parse_name
 from acquisd.formats.rinex.summary import Summary, summarise
-from acquisd.station.unpacking import PEEK_BYTES, chunks_of
+from acquisd.formats.tables import table_kind
+from acquisd.storage.reading import read_table, refuse_damage
+from acquisd.storage.unpacking import PEEK_BYTES, chunks_of, start_of
 
 # Far over any RINEX line; a file without line ends is not read whole.
 _MAX_LINE_BYTES = 65536
@@ -26,8 +29,18 @@ Facts = dict[str, Any]
 @click.command("show")
 @click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
-def command(file: Path, as_json: bool) -> None:
-    """Print a .TEC file's values, or a summary of a RINEX file."""
+@click.option("--csv", "as_csv", is_flag=True, help="Print GTEX or SCINTEX as CSV.")
+def command(file: Path, as_json: bool, as_csv: bool) -> None:
+    """Print a .TEC, GTEX or SCINTEX file's values, or a summary of a RINEX file."""
+    if as_json and as_csv:
+        raise click.UsageError("Give --json or --csv, not both.")
+    if kind := table_kind(start_of(file)):
+        print_table(
+            kind, read_table(file, kind), "json" if as_json else "csv" if as_csv else "text"
+        )
+        return
+    if as_csv:
+        raise click.UsageError(f"{file} is neither GTEX nor SCINTEX. Leave out --csv.")
     try:
         facts = _read(file)
     except FormatError as error:
@@ -36,22 +49,17 @@ def command(file: Path, as_json: bool) -> None:
         click.echo(json.dumps(facts, indent=2, ensure_ascii=False))
         return
     for label, value in _tec_rows(facts) if facts["kind"] == "tec" else _rinex_rows(facts):
-        # A file's text must not reach the terminal as control codes.
-        click.echo("".join(c if c.isprintable() else " " for c in f"{label:<21}{value}").rstrip())
+        click.echo(printable(f"{label:<21}{value}").rstrip())
 
 
 def _read(path: Path) -> Facts:
     name = path.name.removesuffix(".gz").removesuffix(".Z")
-    with closing(chunks_of(path, _refuse_damage, PEEK_BYTES)) as chunks:
+    with closing(chunks_of(path, refuse_damage, PEEK_BYTES)) as chunks:
         start = next(chunks, b"")
         could_be_tec = len(start) == TEC_FILE_BYTES or name.upper().endswith(".TEC")
         if could_be_tec and b"RINEX" not in start and len(start) < 10 * TEC_FILE_BYTES:
             return _tec_facts(start, name)
         return _rinex_facts(summarise(_lines(chain([start.removeprefix(BOM_UTF8)], chunks))))
-
-
-def _refuse_damage(_warning: str) -> None:
-    raise FormatError("This packed file is cut or damaged. Fetch it again.")
 
 
 def _lines(chunks: Iterable[bytes]) -> Iterator[str]:

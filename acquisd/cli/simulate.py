@@ -26,7 +26,7 @@ from simulators.stream import stream
 from simulators.truth import truth_csv
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
-_SYNTHETIC_OPTIONS = ("seed", "start", "hours", "interval", "truth")
+_SYNTHETIC_OPTIONS = ("seed", "start", "hours", "interval", "scintillation", "truth")
 
 
 class Number(click.FloatRange):
@@ -82,6 +82,13 @@ def _parse_start(context: click.Context, option: click.Parameter, text: str) -> 
 @click.option(
     "--interval", type=Number(0.01, 3600), default=Scenario.interval_s, help="Seconds an epoch."
 )
+@click.option(
+    "--scintillation",
+    type=Number(0, 1),
+    default=0,
+    metavar="S4",
+    help="S4, and sigma-phi in radians, on L1 of the satellites with odd numbers.",
+)
 @click.option("--truth", type=_FILE, help="Write the true vertical TEC here, as CSV.")
 @click.option(
     "--replay",
@@ -107,6 +114,7 @@ def command(
     start: datetime,
     hours: float,
     interval: float,
+    scintillation: float,
     truth: Path | None,
     replayed: tuple[Path, ...],
     baud: int,
@@ -128,7 +136,14 @@ def command(
             _refuse(("baud",), "does not go with --out, which makes no terminal")
         if baud not in BAUD_RATES:
             raise click.UsageError(f"--baud {baud} is not a standard rate. Give one such as 9600.")
-        scenario = Scenario(seed=seed, start=start, duration_s=hours * 3600, interval_s=interval)
+        scenario = Scenario(
+            seed=seed,
+            start=start,
+            duration_s=hours * 3600,
+            interval_s=interval,
+            s4=scintillation,
+            sigma_phi_rad=scintillation,
+        )
         if truth:
             truth.write_text(truth_csv(Sky(scenario)))
         items = stream(scenario, protocol)

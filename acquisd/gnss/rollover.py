@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from acquisd.gnss.ephemeris import GlonassEphemeris
+from acquisd.gnss.indices import Indices
 from acquisd.gnss.notes import Batch, Note
 from acquisd.gnss.time import DAY_NS, ROLLOVER_S, SECOND_NS
 from acquisd.gnss.timeline import EARLIEST_NS
@@ -20,6 +21,8 @@ def with_rollovers(batch: Batch, count: int) -> Batch:
         return batch
 
     def moved(note: Note) -> Note:
+        if isinstance(note, Indices):
+            return note._replace(time_ns=note.time_ns + count * ROLLOVER_NS)
         # The other systems' ephemerides are dated from the epochs in any case.
         if not isinstance(note, GlonassEphemeris):
             return note

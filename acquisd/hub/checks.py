@@ -4,9 +4,12 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 from pathlib import Path
 
+import numpy as np
+
 from acquisd.errors import FormatError
 from acquisd.formats.meridian import TEC_FILE_BYTES, decode_tec
 from acquisd.formats.names import IGS_NAVIGATION_FORM, ProductName
+from acquisd.formats.tables import TABLES
 from acquisd.formats.tec_quality import MAX_BYTES, decode_quality
 from acquisd.hub.rinex_check import (
     mixed_navigation_times,
@@ -18,6 +21,7 @@ from acquisd.storage.compact import unpacked
 
 # A day at 1 Hz from every system fits.
 MAX_FILE_BYTES = 1 << 30
+MAX_TABLE_BYTES = 32 << 20  # these are read whole
 # Stations may stamp their names in any zone's time.
 STAMP_SHIFTS_HOURS = range(-12, 15)
 # Other programs leave time tags just off the grid, and repeat the next span's first epoch.
@@ -44,12 +48,21 @@ def check_content(name: ProductName, path: Path) -> None:
             _check_navigation_dates(name, mixed_navigation_times(file))
         elif name.product == "nav":
             _check_navigation_dates(name, navigation_times(file, name.form.upper() or "N"))
+        elif name.product in TABLES:
+            _check_table(name, file.read(MAX_TABLE_BYTES + 1))
         elif name.product == "met":
             _check_observation_dates(name, weather_times(file))
         elif name.product == "igs":
             _check_igs(name, path)
         else:
             _check_observation_dates(name, observation_times(file))
+
+
+def _check_table(name: ProductName, content: bytes) -> None:
+    if len(content) > MAX_TABLE_BYTES:
+        raise FormatError(f"A hub takes such files up to {MAX_TABLE_BYTES >> 20} MB. Send hours.")
+    times = TABLES[name.product](content).columns["time"]
+    _check_observation_dates(name, np.sort(times)[:: max(len(times) - 1, 1)].tolist())
 
 
 def _check_igs(name: ProductName, path: Path) -> None:
@@ -82,8 +95,7 @@ def _check_observation_dates(name: ProductName, times: Iterable[datetime]) -> No
     first, last = _extremes(times)
     # A stamp at half past may be the start of the span, or the first epoch of a clock hour.
     earliest_start = -timedelta(minutes=name.stamp.minute, seconds=name.stamp.second) - _SLACK
-    is_hourly = name.product == "rinex-hourly" or name.form.startswith("01H")
-    latest_end = (_HOUR if is_hourly else _DAY) + _SLACK
+    latest_end = name.span + _SLACK
     for hours in STAMP_SHIFTS_HOURS if name.is_meridian else [0]:
         shift = timedelta(hours=hours)
         if earliest_start <= first - name.stamp + shift and last - name.stamp + shift <= latest_end:

@@ -17,7 +17,7 @@ from acquisd.gnss.orbits import locate
 from acquisd.gnss.signals import GALILEO, GLONASS, GPS, LIGHT_M_S, SBAS, system_of
 from acquisd.gnss.time import SECOND_NS, span_start
 from acquisd.ionosphere.arcs import BANDS, MAX_GAP_S, Pair, SlotTable, Track
-from acquisd.ionosphere.calibration import STEP_S
+from acquisd.ionosphere.calibration import HOUR_S, STEP_S
 from acquisd.ionosphere.priors import BiasPrior, priors_of
 from acquisd.ionosphere.supervision import DOUBT_SIGMAS, SIGMA_FACTOR, SupervisedCalibration
 from acquisd.ionosphere.vertical import SAMPLE_NS, SLOT_NS
@@ -69,6 +69,8 @@ class SlantArc:
         self.bias_tecu = (satellite.value_ns + receiver.value_ns + offset_ns) * self.tecu_per_ns
         level_sigma_tecu = main.code_noise_tecu / math.sqrt(self.weight)
         self.sigma_tecu = SIGMA_FACTOR * math.hypot(sigma_ns * self.tecu_per_ns, level_sigma_tecu)
+        if calibration.challenger and calibration.challenger.change_sigmas() > DOUBT_SIGMAS:
+            self.sigma_tecu = math.inf
 
 
 class SlantSpan(NamedTuple):
@@ -132,12 +134,14 @@ class SlantTec:
                     arc.priors = priors_of(known[satellite], arc.codes, middle_s, outside, code)
                     arc.calibrate(calibration)
         self.rows = np.concatenate([self.rows, rows])
+        if middle_s % HOUR_S < STEP_S:
+            # Finished arcs must be up to date, lest a change of receiver makes their biases final.
+            for arc in self.arcs.values():
+                arc.calibrate(calibration)
 
     def close_span(self, calibration: SupervisedCalibration) -> SlantSpan:
         rows, self.rows = self.rows, np.zeros(0, ROW)
         numbers, places = np.unique(rows["arc"], return_inverse=True)
-        challenger = calibration.challenger
-        in_doubt = challenger is not None and challenger.change_sigmas() > DOUBT_SIGMAS
         by_arc = np.full((len(numbers), 3), np.nan)
         for place, number in enumerate(numbers.tolist()):
             if arc := self.arcs.get(number):
@@ -145,8 +149,7 @@ class SlantTec:
                 level_tecu = arc.weighted_tecu / arc.weight
                 if arc.published_level_tecu is None:
                     arc.published_level_tecu = level_tecu
-                sigma_tecu = math.inf if in_doubt and not arc.bias_is_final else arc.sigma_tecu
-                by_arc[place] = arc.published_level_tecu, level_tecu - arc.bias_tecu, sigma_tecu
+                by_arc[place] = arc.published_level_tecu, level_tecu - arc.bias_tecu, arc.sigma_tecu
         raw_tecu, absolute_tecu = rows["phase_tecu"] + by_arc[places, :2].T
         too_large = (np.abs(raw_tecu) > MAX_TECU) | (absolute_tecu > MAX_TECU)
         rows["status"][too_large], raw_tecu[too_large] = TOO_LARGE, np.nan

@@ -6,7 +6,7 @@ from pathlib import Path
 from acquisd.errors import FormatError
 from acquisd.formats.bias_sinex import read_biases
 from acquisd.gnss.biases import CodeBiases
-from acquisd.station.unpacking import chunks_of
+from acquisd.storage.reading import read_whole
 
 MAX_BYTES = 64 << 20
 
@@ -17,16 +17,8 @@ def load_biases(paths: Iterable[Path]) -> CodeBiases | None:
 
 
 def _read(path: Path) -> CodeBiases:
-    def refuse(_damage: str) -> None:
-        raise FormatError("It is cut or damaged. Fetch it again.")
-
-    content = bytearray()
     try:
-        for chunk in chunks_of(path, refuse):
-            content += chunk
-            if len(content) > MAX_BYTES:
-                raise FormatError(f"It holds over {MAX_BYTES >> 20} MB. Use a shorter span's file.")
-        return read_biases(bytes(content))
+        return read_biases(read_whole(path, MAX_BYTES))
     except FormatError as error:
         raise FormatError(f"{path}: {error}") from None
     except OSError as error:

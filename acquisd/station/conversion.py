@@ -58,7 +58,7 @@ def convert_files(inputs: Inputs, folder: Path, settings: Settings, effort: Effo
         for batch, final in _batches(inputs, settings, effort.jobs):
             hours_closed = state.hours_closed
             if inputs.ismr and len(batch.observations):
-                ismr.add_until(int(batch.observations.time_ns.max()), pipeline.scintex)
+                ismr.add_until(int(batch.observations.time_ns.max()), pipeline.indices.scintex)
             pipeline.feed(batch, final=final)
             if state.hours_closed > hours_closed:
                 pipeline.rinex.discard_unused()
@@ -66,10 +66,10 @@ def convert_files(inputs: Inputs, folder: Path, settings: Settings, effort: Effo
                 reached = f"{to_calendar(state.last_ns):%Y-%m-%d %H:%M}"
                 effort.progress(f"{reached}: {state.epochs} epochs, {len(output.written)} files")
         if inputs.ismr:
-            ismr.add_until(END_OF_TIME_NS, pipeline.scintex)
+            ismr.add_until(END_OF_TIME_NS, pipeline.indices.scintex)
         pipeline.finish()
         if inputs.ismr:
-            ismr.publish_all(pipeline.scintex, state.knowledge)
+            ismr.publish_all(pipeline.indices.scintex, state.knowledge)
     if state.last_ns == NEVER:
         raise AcquisdError(
             "No observations with a believable date were found. The input must be RINEX, or hold "

@@ -5,9 +5,6 @@ import re
 import time
 from collections.abc import Awaitable
 from contextlib import closing
-from dataclasses import asdict
-from datetime import UTC, datetime
-from typing import Any
 
 import structlog
 
@@ -16,26 +13,26 @@ from acquisd.delivery.housekeeping import Housekeeper
 from acquisd.delivery.outbox import Outbox
 from acquisd.delivery.tasks import run_together
 from acquisd.errors import AcquisdError
-from acquisd.gnss.time import SECOND_NS, from_calendar, to_calendar
+from acquisd.gnss.time import to_calendar
 from acquisd.monitor.http import serve_status
 from acquisd.monitor.service import notify_alive, notify_ready
 from acquisd.station.configured import settings_of
+from acquisd.station.index_products import Summary
 from acquisd.station.link import Link
+from acquisd.station.notices import Notices
 from acquisd.station.processor import checkpoint_path, load_checkpoint
 from acquisd.station.production import Production
 from acquisd.station.recorder import Recorder
 from acquisd.station.replay import Checkpoint
+from acquisd.station.status import StationStatus
 from acquisd.storage import checkpoint
 from acquisd.storage.archive import Archive
 from acquisd.storage.data_folder import claimed
 from acquisd.storage.journal import Journal
-from acquisd.version import VERSION
 
 log = structlog.get_logger()
 
-STALE_EPOCH_S = 30
 SET_UP_AGAIN_S = 10
-RECENT_LOSS_S = 600
 STUCK_JOURNAL_S = 60
 STATUS_EVERY_S = 60
 
@@ -54,8 +51,10 @@ class Station:
         self._recorder = Recorder(
             journal, config.journal.sync_interval, lambda: loop.call_soon_threadsafe(synced.set)
         )
-        self._link = Link(
-            config.receiver, self._recorder.put, lambda: self._has_epoch_within(SET_UP_AGAIN_S)
+        self._link: Link = Link(
+            config.receiver,
+            self._recorder.put,
+            lambda: self._status.has_epoch_within(SET_UP_AGAIN_S),
         )
         self._production = Production(
             settings_of(config), config.data_dir, archive, self._recorder, synced, self._on_turn
@@ -70,7 +69,16 @@ class Station:
             first_needed=self._first_needed_journal_file,
         )
         self._published_files = 0
-        self._tec: dict[str, Any] | None = None
+        self._status = StationStatus(
+            config,
+            archive,
+            self._recorder,
+            self._link,
+            self._production,
+            self._outbox,
+            self._housekeeper,
+        )
+        self._notices = Notices()
         self._problems: list[str] = []
         self._logged_warnings: set[str] = set()
         self._announced_s = -float("inf")
@@ -79,7 +87,7 @@ class Station:
         jobs: list[Awaitable[None]] = [self._record(once), self._outbox.run()]
         jobs.append(self._housekeeper.run())
         if listen := self._config.monitor.listen:
-            jobs.append(serve_status(listen, self.status))
+            jobs.append(serve_status(listen, self._status.now))
         self._recorder.start()
         notify_ready()
         try:
@@ -104,77 +112,6 @@ class Station:
             return 0
         return saved.place.number - 1
 
-    def status(self) -> dict[str, Any]:
-        destinations = self._outbox.status()
-        problems = self._own_problems()
-        problems += [f"{d.name}: {d.problem}" for d in destinations if d.problem]
-        processor = self._production.processor
-        has_epoch = processor and processor.state.epochs
-        return {
-            "station": self._config.station.code,
-            "version": VERSION,
-            "healthy": not problems,
-            "problems": problems,
-            "warnings": self._warnings(),
-            "skipped": processor.pipeline.skipped() if processor else [],
-            "receiver": {
-                "port": self._link.port,
-                "connected": self._link.connected,
-                "baud": self._link.baud,
-                "protocol": self._link.keeper.found.protocol,
-                "set_up": self._link.keeper.set_up,
-                "load": self._link.load,
-                "lost_epochs": self._production.lost_epochs.count,
-                "damaged_frames": processor.decoder.damaged_frames if processor else 0,
-                "unused_messages": dict(processor.decoder.unused_messages) if processor else {},
-                "bytes": self._recorder.received_bytes,
-                "gaps": self._link.gaps,
-                "last_gap_s": self._link.last_gap_s,
-            },
-            "last_epoch": _iso(processor.state.last_ns) if processor and has_epoch else None,
-            "tec": self._tec,
-            "destinations": [asdict(destination) for destination in destinations],
-        }
-
-    def _own_problems(self) -> list[str]:
-        production, link = self._production, self._link
-        problems = [production.problem.text, *self._housekeeper.problems]
-        if error := self._recorder.error:
-            problems.append(f"The journal cannot be written: {error.strerror}. Check the disk.")
-        if not link.connected:
-            problems.append(link.problem.text or f"{link.port} is not open yet.")
-        elif production.processor:
-            problems += [self._silence(), *production.processor.pipeline.problems()]
-        return [problem for problem in problems if problem]
-
-    def _warnings(self) -> list[str]:
-        """What deserves a look, and yet leaves the station healthy."""
-        production, warnings = self._production, self._link.warnings() + self._housekeeper.warnings
-        if production.last_loss_s and time.monotonic() - production.last_loss_s < RECENT_LOSS_S:
-            warnings.append(
-                f"Epochs are being lost: {production.lost_epochs.count} since the start. "
-                "Check the line's load, the cable and the antenna."
-            )
-        if processor := production.processor:
-            host_now_ns = from_calendar(datetime.now(UTC).replace(tzinfo=None))
-            warnings += processor.pipeline.warnings(host_now_ns)
-        return warnings
-
-    def _silence(self) -> str | None:
-        """Health is the age of the last good epoch, whatever else comes down the line."""
-        if self._has_epoch_within(STALE_EPOCH_S):
-            return None
-        cause = self._link.keeper.cause or "Check the antenna, the baud rate and the receiver."
-        return f"No observations are arriving. {cause}"
-
-    def _has_epoch_within(self, least_s: float) -> bool:
-        last_s, processor = self._production.last_epoch_s, self._production.processor
-        if not (last_s and processor):
-            return False
-        step_s = min(processor.state.timeline.step_ns / SECOND_NS, 300)
-        allowed_s = max(least_s, 3 * step_s) + 2 * self._recorder.sync_interval_s
-        return time.monotonic() - last_s <= allowed_s
-
     def _log_new(self, warnings: list[str]) -> None:
         # A warning whose figures have moved is still the same warning.
         by_words = {re.sub(r"\d+(?!\d* of )", "", text): text for text in warnings}
@@ -183,15 +120,26 @@ class Station:
                 log.warning("station has a warning", warning=text)
         self._logged_warnings = set(by_words)
 
+    def _announce_indices(self, summary: Summary) -> None:
+        indices = {"time": _iso(summary.start_ns)} | summary._asdict()
+        del indices["start_ns"]
+        if indices != self._status.indices:
+            self._status.indices = indices
+            self._outbox.announce("indices", indices)
+            if notice := self._notices.of(indices, self._config.thresholds.model_dump()):
+                self._outbox.announce("notice", notice)
+
     def _on_turn(self) -> None:
         if processor := self._production.processor:
             if processor.published_files != self._published_files:
                 self._published_files = processor.published_files
                 self._outbox.wake()
-            if (tec := processor.pipeline.tec.latest) and tec != self._tec:
-                self._tec = tec
+            if (tec := processor.pipeline.tec.latest) and tec != self._status.tec:
+                self._status.tec = tec
                 self._outbox.announce("tec", tec)
-        status, now_s = self.status(), time.monotonic()
+            for summary in processor.state.indices.summaries[-1:]:
+                self._announce_indices(summary)
+        status, now_s = self._status.now(), time.monotonic()
         self._log_new(status["warnings"] + status["skipped"])
         if status["problems"] != self._problems or now_s > self._announced_s + STATUS_EVERY_S:
             self._outbox.announce("status", status)

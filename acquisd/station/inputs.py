@@ -18,7 +18,7 @@ from acquisd.gnss.observations import Observations
 from acquisd.gnss.timeline import Timeline
 from acquisd.receivers.stream import StreamDecoder
 from acquisd.station.merging import Source, dated, merged, with_notes
-from acquisd.station.unpacking import PEEK_BYTES, Warn, chunks_of, ignore, start_of
+from acquisd.storage.unpacking import PEEK_BYTES, Warn, chunks_of, ignore, start_of
 from acquisd.station.week_hints import week_hints
 
 Kind = Literal["observation", "navigation", "other RINEX", "ismr", "stream"]

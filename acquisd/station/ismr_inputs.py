@@ -10,7 +10,7 @@ from acquisd.formats.names import STATION_CODE
 from acquisd.gnss.time import DAY_NS, MAX_WEEK, WEEK_NS
 from acquisd.station.knowledge import Knowledge
 from acquisd.station.scintex_products import ScintexProducts
-from acquisd.station.unpacking import Warn, chunks_of, ignore
+from acquisd.storage.unpacking import Warn, chunks_of, ignore
 
 END_OF_TIME_NS = (MAX_WEEK + 2) * WEEK_NS
 

@@ -10,7 +10,8 @@ import numpy as np
 from acquisd.gnss.arrays import run_starts
 from acquisd.gnss.channels import GlonassChannels
 from acquisd.gnss.continuity import ArcCounter
-from acquisd.gnss.notes import Batch
+from acquisd.gnss.indices import Indices
+from acquisd.gnss.notes import Batch, Note
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.position import fix
 from acquisd.gnss.rollover import with_rollovers
@@ -20,6 +21,8 @@ from acquisd.gnss.time import DAY_NS, HOUR_NS, span_start
 from acquisd.gnss.timeline import NEVER, Timeline
 from acquisd.ionosphere.vertical import SLOT_NS, VerticalTec
 from acquisd.station import doubts
+from acquisd.station.gtex_products import GtexProducts, GtexState
+from acquisd.station.index_products import IndexProducts, IndexState
 from acquisd.station.knowledge import Knowledge
 from acquisd.station.output import Output
 from acquisd.station.rinex_products import RinexProducts, RinexState
@@ -39,6 +42,8 @@ class PipelineState:
     knowledge: Knowledge = field(default_factory=Knowledge)
     rinex: RinexState = field(default_factory=RinexState)
     tec: VerticalTec = field(default_factory=VerticalTec)
+    gtex: GtexState = field(default_factory=GtexState)
+    indices: IndexState = field(default_factory=IndexState)
     last_epoch: Observations = field(default_factory=Observations.of)
     open_spans_ns: list[int] = field(default_factory=list)  # those that hold the last epoch
     epochs: int = 0
@@ -56,11 +61,19 @@ class PipelineState:
 
 class Pipeline:
     def __init__(
-        self, settings: Settings, state: PipelineState, spool_folder: Path, output: Output
+        self,
+        settings: Settings,
+        state: PipelineState,
+        spool_folder: Path,
+        output: Output,
+        *,
+        live: bool = False,
     ) -> None:
         self.state, self._settings = state, settings
         self.rinex = RinexProducts(settings, state.rinex, spool_folder, output)
         self.tec = TecProducts(settings, state.tec, output)
+        self.gtex = GtexProducts(settings, state.gtex, state.tec, output)
+        self.indices = IndexProducts(settings, state.indices, output, live=live)
 
     def feed(self, batch: Batch, *, final: bool = False) -> None:
         """`final` says that the stream has ended or paused: no epoch is held back."""
@@ -75,15 +88,16 @@ class Pipeline:
             self._close_spans_without(int(time_ns[first]))
             while notes and notes[0][0] < end:
                 before, note = notes.popleft()
-                state.knowledge.learn(note, int(time_ns[before]))
+                self._learn(note, int(time_ns[before]))
             self._add(observations.between(first, end))
         for _, note in notes:
-            state.knowledge.learn(note, state.last_ns)
+            self._learn(note, state.last_ns)
 
     def close_until(self, time_ns: int) -> None:
         """Close the spans that end by this time, although no later epoch has come."""
         if time_ns > self.state.last_ns:
             self._close_spans_without(time_ns)
+            self.indices.publish_until(time_ns, self.state.knowledge)
         if HOUR_NS not in self.state.open_spans_ns and self.state.last_ns != NEVER:
             # Late epochs of a published hour can only be dropped.
             end_ns = span_start(self.state.last_ns, HOUR_NS) + HOUR_NS
@@ -130,9 +144,17 @@ class Pipeline:
             problem for problem in (self.rinex.problem, tec and f"TEC is 999. {tec}") if problem
         ]
 
+    def _learn(self, note: Note, now_ns: int) -> None:
+        if isinstance(note, Indices):
+            self.indices.add_reported(note)
+        else:
+            self.state.knowledge.learn(note, now_ns)
+
     def _add(self, observations: Observations) -> None:
         self.rinex.add(observations)
         self.tec.add(observations)
+        self.gtex.add(observations)
+        self.indices.add(observations)
         self.state.last_epoch = observations.between(len(observations) - 1, len(observations))
         self.state.open_spans_ns = list(SPANS_NS)
         self.state.epochs += len(observations)
@@ -148,10 +170,19 @@ class Pipeline:
             if position := fix(state.last_epoch, knowledge.broadcast):
                 knowledge.survey.add(position)
             self.tec.close_slot(last_ns, knowledge)
+            self.gtex.close_slot(last_ns, knowledge)
+            self.indices.close_slot(last_ns, knowledge)
         if HOUR_NS in over:
             self.rinex.close_hour(knowledge)
+            self.gtex.close_hour(last_ns, knowledge)
             self.tec.close_hour(last_ns, knowledge)
+            self.indices.close_hour(last_ns)
             state.hours_closed += 1
         if DAY_NS in over:
             self.rinex.close_day(last_ns, knowledge)
+            self.gtex.close_day(last_ns, knowledge)
+        if over:
+            # A slot late: a receiver reports on a span's last minute just after the span.
+            until_ns = time_ns - SLOT_NS if time_ns > last_ns else last_ns + DAY_NS
+            self.indices.publish_until(until_ns, knowledge)
         state.open_spans_ns = [span for span in state.open_spans_ns if span not in over]

@@ -39,7 +39,7 @@ class Replay:
         self, settings: Settings, folder: Path, saved: Checkpoint, spool: Path, output: Output
     ) -> None:
         self._folder, self._saved, self.state = folder, saved, saved.pipeline
-        self.pipeline = Pipeline(settings, self.state, spool, output)
+        self.pipeline = Pipeline(settings, self.state, spool, output, live=True)
         self.decoder = StreamDecoder(settings.protocol)
         self._journal_path: tuple[int, Path] | None = None  # of the file with this number
         self._date_hint_ns = settings.date_hint_ns

@@ -17,7 +17,7 @@ from acquisd.station.conversion import Effort, convert_files
 from acquisd.station.inputs import Inputs
 from acquisd.station.ismr_inputs import station_in_name
 from acquisd.station.settings import Settings
-from acquisd.station.unpacking import Warn
+from acquisd.storage.unpacking import Warn
 
 UNNAMED_STATION = "XXXX"
 

@@ -21,7 +21,7 @@ class TecProducts:
         self.latest: dict[str, Any] | None = None  # the last slot, as in the companion file
 
     def add(self, observations: Observations) -> None:
-        if self._wanted:
+        if self._wanted or "gtex" in self._settings.products:  # which needs the biases
             self._tec.add(observations)
 
     def close_slot(self, last_ns: int, knowledge: Knowledge) -> None:
@@ -32,7 +32,8 @@ class TecProducts:
         self._tec.close_slot(position, knowledge.broadcast, settings.biases, settings.code)
         slot = last_ns % HOUR_NS // SLOT_NS
         self.latest = slot_record(self._tec, span_start(last_ns, SLOT_NS))
-        self._output.show_current(*self._file(last_ns, slot + 1, knowledge))
+        if self._wanted:
+            self._output.show_current(*self._file(last_ns, slot + 1, knowledge))
 
     def close_hour(self, last_ns: int, knowledge: Knowledge) -> None:
         if self._wanted:

@@ -103,9 +103,11 @@ def test_header_is_dated_by_the_last_epoch_in_utc(tmp_path):
     assert header["PGM / RUN BY / DATE"][40:] == "20250321 061912 UTC "
 
 
-def test_python_interface_is_three_names():
+def test_python_interface_is_five_names():
     names = {name: getattr(acquisd, name).__name__ for name in acquisd.__all__}
-    assert names == {name: name for name in ("AcquisdError", "convert", "read_tec")}
+    assert names == {
+        name: name for name in ("AcquisdError", "convert", "read_gtex", "read_scintex", "read_tec")
+    }
 
 
 def test_read_tec_gives_place_and_values_with_none_for_missing(raw, tmp_path):

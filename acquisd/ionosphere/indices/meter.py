@@ -14,7 +14,12 @@ from acquisd.gnss.orbits import locate
 from acquisd.gnss.time import MINUTE_NS, SECOND_NS
 from acquisd.ionosphere.indices.phase import PhaseMeter
 from acquisd.ionosphere.indices.rays import RayMeter, RayMinute
-from acquisd.ionosphere.indices.signals import PHASE_INTERVAL_NS, S4_INTERVAL_NS, signal_indices
+from acquisd.ionosphere.indices.signals import (
+    PHASE_INTERVAL_NS,
+    S4_INTERVAL_NS,
+    Origins,
+    signal_indices,
+)
 from acquisd.ionosphere.shell import SHELL_HEIGHT_M, mapping
 
 # ROTI grows as the sampling quickens. At one rate, the usual one, stations can be compared.
@@ -34,6 +39,7 @@ class IndexMeter:
     measured: list[SignalIndices] = field(default_factory=list)
     rays: RayMeter = field(default_factory=RayMeter)
     phases: PhaseMeter = field(default_factory=PhaseMeter)
+    origins: Origins = field(default_factory=dict)
     interval_ns: int = 0  # between epochs, lately
     aatr_squares: float = 0.0
     aatr_count: int = 0
@@ -90,7 +96,7 @@ class IndexMeter:
             lines.append("Sigma phi: not computed; needs phase at 1 Hz or more")
         return [
             *lines,
-            "CCD: mean and deviation of code minus carrier in 60 s",
+            "CCD: code minus carrier in 60 s, from the arc's first minute",
             f"ROTI: TECU/min, over 5 min of {sample_s:.3g} s samples, without slips",
             "TEC: phase levelled to code; raw, with the code biases",
             f"DEC: from phase, over the {self.change_s} s to the minute's last epoch",
@@ -115,7 +121,7 @@ class IndexMeter:
                 stamp_ns = (int(time_ns[first]) // MINUTE_NS + 1) * MINUTE_NS
                 phases = self.phases if self.signals else None
                 minute = epochs.between(first, end)
-                self.measured += signal_indices(minute, stamp_ns, interval_ns, phases)
+                self.measured += signal_indices(minute, stamp_ns, interval_ns, phases, self.origins)
 
     def _located(
         self, minutes: list[RayMinute], station: Position | None, broadcast: Broadcast

@@ -30,6 +30,8 @@ class PhaseTrack(NamedTuple):
 
 @dataclass
 class PhaseMeter:
+    # Scintillation monitors leave their clock in. To compare with one, do the same.
+    keep_clock: bool = False
     tracks: dict[tuple[int, int], PhaseTrack] = field(default_factory=dict)
     last_ns: int = 0
     interval_ns: int = 0
@@ -64,7 +66,9 @@ class PhaseMeter:
         ready = np.flatnonzero(whole & (settled_ns <= start_ns))
         if len(set(satellites[ready].tolist())) >= MIN_CLOCK_SATELLITES:
             rad_per_m = 2 * np.pi / table.wavelength_m[ready]
-            own_m, noise_m2 = _without_clock(detrended_m[:, ready], satellites[ready])
+            own_m, noise_m2 = detrended_m[:, ready], np.zeros(len(ready))
+            if not self.keep_clock:
+                own_m, noise_m2 = _without_clock(own_m, satellites[ready])
             slipped = _slipped(own_m * rad_per_m)
             sigma_m = np.sqrt(np.maximum(own_m.var(axis=0) - noise_m2, 0))
             sigmas_rad[ready] = np.where(slipped, np.nan, sigma_m * rad_per_m)

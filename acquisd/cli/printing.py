@@ -1,0 +1,55 @@
+"""Tables as text, CSV or JSON."""
+
+import csv
+import json
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import click
+import numpy as np
+from numpy.typing import NDArray
+
+from acquisd.formats.tables import Table
+
+
+def printable(text: str) -> str:
+    """A file's text must not reach the terminal as control codes."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def csv_cell(value: object) -> object:
+    """A spreadsheet would run text that begins like a formula."""
+    is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula else value
+
+
+def rows_of(table: Table) -> Iterator[tuple[Any, ...]]:
+    return zip(*map(_plain, table.columns.values()), strict=True)
+
+
+def print_table(kind: str, table: Table, form: str) -> None:
+    names = list(table.columns)
+    if form == "json":
+        head = {"kind": kind} | {k: v for k, v in vars(table).items() if k != "columns"}
+        values = [dict(zip(names, row, strict=True)) for row in rows_of(table)]
+        click.echo(json.dumps(head | {"values": values}, ensure_ascii=False))
+    elif form == "csv":
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(["station", *names])
+        station = printable(table.station)
+        writer.writerows(map(csv_cell, (station, *row)) for row in rows_of(table))
+    else:
+        click.echo(printable(f"{kind.upper()} of {table.station}, in GPS time"))
+        for first, *rest in (names, *rows_of(table)):
+            cells = "".join(f"{'-' if cell is None else cell:>15}" for cell in rest)
+            sys.stdout.write(printable(f"{first:<19}{cells}") + "\n")
+
+
+def _plain(column: NDArray[Any]) -> list[Any]:
+    if column.dtype.kind == "M":
+        is_whole = (column == column.astype("M8[s]")).all()
+        return list(np.datetime_as_string(column, "s" if is_whole else "ms").tolist())
+    if column.dtype.kind == "f":
+        return [None if value != value else value for value in column.round(9).tolist()]
+    return list(column.tolist())

@@ -1,0 +1,33 @@
+"""Tells once when an index rises above its threshold, and once when it is back below."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import structlog
+
+log = structlog.get_logger()
+
+
+class Notices:
+    def __init__(self) -> None:
+        self._above: set[str] | None = None  # the first notice replaces one from before a restart
+
+    def of(
+        self, indices: Mapping[str, Any], thresholds: Mapping[str, float | None]
+    ) -> dict[str, Any] | None:
+        """None if nothing has changed. An index that is not measured keeps its side."""
+        if not any(thresholds.values()):
+            return None
+        before = self._above or set()
+        above = {
+            name
+            for name, level in thresholds.items()
+            if level and (name in before if indices[name] is None else indices[name] > level)
+        }
+        if above == self._above:
+            return None
+        self._above = above
+        levels = {name: {"value": indices[name], "threshold": thresholds[name]} for name in above}
+        if above or before:
+            log.warning("index over its threshold" if above else "indices are quiet", **levels)
+        return {"time": indices["time"], "above": dict(sorted(levels.items()))}
