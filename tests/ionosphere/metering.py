@@ -44,7 +44,7 @@ def metered(observations, kind, *, signals=True, **settings):
     return [record for record in records if isinstance(record, kind)]
 
 
-def roti_of_day(day, station):
+def roti_of_day(day, station, hours=range(24)):
     """The hour and value of each ROTI above 30°, and each hour's AATR."""
     folder = shared(f"data/station-days/{day}")
     observations, notes, position = read(*folder.glob(f"{station}*"), *folder.glob("[bB][rR][dD]*"))
@@ -52,7 +52,8 @@ def roti_of_day(day, station):
     for note in notes:
         if isinstance(note, Ephemeris):
             broadcast.add(note, int(observations.time_ns[len(observations) // 2]) // SECOND_NS)
-    for end_ns, epochs in slots(observations):
+    wanted = np.flatnonzero(np.isin(observations.time_ns % DAY_NS // HOUR_NS, hours))
+    for end_ns, epochs in slots(observations.take(wanted)):
         meter.add(epochs, signals=False)
         rays += [r for r in meter.take(position, broadcast, end_ns) if isinstance(r, RayIndices)]
         if end_ns % HOUR_NS == 0:

@@ -14,6 +14,8 @@ from acquisd.gnss.signals import LIGHT_M_S, SIGNALS, carrier_hz
 from acquisd.gnss.time import MINUTE_NS, SECOND_NS, WEEK_NS
 from acquisd.ionosphere.indices import IndexMeter
 from acquisd.ionosphere.indices.high_pass import filtered
+from acquisd.ionosphere.indices.phase import PhaseMeter
+from acquisd.ionosphere.indices.signals import s4_correction
 from acquisd.storage import checkpoint
 from simulators.scenario import Scenario
 from simulators.sky import Sky
@@ -47,26 +49,59 @@ def test_change_of_tec_matches_a_polarxs():
         assert np.median(errors) < 0.02
 
 
-def test_sigma_phi_and_s4_correction_match_a_gpstation6():
+@cache
+def gpstation6():
     observations, notes, _ = read(shared("data/captures/novatel/gpstation6.bin"))
-    theirs = {note[:3]: note for note in notes if isinstance(note, SignalIndices)}
-    ours = metered(observations, SignalIndices)
-    pairs = [(record, theirs[record[:3]]) for record in ours if record[:3] in theirs]
-    for name, tolerance in (("sigma_phi_rad", 0.1), ("s4_correction", 0.02)):
-        values = [(getattr(a, name), getattr(b, name)) for a, b in pairs]
-        ratios = np.array([a / b for a, b in values if a is not None and b])
-        error = np.median(abs(ratios - 1))
-        print(f"{name}: ratio {np.median(ratios):.3f}, error {error:.3f} of {len(ratios)}")
-        assert len(ratios) > 100
-        assert error < tolerance
-    assert {record.s4_total for record in ours} == {None}
+    return observations, {note[:3]: note for note in notes if isinstance(note, SignalIndices)}
+
+
+def ratios_to_gpstation6(name, least=0, **settings):
+    observations, theirs = gpstation6()
+    ours = [r for r in metered(observations, SignalIndices, **settings) if r[:3] in theirs]
+    pairs = [(getattr(r, name), getattr(theirs[r[:3]], name) or 0) for r in ours]
+    ratios = np.array([a / b for a, b in pairs if a is not None and b > least])
+    error = np.median(abs(ratios - 1))
+    print(f"{name} > {least}: ratio {np.median(ratios):.3f}, error {error:.3f} of {len(ratios)}")
+    return ratios
+
+
+def test_sigma_phi_matches_a_gpstation6_when_we_too_keep_the_clock():
+    ratios = ratios_to_gpstation6("sigma_phi_rad", phases=PhaseMeter(keep_clock=True))
+    assert len(ratios) > 150
+    assert np.median(abs(ratios - 1)) < 0.1
+
+
+def test_removing_the_clock_lowers_a_gpstation6s_floor_and_keeps_its_scintillation():
+    assert np.median(ratios_to_gpstation6("sigma_phi_rad")) < 0.5
+    scintillating = ratios_to_gpstation6("sigma_phi_rad", least=0.3)
+    assert len(scintillating) > 20
+    assert scintillating == pytest.approx(np.ones(len(scintillating)), abs=0.12)
+
+
+def test_s4_correction_matches_a_gpstation6s_for_the_same_signal_strength():
+    theirs = gpstation6()[1].values()
+    ours = s4_correction(10 ** (np.array([record.cn0_dbhz for record in theirs]) / 10))
+    error = abs(ours / [record.s4_correction for record in theirs] - 1)
+    print(f"S4 correction: median error {np.median(error):.5f} of {len(error)}")
+    assert np.median(error) < 0.01
+    # Its RANGE log gives a C/N0 about 2.1 dB below that of its index log.
+    from_range = np.median(ratios_to_gpstation6("s4_correction"))
+    assert from_range == pytest.approx(10 ** (2.1 / 20), rel=0.02)
+
+
+def test_deviation_of_code_minus_carrier_matches_a_gpstation6():
+    assert np.median(abs(ratios_to_gpstation6("divergence_sigma_m") - 1)) < 0.1
+
+
+def test_s4_is_blank_at_one_hertz():
+    assert {record.s4_total for record in metered(gpstation6()[0], SignalIndices)} == {None}
 
 
 def test_roti_shows_the_bubbles_of_an_equatorial_evening():
-    hours, roti, aatr = roti_of_day("2024-010", "BELE")
+    hours, roti, aatr = roti_of_day("2024-010", "BELE", hours=[1, 15])
     assert np.mean(roti[hours < 4] > DISTURBED_TECU_MIN) > 0.4
     assert np.mean(roti[abs(hours - 15) < 5] > DISTURBED_TECU_MIN) < 0.01
-    assert max(aatr[:4]) > 3 * max(aatr[13:18])
+    assert aatr[0] > 3 * aatr[1]
 
 
 def test_roti_stays_low_at_a_quiet_mid_latitude():

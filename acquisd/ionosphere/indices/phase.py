@@ -18,7 +18,7 @@ MAX_GAP_NS = 6 * SECOND_NS
 TAG_TOLERANCE_NS = 100_000
 CLOCK_JUMP_M = 1000  # a millisecond is 300 km
 MIN_CLOCK_SATELLITES = 4
-SLIP_RAD, SLIP_IN_SIGMAS = 2.0, 8
+SLIP_RAD, SLIP_IN_QUARTILES = 2.0, 5
 
 
 class PhaseTrack(NamedTuple):
@@ -135,8 +135,8 @@ def _without_clock(detrended_m: Floats, satellites: Ints) -> tuple[Floats, Float
 
 
 def _slipped(phase_rad: Floats) -> Bools:
-    """An unflagged slip is a step far beyond the minute's usual ones."""
+    """An unflagged slip is a step far beyond the minute's upper quartile."""
     steps_rad = np.abs(np.diff(phase_rad, axis=0, prepend=0 * phase_rad[:1]))
-    limit_rad = np.maximum(SLIP_RAD, SLIP_IN_SIGMAS * 1.48 * np.median(steps_rad, axis=0))
+    limit_rad = np.maximum(SLIP_RAD, SLIP_IN_QUARTILES * np.quantile(steps_rad, 0.75, axis=0))
     slipped: Bools = steps_rad.max(axis=0) > limit_rad
     return slipped
