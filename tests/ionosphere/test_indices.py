@@ -231,6 +231,13 @@ def test_a_bubbles_fluctuations_count_and_a_slip_among_them_does_not(slips):
     assert rays[-1].roti_tecu_min == pytest.approx(8, rel=0.01)
 
 
+def test_a_phase_that_slips_at_every_step_gives_no_roti():
+    calm = one_ray(np.full(40, 20.0))
+    cycles = np.random.default_rng(1).choice([-9, -4, 5, 12], 40).cumsum()
+    lost = replace(calm, phase_cycles=calm.phase_cycles + np.outer(cycles, [0, 1]).ravel())
+    assert {ray.roti_tecu_min for ray in metered(lost, RayIndices)} == {None}
+
+
 def test_records_depend_neither_on_batches_nor_on_a_restart(tmp_path):
     meter, records = IndexMeter(), []
     for end_ns, epochs in slots(shaken()):

@@ -22,7 +22,7 @@ SLIP_TECU = 0.35
 # departure, so that two slips cannot hide each other.
 SLIP_IN_DEPARTURES = 4
 WIDE_LANE_IN_SIGMAS = 4
-MIN_WIDE_LANE_M = 0.6  # its wavelength is 0.86 m on GPS L1 and L2
+MIN_WIDE_LANE_M, MAX_WIDE_LANE_M = 0.6, 2.0  # its wavelength is 0.86 m on GPS L1 and L2
 
 _BAND: list[int] = BAND_OF_SIGNAL.tolist()
 
@@ -77,15 +77,17 @@ class RayTrack:
             return
         tecu = sample.phase_tecu - last.phase_tecu
         jump_m = abs(sample.wide_lane_m - last.wide_lane_m)
-        limit_m = max(MIN_WIDE_LANE_M, WIDE_LANE_IN_SIGMAS * math.sqrt(self.wide_lane_variance_m2))
-        if not math.isnan(jump_m):
+        limit_m = WIDE_LANE_IN_SIGMAS * math.sqrt(self.wide_lane_variance_m2)
+        limit_m = min(max(limit_m, MIN_WIDE_LANE_M), MAX_WIDE_LANE_M)
+        # Multipath and clock jumps move the wide lane too, but leave the phase TEC on its course.
+        expected = self.steps[-1][2] / self.steps[-1][1] * seconds if self.steps else 0
+        if abs(tecu - expected) > SLIP_TECU:
+            if jump_m > limit_m:
+                return
+        elif not math.isnan(jump_m):
+            # Only calm steps teach the noise, or a run of slips would come to pass for it.
             variance_m2 = min(jump_m, limit_m) ** 2
             self.wide_lane_variance_m2 += 0.1 * (variance_m2 - self.wide_lane_variance_m2)
-        # Multipath and clock jumps move the wide lane too, but leave the phase TEC on its course.
-        if jump_m > limit_m:
-            expected = self.steps[-1][2] / self.steps[-1][1] * seconds if self.steps else 0
-            if abs(tecu - expected) > SLIP_TECU:
-                return
         self.steps.append((sample.time_ns, seconds, tecu))
 
     def _levelled(self, samples: list[RaySample], unbroken_ns: set[int]) -> float | None:
