@@ -221,7 +221,8 @@ def _table(rows: list[tuple[int, str]], types: tuple[str, ...]) -> NDArray[Any]:
         table = np.array([_row(number, line, types) for number, line in rows], layout)
     for kind in types:
         if _KINDS.get(kind) == "f8" and len(bad := np.flatnonzero(np.isinf(table[kind]))):
-            raise _damaged(*rows[bad[0]], f"a finite {kind}")
+            number, line = rows[int(bad[0])]
+            raise _damaged(number, line, f"a row with a finite {kind}")
     # A last line may lack its line end, so only its decimals show that it is whole.
     decimals = [len(line.split()[-1].partition(".")[2]) for _, line in rows[-20:]]
     if decimals[-1] < min(decimals[:-1], default=0) and table[types[-1]][-1] != NO_VALUE:

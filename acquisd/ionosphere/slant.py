@@ -89,6 +89,7 @@ class SlantTec:
     tracks: dict[int, Track] = field(default_factory=dict)
     arcs: dict[int, SlantArc] = field(default_factory=dict)
     arcs_begun: int = 0
+    arcs_at_last_step: int = 0  # begun when the calibration last took in a slot
     codes_jumped: bool = False  # in the last slot
 
     def add(self, observations: Observations) -> None:
@@ -134,6 +135,8 @@ class SlantTec:
                     arc.priors = priors_of(known[satellite], arc.codes, middle_s, outside, code)
                     arc.calibrate(calibration)
         self.rows = np.concatenate([self.rows, rows])
+        if calibration.main.time_s == middle_s:
+            self.arcs_at_last_step = self.arcs_begun
         if middle_s % HOUR_S < STEP_S:
             # Finished arcs must be up to date, lest a change of receiver makes their biases final.
             for arc in self.arcs.values():
@@ -161,14 +164,21 @@ class SlantTec:
 
     def _follow_receiver(self, calibration: SupervisedCalibration, middle_s: int) -> None:
         """What is learnt after a new receiver or cable must not reach the arcs before it."""
-        stepped, challenger = calibration.main.time_s == middle_s, calibration.challenger
+        main, challenger = calibration.main, calibration.challenger
+        stepped = main.time_s == middle_s
         jumped = stepped and calibration.jumping
         if jumped or self.codes_jumped:
             self.tracks = {}
-        if jumped or (stepped and challenger and challenger.slots_seen == 1):
-            for arc in self.arcs.values():
-                arc.bias_is_final = True
         self.codes_jumped = jumped
+        # After a break in every arc, a second filter starts, and may take over at once.
+        youngest = challenger or (main if calibration.last_change_s == middle_s else None)
+        if not (jumped or (stepped and youngest and youngest.slots_seen == 1)):
+            return
+        for number, arc in self.arcs.items():
+            arc.bias_is_final = True
+            if number > self.arcs_at_last_step:  # it may be from either side of the change
+                arc.sigma_tecu = math.inf
+        self.tracks = {s: t for s, t in self.tracks.items() if t.arc <= self.arcs_at_last_step}
 
     def _follow(
         self, satellite: int, rows: NDArray[Any], epochs: list[int], table: SlotTable

@@ -1,6 +1,7 @@
 """GTEX against the examples of its specification, and against files as people save them."""
 
 import random
+import re
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
@@ -33,8 +34,8 @@ TABLES = f"""\
 
 
 def example(index):
-    text = shared("specs/gtex-1.0.txt").read_text().split("---|8|")[index]
-    lines = text.split("\nA3.")[0].strip("\n").rstrip().splitlines()
+    text = re.split(r"(?m)^(?= +1\.0 +GTEX DATA)", shared("specs/gtex-1.0.txt").read_text())[index]
+    lines = text.split("\nA3.")[0].rstrip().splitlines()
     # The second example stops in the middle of its second epoch.
     return "\n".join(lines[:-5] if index == 2 else lines) + "\n"
 

@@ -130,7 +130,7 @@ def sky():
     return Sky(Scenario(duration_s=10 * 3600))
 
 
-@pytest.mark.parametrize(("gap_hours", "step_m"), [(0, 0), (0, 3), (0.2, 3)])
+@pytest.mark.parametrize(("gap_hours", "step_m"), [(0, 0), (0, 3), (0.2, -3)])
 def test_absolute_tec_overhead_is_true_before_and_after_a_new_cable(tmp_path, gap_hours, step_m):
     observations = sky().observations()
     hours = (observations.time_ns - START_NS) / HOUR_NS
