@@ -28,22 +28,27 @@ def rows_of(table: Table) -> Iterator[tuple[Any, ...]]:
     return zip(*map(_plain, table.columns.values()), strict=True)
 
 
-def print_table(kind: str, table: Table, form: str) -> None:
-    names = list(table.columns)
-    if form == "json":
+def print_json(kind: str, tables: list[Table]) -> None:
+    """A line for each station."""
+    for table in tables:
         head = {"kind": kind} | {k: v for k, v in vars(table).items() if k != "columns"}
-        values = [dict(zip(names, row, strict=True)) for row in rows_of(table)]
+        values = [dict(zip(table.columns, row, strict=True)) for row in rows_of(table)]
         click.echo(json.dumps(head | {"values": values}, ensure_ascii=False))
-    elif form == "csv":
-        writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(["station", *names])
+
+
+def print_csv(tables: list[Table]) -> None:
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(["station", *tables[0].columns])
+    for table in tables:
         station = printable(table.station)
         writer.writerows(map(csv_cell, (station, *row)) for row in rows_of(table))
-    else:
-        click.echo(printable(f"{kind.upper()} of {table.station}, in GPS time"))
-        for first, *rest in (names, *rows_of(table)):
-            cells = "".join(f"{'-' if cell is None else cell:>15}" for cell in rest)
-            sys.stdout.write(printable(f"{first:<19}{cells}") + "\n")
+
+
+def print_text(kind: str, table: Table) -> None:
+    click.echo(printable(f"{kind.upper()} of {table.station}, in GPS time"))
+    for first, *rest in (table.columns, *rows_of(table)):
+        cells = "".join(f"{'-' if cell is None else cell:>15}" for cell in rest)
+        sys.stdout.write(printable(f"{first:<19}{cells}") + "\n")
 
 
 def _plain(column: NDArray[Any]) -> list[Any]:

@@ -11,7 +11,8 @@ from typing import Any
 
 import click
 
-from acquisd.cli.printing import print_table, printable
+from acquisd.analysis.collection import KINDS, by_station, find_products, tables_in
+from acquisd.cli.printing import print_csv, print_json, print_text, printable
 from acquisd.errors import FormatError
 from acquisd.formats.meridian import SLOT_S, TEC_FILE_BYTES, decode_tec
 from acquisd.formats.names import parse_name
@@ -27,20 +28,40 @@ Facts = dict[str, Any]
 
 
 @click.command("show")
-@click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
+@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...", type=Path)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
-@click.option("--csv", "as_csv", is_flag=True, help="Print GTEX or SCINTEX as CSV.")
-def command(file: Path, as_json: bool, as_csv: bool) -> None:
-    """Print a .TEC, GTEX or SCINTEX file's values, or a summary of a RINEX file."""
+@click.option("--csv", "as_csv", is_flag=True, help="Print one CSV table of all the values.")
+@click.option(
+    "--product",
+    type=click.Choice(KINDS, case_sensitive=False),
+    help="Which files of a folder to show.  [default: the first of these that it has]",
+)
+def command(inputs: tuple[Path, ...], as_json: bool, as_csv: bool, product: str | None) -> None:
+    """Print a .TEC, GTEX or SCINTEX file's values, or a summary of a RINEX file.
+
+    Several files, or folders, become one CSV table.
+    """
     if as_json and as_csv:
         raise click.UsageError("Give --json or --csv, not both.")
-    if kind := table_kind(start_of(file)):
-        print_table(
-            kind, read_table(file, kind), "json" if as_json else "csv" if as_csv else "text"
-        )
-        return
-    if as_csv:
-        raise click.UsageError(f"{file} is neither GTEX nor SCINTEX. Leave out --csv.")
+    if as_csv or len(inputs) > 1 or inputs[0].is_dir():
+        _show_many(inputs, product, as_json)
+    elif kind := table_kind(start_of(inputs[0])):
+        table = read_table(inputs[0], kind)
+        print_json(kind, [table]) if as_json else print_text(kind, table)
+    else:
+        _show_one(inputs[0], as_json)
+
+
+def _show_many(inputs: tuple[Path, ...], product: str | None, as_json: bool) -> None:
+    files, faults = find_products(inputs), list[str]()
+    kind = product or next((kind for kind in KINDS if kind in files), "tec")
+    if tables := by_station(tables_in(files.get(kind, []), kind, faults.append)):
+        print_json(kind, tables) if as_json else print_csv(tables)
+    if faults or not tables:
+        raise FormatError("\n".join(faults) or f"The input holds no {kind} file. Check the path.")
+
+
+def _show_one(file: Path, as_json: bool) -> None:
     try:
         facts = _read(file)
     except FormatError as error:

@@ -1,0 +1,1 @@
+"""What is made from many finished products: tables, plots, maps and statistics."""

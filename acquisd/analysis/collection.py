@@ -1,0 +1,113 @@
+"""Gathers the products in files and folders into a table for each station."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from acquisd.errors import FormatError
+from acquisd.formats.meridian import SLOT_S, TEC_FILE_BYTES, decode_tec
+from acquisd.formats.names import ProductName, parse_name
+from acquisd.formats.tables import Table, table_kind
+from acquisd.formats.tec_quality import MAX_BYTES, decode_quality
+from acquisd.storage.reading import read_table, read_whole
+from acquisd.storage.unpacking import Warn, start_of
+
+KINDS = ("tec", "gtex", "scintex")
+# In a data folder, these hold files that are unfinished or were refused.
+_NOT_PRODUCTS = {"current", "aside", "transfers"}
+
+
+def find_products(paths: Iterable[Path]) -> dict[str, list[Path]]:
+    """By kind. Folders are searched by name; of a reissued file, only the last version counts."""
+    named: dict[ProductName, tuple[int, Path]] = {}
+    found: dict[str, list[Path]] = defaultdict(list)
+    for path in _files_in(paths):
+        if name := _name_of(path):
+            first = replace(name, version=1)
+            named[first] = max(named.get(first, (0, path)), (name.version, path))
+        elif kind := table_kind(start_of(path)):
+            found[kind].append(path)
+        else:
+            raise FormatError(
+                f"{path} is neither GTEX, nor SCINTEX, nor a .TEC file under its own name, which "
+                "alone gives its time. Leave it out, or restore its name."
+            )
+    for name in sorted(named, key=lambda name: (name.station, name.stamp)):
+        if name.product in KINDS:
+            found[name.product].append(named[name][1])
+    return dict(found)
+
+
+def tables_in(paths: Iterable[Path], kind: str, warn: Warn) -> Iterator[Table]:
+    """One for each file. A damaged file is named and passed over."""
+    read: Callable[[Path], Table] = _tec_table if kind == "tec" else lambda p: read_table(p, kind)
+    for path in paths:
+        try:
+            yield read(path)
+        except FormatError as error:
+            warn(f"Skipped {error}")
+
+
+def by_station(tables: Iterable[Table]) -> list[Table]:
+    """In order of time. A row that two files hold, such as an hour's and its day's, counts once."""
+    groups = defaultdict(list)
+    for table in tables:
+        groups[table.station].append(table)
+    return [_joined(groups[station]) for station in sorted(groups)]
+
+
+def _joined(tables: list[Table]) -> Table:
+    columns = {n: np.concatenate([t.columns[n] for t in tables]) for n in tables[0].columns}
+    keys = [columns[name] for name in ("observable", "satellite", "time") if name in columns]
+    order = np.lexsort(keys)
+    is_new = np.ones(len(order), bool)
+    is_new[1:] = np.any([key[order[1:]] != key[order[:-1]] for key in keys], axis=0)
+    placed = next(
+        (table for table in reversed(tables) if table.latitude_deg is not None), tables[0]
+    )
+    return replace(placed, columns={name: c[order[is_new]] for name, c in columns.items()})
+
+
+def _files_in(paths: Iterable[Path]) -> Iterator[Path]:
+    for path in paths:
+        if path.is_file():
+            yield path
+        elif path.is_dir():
+            for file in path.rglob("*"):
+                if _name_of(file) and not _NOT_PRODUCTS & set(file.relative_to(path).parts):
+                    yield file
+        else:
+            raise FormatError(f"{path} does not exist.")
+
+
+def _name_of(path: Path) -> ProductName | None:
+    text = path.name.removesuffix(".gz").removesuffix(".Z")
+    for spelling in (text, text.upper()):
+        with suppress(FormatError):
+            return parse_name(spelling)
+    return None
+
+
+def _tec_table(path: Path) -> Table:
+    name = _name_of(path)
+    assert name
+    try:
+        tec = decode_tec(read_whole(path, 1 << 20)[: 2 * TEC_FILE_BYTES])
+    except FormatError as error:
+        raise FormatError(f"{path}: {error}") from None
+    count = len(tec.values_tecu)
+    quality = [{"sigma_tecu": None, "provisional": None}] * count
+    with suppress(OSError, FormatError):
+        companion = path.with_name(str(replace(name, product="tec-quality")))
+        quality = decode_quality(read_whole(companion, MAX_BYTES))["slots"][:count]
+    columns = {
+        "time": np.datetime64(name.stamp, "ms") + np.arange(count) * np.timedelta64(SLOT_S, "s"),
+        "tec_tecu": np.array(tec.values_tecu, float).round(3),
+        "sigma_tecu": np.array([slot["sigma_tecu"] for slot in quality], float),
+        "provisional": np.array([slot.get("provisional") for slot in quality], object),
+    }
+    return Table(name.station, tec.latitude_deg, tec.longitude_deg, columns)
