@@ -61,6 +61,8 @@ def by_station(tables: Iterable[Table]) -> list[Table]:
 
 
 def _joined(tables: list[Table]) -> Table:
+    if len(tables) == 1:
+        return tables[0]
     columns = {n: np.concatenate([t.columns[n] for t in tables]) for n in tables[0].columns}
     keys = [columns[name] for name in ("observable", "satellite", "time") if name in columns]
     order = np.lexsort(keys)

@@ -88,7 +88,7 @@ class Calibration:
     time_s: int = 0
     # By name: the prior that the variable is an offset from, and when it was last used
     biases: dict[str, tuple[BiasPrior, int]] = field(default_factory=dict)
-    code_noise_tecu: float = CODE_NOISE_TECU
+    code_noises_tecu: dict[str, float] = field(default_factory=dict)  # by the receiver's bias
     mean_tecu: float = 0.0  # over the last step's pierce points
     slots_seen: int = 0  # since the receiver's bias was last unknown
 
@@ -133,6 +133,9 @@ class Calibration:
         offset_ns, sigma_ns = self.state.estimate(prior.name)
         return prior.value_ns + offset_ns, sigma_ns
 
+    def code_noise_tecu(self, receiver_bias: str) -> float:
+        return self.code_noises_tecu.get(receiver_bias, CODE_NOISE_TECU)
+
     def remember(self, slot: int) -> None:
         """Keep this step's vertical TEC, so that later steps go on improving it."""
         self.state.add({f"slot {slot}": (0, 0)})
@@ -152,16 +155,20 @@ class Calibration:
             if all(name in self.state for name in names) and not self._is_revised(ray):
                 weights = np.array([-1, ray.point.tecu_per_ns, ray.point.tecu_per_ns])
                 tecu, sigma_tecu = self.state.weighted_sum(names, weights)
-                sigma_tecu = math.hypot(sigma_tecu, self.code_noise_tecu * ray.code_noise_share)
+                sigma_tecu = math.hypot(sigma_tecu, self._code_sigma_tecu(ray))
                 miss = (ray.code_minus_phase_tecu - tecu) / sigma_tecu
                 misses.setdefault(ray.receiver.name, []).append(miss)
         return misses
 
     def _learn_code_noise(self, rays: list[Ray]) -> None:
-        """Receivers and sites differ tenfold. Half of all misses should be within 0.67 sigmas."""
-        if misses := [miss for some in self._code_misses(rays).values() for miss in some]:
+        """Signals and sites differ tenfold. Half of all misses should be within 0.67 sigmas."""
+        for name, misses in self._code_misses(rays).items():
             excess = float(np.mean(np.abs(misses) > 0.67)) - 0.5
-            self.code_noise_tecu = max(self.code_noise_tecu * (1 + excess / 4), CODE_NOISE_TECU)
+            noise_tecu = self.code_noise_tecu(name) * (1 + excess / 4)
+            self.code_noises_tecu[name] = max(noise_tecu, CODE_NOISE_TECU)
+
+    def _code_sigma_tecu(self, ray: Ray) -> float:
+        return self.code_noise_tecu(ray.receiver.name) * ray.code_noise_share
 
     def _is_revised(self, ray: Ray) -> bool:
         """Whether a new day of outside biases has begun."""
@@ -230,7 +237,7 @@ class Calibration:
 
         phase_tecu: Floats = np.array([ray.point.phase_tecu for ray in rays])
         phase_tecu -= plasmasphere_excess_tecu(station, elevation_rad, azimuth_rad)
-        code_sigmas_tecu = [self.code_noise_tecu * ray.code_noise_share for ray in rays]
+        code_sigmas_tecu = [self._code_sigma_tecu(ray) for ray in rays]
         state.observe(
             design.reshape(2 * len(rays), -1),
             np.append(phase_tecu, [ray.code_minus_phase_tecu for ray in rays]),

@@ -67,7 +67,7 @@ class SlantArc:
         if satellite.name not in names:
             sigma_ns = math.hypot(sigma_ns, satellite.sigma_ns)
         self.bias_tecu = (satellite.value_ns + receiver.value_ns + offset_ns) * self.tecu_per_ns
-        level_sigma_tecu = main.code_noise_tecu / math.sqrt(self.weight)
+        level_sigma_tecu = main.code_noise_tecu(receiver.name) / math.sqrt(self.weight)
         self.sigma_tecu = SIGMA_FACTOR * math.hypot(sigma_ns * self.tecu_per_ns, level_sigma_tecu)
         if calibration.challenger and calibration.challenger.change_sigmas() > DOUBT_SIGMAS:
             self.sigma_tecu = math.inf
