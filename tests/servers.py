@@ -108,7 +108,15 @@ class HubProcess:
         self._process = None
         self._log = folder / "hub.log"
         self._config = folder / "hub.yaml"
-        self._config.write_text(json.dumps({"data_dir": str(self.data_dir), **settings}))
+        self.settings = {"data_dir": str(self.data_dir), "monitor": {"listen": "off"}} | settings
+        self.configure()
+
+    def configure(self):
+        self._config.write_text(json.dumps(self.settings))
+
+    def reload(self):
+        self.configure()
+        self._process.send_signal(signal.SIGHUP)
 
     def start(self):
         with self._log.open("w") as log:

@@ -4,21 +4,26 @@ import difflib
 import os
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
     ConfigDict,
     Field,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
     ValidationInfo,
     field_validator,
     model_validator,
 )
+from pydantic_core import CoreSchema, core_schema
 
 # The way to a value: keys, and places in lists
 KeyPath = tuple[str | int, ...]
+
+DEFAULT_LISTEN = "127.0.0.1:8080"
 
 
 class ProblemBelow(ValueError):
@@ -61,17 +66,31 @@ def likely_intent(word: str, choices: Iterable[str]) -> str | None:
     return matches[0] if matches else None
 
 
-def one_of(choices: Sequence[str]) -> AfterValidator:
-    """Accepts any of the lower-case `choices`, in either case."""
+@dataclass(frozen=True)
+class _Choice:
+    choices: tuple[str, ...]
 
-    def choose(word: str) -> str:
-        if word.lower() in choices:
+    def __get_pydantic_core_schema__(
+        self, source: Any, handler: GetCoreSchemaHandler
+    ) -> CoreSchema:
+        return core_schema.no_info_after_validator_function(self._choose, handler(source))
+
+    def __get_pydantic_json_schema__(
+        self, schema: CoreSchema, handler: GetJsonSchemaHandler
+    ) -> dict[str, Any]:
+        return {"enum": list(self.choices)}
+
+    def _choose(self, word: str) -> str:
+        if word.lower() in self.choices:
             return word.lower()
-        intent = likely_intent(word, choices)
+        intent = likely_intent(word, self.choices)
         guess = f"Did you mean {intent}? " if intent else ""
-        raise ValueError(f"{word!r} is not known. {guess}Choose from: {', '.join(choices)}.")
+        raise ValueError(f"{word!r} is not known. {guess}Choose from: {', '.join(self.choices)}.")
 
-    return AfterValidator(choose)
+
+def one_of(choices: Sequence[str]) -> _Choice:
+    """Accepts any of the lower-case `choices`, in either case."""
+    return _Choice(tuple(choices))
 
 
 def split_address(listen: str) -> tuple[str, int]:
@@ -79,16 +98,23 @@ def split_address(listen: str) -> tuple[str, int]:
     if not match or not 0 < int(match[3]) < 65536:
         raise ValueError(
             f'{listen!r} is not an address and a port. Write "127.0.0.1:8080" for this machine '
-            'alone, or "0.0.0.0:8080" for the whole network.'
+            'alone, "0.0.0.0:8080" for the whole network, or off.'
         )
     return match[1] or match[2], int(match[3])
 
 
 class Monitor(Section):
     listen: str | None = Field(
-        default=None,
-        description="The host:port of the HTTP status server. Without it there is none.",
+        default=DEFAULT_LISTEN,
+        description="The `host:port` of the status page, or `off` for none. It has no password, "
+        "and `0.0.0.0:8080` shows it to the whole network. A taken port is only a warning.",
     )
+
+    @field_validator("listen", mode="before")
+    @classmethod
+    def _may_be_off(cls, listen: Any) -> Any:
+        # A program that rewrites the YAML turns off into false.
+        return None if str(listen).lower() in ("off", "false", "no", "none") else listen
 
     @field_validator("listen")
     @classmethod

@@ -32,21 +32,34 @@ IgsName = Annotated[str, AfterValidator(checked_igs_name)]
 
 
 class HubConfig(Section):
-    name: HubName | None = Field(None, description="The hub's name in MQTT topics, unique to it.")
-    data_dir: Path = Field(description="The folder for the archive and its catalogue.")
-    sources: list[Source] = Field(description="Where files are taken from.")
+    name: HubName | None = Field(
+        None,
+        description="The hub's own name in MQTT topics: 4 to 32 lower-case letters, digits and "
+        "hyphens, beginning with a letter. Without it, one is made from the host's name and "
+        "`data_dir`.",
+    )
+    data_dir: Path = Field(
+        description="Holds `archive/`, `aside/`, `transfers/` and the catalogue."
+    )
+    sources: list[Source] = Field(description="The brokers and folders to take files from.")
     stations: tuple[StationCode, ...] | None = Field(
         None, description="The stations whose files are taken. Without it, any station's are."
     )
     relays: tuple[HubName, ...] | None = Field(
-        None, description="The hubs that may deliver stations' files. Without it, any hub may."
+        None,
+        description="The hubs that may deliver stations' files over MQTT; `[]` for none. "
+        "Without it, any hub may.",
     )
     igs_names: dict[StationCode, IgsName] = Field(
-        {}, description="By station, its rinex.igs_name, if that does not begin with its code."
+        {},
+        description="By station, its `rinex.igs_name`, if that does not begin with its code: "
+        "`{FKT: BJFS00CHN}`.",
     )
-    destinations: Destinations = Field([], description="Where files are relayed to.")
+    destinations: Destinations = Field(
+        [], description="Where files are relayed to. A data centre has none."
+    )
     retention: Retention = Field(Retention(), description="How long files are kept.")
-    monitor: Monitor = Field(Monitor(), description="The HTTP status server.")
+    monitor: Monitor = Field(Monitor(), description="The status page.")
 
     @property
     def hub_name(self) -> str:

@@ -9,6 +9,7 @@ from urllib.parse import unquote, urlsplit
 from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
 
 from acquisd.config.base import ProblemBelow, Section, one_of
+from acquisd.config.durations import IN_SECONDS
 from acquisd.config.secrets import SecretPlace
 from acquisd.formats.names import SENDABLE_PRODUCTS, SENT_BY_DEFAULT, ProductName
 
@@ -39,11 +40,22 @@ class Link(Section):
 
     SCHEMES: ClassVar[tuple[str, ...]] = (*_MQTT, "file")
 
-    url: str = Field(description="Such as mqtts://host or file:///folder.")
-    username: str | None = Field(None, description="The account at the server.")
+    url: str = Field(
+        description="`mqtts://host`, `mqtt://host` or `file:///folder`; for a destination also "
+        "`ftp://`, `ftps://` or `sftp://host/folder`."
+    )
+    username: str | None = Field(
+        None, description="The account at the server. Without one, FTP is anonymous."
+    )
     password: SecretStr | None = Field(None, description="The account's password.")
-    password_from: SecretPlace | None = Field(None, description="Where the password is kept.")
-    ca_file: Path | None = Field(None, description="Authorities to trust instead of the system's.")
+    password_from: SecretPlace | None = Field(
+        None,
+        description="In place of `password`: `file:PATH`, `env:VARIABLE` or `credential:NAME`.",
+    )
+    ca_file: Path | None = Field(
+        None,
+        description="For `mqtts` and `ftps`, authorities to trust instead of the system's, as PEM.",
+    )
 
     @property
     def scheme(self) -> str:
@@ -117,13 +129,29 @@ class Destination(Link):
 
     name: str = Field(description="Names its queue: under a new name, everything is sent again.")
     products: tuple[Annotated[str, one_of(SENDABLE_PRODUCTS)], ...] = Field(
-        SENT_BY_DEFAULT, description="The kinds of file to send."
+        SENT_BY_DEFAULT, description="The kinds of file to send. Name any extra kind on each hop."
     )
     receipts: bool = Field(True, description="Over MQTT, whether to wait for a hub's receipt.")
-    subfolder: str = Field("", description="A template for the folders below the URL's.")
-    max_kbit_per_s: float | None = Field(None, ge=1, description="A cap on the bandwidth used.")
-    known_hosts: Path | None = Field(None, description="For SFTP, the file with the host's key.")
-    key_from: SecretPlace | None = Field(None, description="For SFTP, where our private key is.")
+    subfolder: str = Field(
+        "",
+        description="A template for the folders below the URL's, such as `{station}/{year}/{doy}`. "
+        "Not for MQTT, where the hub chooses.",
+    )
+    max_kbit_per_s: float | None = Field(
+        None,
+        ge=1,
+        description="Caps the files' bytes, in 1000 bits a second; protocol overhead is extra. "
+        "At least 1.",
+    )
+    known_hosts: Path | None = Field(
+        None,
+        description="Required for SFTP: a file with the server's key, as `ssh-keyscan` prints it.",
+    )
+    key_from: SecretPlace | None = Field(
+        None,
+        description="For SFTP, where our private key is, written as for `password_from`. "
+        "A password is then its passphrase.",
+    )
 
     def place_of(self, name: ProductName) -> PurePosixPath:
         """Where a file belongs, below the URL's folder."""
@@ -170,11 +198,13 @@ class Destination(Link):
 
 
 class Source(Link):
-    settle_time: float = Field(
-        2.0, ge=0, description="Seconds that a file in a folder lies unchanged before it is taken."
+    settle_time: Annotated[float, Field(ge=0), IN_SECONDS] = Field(
+        2.0, description="Seconds that a file in a folder lies unchanged before it is taken."
     )
-    give_up_time: float = Field(
-        120.0, ge=0, description="Seconds that a faulty one lies unchanged before it is set aside."
+    give_up_time: Annotated[float, Field(ge=0), IN_SECONDS] = Field(
+        120.0,
+        description="The same, for a file that is faulty or still open for writing, as a stalled "
+        "upload is. A faulty one is then set aside.",
     )
 
 

@@ -43,15 +43,21 @@ def _checked_url(url: str) -> str:
 
 
 class Receiver(Section):
-    port: str = Field(description="A serial device, socket://HOST:PORT or rfc2217://HOST:PORT.")
+    port: str = Field(
+        description="A serial device, `socket://HOST:PORT` or `rfc2217://HOST:PORT`. A device's "
+        "name in `/dev/serial/by-id` survives replugging."
+    )
     baud: int | Literal["auto"] = Field(
         default="auto", description="The line's speed, as set in the receiver; auto finds it."
     )
     protocol: Annotated[str, one_of(("auto", *PROTOCOL_NAMES))] = Field(
         default="auto", description="What the receiver speaks; auto finds it from the data."
     )
-    set_up: bool = Field(default=True, description="False only listens, and writes no byte.")
-    rate: int = Field(default=1, description="Epochs a second to ask the receiver for.")
+    set_up: bool = Field(
+        default=True,
+        description="Whether to set the receiver up. With false, nothing is written to it.",
+    )
+    rate: int = Field(default=1, description="Epochs a second to ask for: 1, 2, 5, 10 or 20.")
     commands: tuple[Annotated[str, AfterValidator(_checked_command)], ...] = Field(
         default=(), description="More commands, sent after ours at each set-up."
     )
@@ -60,7 +66,11 @@ class Receiver(Section):
     firmware: HeaderText = Field(default="", description="RINEX's receiver version.")
 
     week_rollovers: int = Field(
-        default=0, ge=0, le=3, description="Adds 1024 weeks this often, for an old receiver."
+        default=0,
+        ge=0,
+        le=3,
+        description="How often to add 1024 weeks, up to 3, for an old receiver whose dates are "
+        "19.6 years behind.",
     )
 
     @field_validator("port")

@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from acquisd.config.base import Section
+from acquisd.config.durations import IN_SECONDS
 from acquisd.formats.names import checked_igs_name
 from acquisd.formats.rinex.header import checked_interval, checked_systems, checked_version
 from acquisd.gnss.signals import SYSTEMS
@@ -28,12 +29,17 @@ class Rinex(Section):
     version: Annotated[str, AfterValidator(checked_version)] = Field(
         default="2.11", description="The RINEX version: 2.11, 3.05 or 4.02."
     )
-    interval: Annotated[float, AfterValidator(checked_interval)] = Field(
-        default=30.0, description="Seconds between written epochs; 0 keeps every epoch."
+    interval: Annotated[float, IN_SECONDS, AfterValidator(checked_interval)] = Field(
+        default=30.0,
+        description="Seconds between written epochs: a multiple of 0.05 that divides an hour, "
+        "or 0 to keep every epoch.",
     )
-    systems: Annotated[str, BeforeValidator(checked_systems)] = Field(
-        default=SYSTEMS, description="The systems to write, as RINEX letters or a list of names."
+    systems: Annotated[
+        str, BeforeValidator(checked_systems, json_schema_input_type=str | list[str])
+    ] = Field(
+        default=SYSTEMS,
+        description="The systems to write, as RINEX letters such as `GRE`, or a list of names.",
     )
     igs_name: Annotated[str, AfterValidator(checked_igs_name)] = Field(
-        default="", description="The IGS's 9 characters, such as BJFS00CHN, for the product igs."
+        default="", description="The IGS's 9 characters, such as BJFS00CHN, for the product `igs`."
     )

@@ -42,6 +42,8 @@ def _read(path: Path) -> str:
 
 
 def _checked_place(place: str, info: ValidationInfo) -> str:
+    kind, colon, name = place.partition(":")
+    place = kind.lower() + colon + name
     # Only the service has its environment and credentials, so `acquisd check` cannot ask for them.
     if re.fullmatch(r"env:\w+|credential:\w[\w.-]*", place, re.ASCII):
         return place

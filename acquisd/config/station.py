@@ -6,6 +6,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from acquisd.config.base import Monitor, ProblemBelow, Section, one_of
+from acquisd.config.durations import IN_HOURS, IN_SECONDS
 from acquisd.config.indices import Gtex, Scintex, Thresholds
 from acquisd.config.links import Destinations
 from acquisd.config.receiver import Receiver
@@ -36,7 +37,9 @@ class Station(Section):
     code: Annotated[str, AfterValidator(checked_code)] = Field(
         description="3 or 4 letters or digits, which begin every file's name."
     )
-    name: str = Field(default="", description="The name in .TEC files: up to 20 bytes.")
+    name: str = Field(
+        default="", description="The name in .TEC files, up to 20 bytes: 10 Chinese characters."
+    )
     instrument: int = Field(default=1, ge=1, le=99, description="The nn of GPSnn in file names.")
     position: Coordinates | None = Field(
         default=None,
@@ -73,19 +76,15 @@ class Tec(Section):
 
 
 class FileNames(Section):
-    shift_hours: int = Field(
+    shift_hours: Annotated[int, Field(ge=-12, le=14), IN_HOURS] = Field(
         default=0,
-        ge=-12,
-        le=14,
         description="Hours added to the stamps in names: 8 for Beijing time.",
     )
 
 
 class Journal(Section):
-    sync_interval: float = Field(
+    sync_interval: Annotated[float, Field(gt=0, le=3600), IN_SECONDS] = Field(
         default=5.0,
-        gt=0,
-        le=3600,
         description="Seconds between syncs: the most that a power cut loses.",
     )
 
@@ -94,22 +93,26 @@ class StationConfig(Section):
     station: Station = Field(description="The station's identity; only its code is required.")
     receiver: Receiver = Field(description="The receiver; only its port is required.")
     antenna: Antenna = Field(default=Antenna(), description="The antenna, for RINEX headers.")
-    data_dir: Path = Field(description="The folder for the journal, the products and the outbox.")
+    data_dir: Path = Field(
+        description="Holds the journal in `raw/` and the products in `archive/`."
+    )
     products: tuple[Annotated[str, one_of(PRODUCTS)], ...] = Field(
-        default=DEFAULT_PRODUCTS, description="The kinds of file to make."
+        default=DEFAULT_PRODUCTS,
+        description="The kinds of file to make. `met` is weather from NMEA XDR sentences, and "
+        "`igs` is a copy with long names, compact and gzipped.",
     )
     rinex: Rinex = Field(default=Rinex(), description="How RINEX observation files are written.")
     tec: Tec = Field(default=Tec(), description="How .TEC files are written.")
     gtex: Gtex = Field(default=Gtex(), description="How GTEX files are written.")
     scintex: Scintex = Field(default=Scintex(), description="How SCINTEX files are written.")
     thresholds: Thresholds = Field(
-        default=Thresholds(), description="The levels above which an index gives a notice."
+        default=Thresholds(), description="The levels above which an index gives an MQTT notice."
     )
     file_names: FileNames = Field(default=FileNames(), description="How products are named.")
     journal: Journal = Field(default=Journal(), description="How the receiver's bytes are kept.")
     retention: Retention = Field(default=Retention(), description="How long files are kept.")
     destinations: Destinations = Field(default=[], description="Where products are sent.")
-    monitor: Monitor = Field(default=Monitor(), description="The HTTP status server.")
+    monitor: Monitor = Field(default=Monitor(), description="The status page.")
 
     @field_validator("products")
     @classmethod
