@@ -1,7 +1,8 @@
+# yaml-language-server: $schema=hub.schema.json
 # The data centre: a hub with no destinations.
 # Keys that are commented out show their default, or an example where there is none.
-# After a change:  acquisd check -c centre.yaml
-# Every key is explained in docs/hub.md.
+# After a change:  acquisd check -c centre.yaml,  then reload the service.
+# Every key is explained in docs/configuration.md.
 
 name: centre                   # in MQTT topics; no other hub may have it
 data_dir: /var/lib/acquisd-hub # products are in archive/, faulty files in aside/
@@ -13,10 +14,13 @@ relays: [node-hainan]          # the hubs that may deliver stations' files; with
 sources:
   - url: mqtts://centre.example.org
     # username: hub            # as in mosquitto/acl
-    # password: change-me
+    # password: change-me      # or password_from: file:PATH, env:VARIABLE, credential:NAME
     # ca_file: /etc/acquisd/ca.pem   # if the broker's authority is private
   # Files are moved out of a folder. Under systemd, name it in ReadWritePaths=.
   # - url: file:///srv/ftp/incoming
 
+# retention:
+#   min_free_mb: 1000          # an alarm below this; a data centre deletes no product
+
 # monitor:
-#   listen: "127.0.0.1:8080"   # serves /healthz and /api/status
+#   listen: "127.0.0.1:8080"   # the status page; "0.0.0.0:8080" for the whole network, or off

@@ -1,7 +1,8 @@
+# yaml-language-server: $schema=hub.schema.json
 # A node station: takes files from stations, archives them, and relays them to the data centre.
 # Keys that are commented out show their default, or an example where there is none.
-# After a change:  acquisd check -c node.yaml
-# Every key is explained in docs/hub.md.
+# After a change:  acquisd check -c node.yaml,  then reload the service.
+# Every key is explained in docs/configuration.md.
 
 name: node-hainan              # in MQTT topics; no other hub may have it
 data_dir: /var/lib/acquisd-hub # products are in archive/, faulty files in aside/
@@ -13,23 +14,24 @@ relays: []                     # the hubs that may deliver stations' files; with
 sources:
   - url: mqtts://node.example.org
     # username: hub            # as in mosquitto/acl
-    # password: change-me
+    # password: change-me      # or password_from: file:PATH, env:VARIABLE, credential:NAME
     # ca_file: /etc/acquisd/ca.pem   # if the broker's authority is private
   # Files are moved out of a folder. Under systemd, name it in ReadWritePaths=.
   # - url: file:///srv/ftp/incoming
-  #   settle_time: 2           # seconds that a file lies unchanged before it is taken
-  #   give_up_time: 120        # the same, before a faulty one is set aside
+  #   settle_time: 2s          # how long a file lies unchanged before it is taken
+  #   give_up_time: 2min       # the same, before a faulty one is set aside
 
 destinations:
   - name: centre               # under a new name, the whole archive is sent again
     url: mqtts://centre.example.org
     # username: node-hainan
-    # password: change-me
-    # products: [rinex-hourly, rinex-daily, tec]   # nav may be added
+    # password: change-me      # or password_from: file:PATH, env:VARIABLE, credential:NAME
+    # products: [rinex-hourly, rinex-daily, tec, gtex, scintex]   # also nav, met, igs, tec-quality
     # receipts: true           # false if the far end is not acquisd
 
 # retention:
 #   product_days: 90           # of delivered files; without it, until space runs short
+#   min_free_mb: 1000          # without it, a tenth of the disk, up to 1000
 
 # monitor:
-#   listen: "127.0.0.1:8080"   # serves /healthz and /api/status
+#   listen: "127.0.0.1:8080"   # the status page; "0.0.0.0:8080" for the whole network, or off

@@ -1,6 +1,7 @@
+# yaml-language-server: $schema=station.schema.json
 # A station. Only station.code, receiver.port and data_dir are required.
 # Keys that are commented out show their default, or an example where there is none.
-# After a change:  acquisd check -c station.yaml
+# After a change:  acquisd check -c station.yaml,  then reload the service.
 # Every key is explained in docs/configuration.md.
 
 station:
@@ -11,6 +12,7 @@ station:
   # position: {latitude: 19.526, longitude: 109.133, height: 70}
   # observer: Fuke station     # for RINEX headers, in ASCII
   # agency: Meridian Project
+  # marker_number: 21601M001
 
 receiver:
   port: /dev/ttyUSB0           # better: its name in /dev/serial/by-id, which survives replugging
@@ -22,31 +24,49 @@ receiver:
   # commands: ["ECUTOFF 5"]    # your own, sent after ours
   # week_rollovers: 0          # 1 if the receiver's dates are 1024 weeks behind
   # type: NOV OEM729           # for RINEX headers
+  # serial_number: DMGW1234
+  # firmware: OM7MR0810
 
 # antenna:                     # for RINEX headers
 #   type: NOV702GG        NONE
-#   up: 0.0                    # metres above the marker
+#   serial_number: NAE1234
+#   up: 0.0                    # metres from the marker
+#   east: 0.0
+#   north: 0.0
 
 data_dir: /var/lib/acquisd     # the journal is in raw/, the products in archive/
 
-# products: [rinex-hourly, rinex-daily, nav, tec]   # there are also met and igs
+# products: [rinex-hourly, rinex-daily, nav, tec]   # there are also met, igs, gtex, scintex
 
 # rinex:
 #   version: "2.11"            # or "3.05", "4.02"
-#   interval: 30               # seconds; 0 keeps every epoch
+#   interval: 30s              # 0 keeps every epoch
+#   systems: GRE               # without it, all
+#   igs_name: BJFS00CHN        # for the product igs
 
-# tec:                         # change these only if your data centre asks
-#   byte_order: little
+# tec:
+#   biases: biases.bia         # a Bias-SINEX file; without it, the station calibrates itself
+#   byte_order: little         # change these two only if your data centre asks
 #   name_encoding: gbk
+
+# gtex: {span: daily}          # or hourly
+# scintex: {span: hourly}      # or daily, quarter-hourly
+# thresholds: {roti: 0.5, aatr: 1, s4: 0.5}   # above these, a notice is sent over MQTT
 
 # file_names:
 #   shift_hours: 0             # 8 puts Beijing time into the names
 
 # journal:
-#   sync_interval: 5           # seconds; the most that a power cut loses
+#   sync_interval: 5s          # the most that a power cut loses
+
+# retention:                   # without these, files are kept until space runs short
+#   journal_days: 30
+#   product_days: 365          # of delivered files
+#   min_free_mb: 1000          # without it, a tenth of the disk, up to 1000
 
 # Each destination gets the products on its own, however long another is down.
 # Under systemd, a file:// folder must be named in ReadWritePaths=: see docs/install.md.
+# For receipts, ca_file, and SFTP's known_hosts and key_from, see docs/configuration.md.
 # destinations:
 #   - {name: node, url: "mqtts://node.example.org"}
 #   - {name: copy, url: "ftps://centre.example.org/gps",     # or ftp://, sftp://, file:///mnt/share
@@ -54,4 +74,4 @@ data_dir: /var/lib/acquisd     # the journal is in raw/, the products in archive
 #      subfolder: "{station}/{year}/{doy}", products: [rinex-daily, tec], max_kbit_per_s: 256}
 
 # monitor:
-#   listen: "127.0.0.1:8080"   # serves /healthz and /api/status
+#   listen: "127.0.0.1:8080"   # the status page; "0.0.0.0:8080" for the whole network, or off

@@ -3,6 +3,7 @@
 import gzip
 import json
 import os
+import signal
 import subprocess
 import urllib.error
 import urllib.request
@@ -68,6 +69,10 @@ class StationProcess:
                 command, stderr=log, env=os.environ | (environment or {}), start_new_session=True
             )
         return self
+
+    def reload(self):
+        self.configure()
+        self.process.send_signal(signal.SIGHUP)
 
     def kill(self):
         if self.process and self.process.poll() is None:

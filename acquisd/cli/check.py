@@ -28,6 +28,7 @@ def command(path: Path) -> None:
             "products": ", ".join(config.products) or "none",
         }
     rows["data_dir"] = str(config.data_dir)
+    rows["status page"] = f"http://{config.monitor.listen}/" if config.monitor.listen else "off"
     # Names only: a URL may hold a password.
     rows["destinations"] = ", ".join(each.name for each in config.destinations) or "none"
     for label, value in rows.items():

@@ -28,4 +28,4 @@ def command(config_path: Path) -> None:
 
     config = load(config_path, HubConfig)
     configure_logging()
-    run_service(lambda: run_hub(config))
+    run_service(lambda: run_hub(config, config_path))

@@ -29,4 +29,4 @@ def command(config_path: Path, once: bool) -> None:
 
     config = load(config_path, StationConfig)
     configure_logging()
-    run_service(lambda: run_station(config, once=once))
+    run_service(lambda: run_station(config, config_path, once=once))

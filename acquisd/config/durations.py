@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import GetCoreSchemaHandler, GetJsonSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
-_SPELLINGS = {
+_SPELLINGS: dict[Fraction | int, str] = {
     Fraction(1, 1000): "ms 毫秒",
     1: "s sec secs second seconds 秒",
     60: "m min mins minute minutes 分 分钟",

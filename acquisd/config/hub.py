@@ -43,7 +43,9 @@ class HubConfig(Section):
     )
     sources: list[Source] = Field(description="The brokers and folders to take files from.")
     stations: tuple[StationCode, ...] | None = Field(
-        None, description="The stations whose files are taken. Without it, any station's are."
+        None,
+        description="The stations whose files are taken, from any source. "
+        "Without it, any station's are.",
     )
     relays: tuple[HubName, ...] | None = Field(
         None,

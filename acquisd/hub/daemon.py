@@ -1,14 +1,15 @@
 """The hub's parts, put together."""
 
 import asyncio
-from collections.abc import Awaitable
+from collections import Counter
 from contextlib import suppress
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from acquisd.config.hub import HubConfig
-from acquisd.delivery.housekeeping import Housekeeper
-from acquisd.delivery.outbox import Outbox
+from acquisd.config.loading import load
+from acquisd.delivery.changing import ChangingHousekeeper, ChangingOutbox
 from acquisd.delivery.tasks import run_together
 from acquisd.delivery.transport import describe
 from acquisd.hub.admission import Admission
@@ -17,6 +18,7 @@ from acquisd.hub.intake import Intake
 from acquisd.hub.mqtt_source import MqttSource
 from acquisd.hub.transfers import Transfers
 from acquisd.monitor.http import serve_status
+from acquisd.monitor.reloading import Reloader, Restartable, check_same_folder
 from acquisd.monitor.service import notify_alive, notify_ready
 from acquisd.storage.archive import Archive
 from acquisd.storage.catalogue import CatalogueError
@@ -28,38 +30,52 @@ ALARM_CHECK_S = 1
 EXPIRY_CHECK_S = 3600
 
 
-async def run_hub(config: HubConfig) -> None:
-    """Runs until cancelled."""
+async def run_hub(config: HubConfig, path: Path | None = None) -> None:
+    """Runs until cancelled. On SIGHUP, the configuration is read again from `path`."""
     with claimed(config.data_dir):
         archive = await asyncio.to_thread(Archive, config.data_dir)
         try:
-            await Hub(config, archive).run()
+            await Hub(config, archive, path).run()
         finally:
             await asyncio.to_thread(archive.close)
 
 
 class Hub:
-    def __init__(self, config: HubConfig, archive: Archive) -> None:
+    def __init__(self, config: HubConfig, archive: Archive, path: Path | None) -> None:
         self._config = config
         self._name = config.hub_name
         self._archive = archive
         self._last_file: str | None = None
         self._loop = asyncio.get_running_loop()
-        self._outbox = Outbox(archive, config.destinations, self._name)
-        names = [destination.name for destination in config.destinations]
-        self._housekeeper = Housekeeper(
-            archive, config.data_dir, config.retention, names, on_change=self._outbox.wake
+        self._outbox = ChangingOutbox(archive, config.destinations, self._name)
+        self._housekeeper = ChangingHousekeeper(
+            archive, config.data_dir, config.retention, config.destinations, self._outbox.wake
         )
-        self._admission = Admission(config)
         self._alarm: str | None = None
+        self._reload_problem: str | None = None
+        self._counts: Counter[str] = Counter()
+        self._generation = 0
+        self._make_sources()
+        self._taking = Restartable(lambda: run_together(*(each.run() for each in self._sources)))
+        self._server = Restartable(self._serve)
+        self._reloader = Reloader(path, self._reload, self._show_reload_problem)
+
+    def _make_sources(self) -> None:
+        config = self._config
+        self._admission = Admission(config)
         self._intake = Intake(
-            archive, self._admission, lambda: self._loop.call_soon_threadsafe(self._outbox.wake)
+            self._archive,
+            self._admission,
+            lambda: self._loop.call_soon_threadsafe(self._outbox.wake),
         )
+        self._counts = self._intake.counts = self._counts or self._intake.counts
         scratch = config.data_dir / "transfers"
         self._transfers = Transfers(scratch, self._intake)
         is_node = bool(config.destinations)
+        # The last scan of a replaced source may still be using its copy.
+        self._generation += 1
         self._sources: list[FolderSource | MqttSource] = [
-            FolderSource(source, self._intake, scratch / f".source-{index}")
+            FolderSource(source, self._intake, scratch / f".source-{self._generation}-{index}")
             if source.scheme == "file"
             else MqttSource(source, self._admission, self._transfers, self._name, is_node)
             for index, source in enumerate(config.sources)
@@ -67,12 +83,34 @@ class Hub:
 
     async def run(self) -> None:
         await self._read_alarm()  # first, so that a restart never shows a moment's health
-        jobs: list[Awaitable[None]] = [source.run() for source in self._sources]
-        jobs += [self._watch_aside(), self._housekeeper.run()]
-        if listen := self._config.monitor.listen:
-            jobs.append(serve_status(listen, self.status))
         notify_ready()
-        await run_together(*jobs, self._outbox.run(), self._expire_transfers(), self._beat())
+        parts = self._taking, self._housekeeper, self._server, self._outbox, self._reloader
+        await run_together(
+            *(part.run() for part in parts),
+            self._watch_aside(),
+            self._expire_transfers(),
+            self._beat(),
+        )
+
+    async def _serve(self) -> None:
+        if listen := self._config.monitor.listen:
+            await serve_status(listen, self.status)
+        await asyncio.Event().wait()
+
+    async def _reload(self, path: Path) -> None:
+        config = await asyncio.to_thread(load, path, HubConfig)
+        check_same_folder(path, self._config.data_dir, config.data_dir)
+        old, self._config, self._name = self._config, config, config.hub_name
+        self._outbox.configure(config.destinations, self._name)
+        self._housekeeper.configure(config.retention, config.destinations)
+        if _intake_settings(config) != _intake_settings(old):
+            self._make_sources()
+            self._taking.restart()
+        if config.monitor != old.monitor:
+            self._server.restart()
+
+    def _show_reload_problem(self, problem: str | None) -> None:
+        self._reload_problem = problem
 
     def status(self) -> dict[str, Any]:
         destinations = self._outbox.status()
@@ -81,6 +119,7 @@ class Hub:
         problems += [self._alarm] if self._alarm else []
         problems += self._housekeeper.problems
         warnings = [w for s in self._sources if isinstance(s, MqttSource) for w in s.warnings()]
+        warnings += [self._reload_problem] if self._reload_problem else []
         return {
             "hub": self._name,
             "version": VERSION,
@@ -122,3 +161,8 @@ class Hub:
             with suppress(OSError):  # the sources report a disk that fails
                 await asyncio.to_thread(self._transfers.expire)
             await asyncio.sleep(EXPIRY_CHECK_S)
+
+
+def _intake_settings(config: HubConfig) -> tuple[object, ...]:
+    admission = config.stations, config.relays, config.igs_names
+    return config.hub_name, config.sources, bool(config.destinations), admission

@@ -3,18 +3,19 @@
 import asyncio
 import re
 import time
-from collections.abc import Awaitable
 from contextlib import closing
+from pathlib import Path
 
 import structlog
 
+from acquisd.config.loading import load
 from acquisd.config.station import StationConfig
-from acquisd.delivery.housekeeping import Housekeeper
-from acquisd.delivery.outbox import Outbox
+from acquisd.delivery.changing import ChangingHousekeeper, ChangingOutbox
 from acquisd.delivery.tasks import run_together
 from acquisd.errors import AcquisdError
 from acquisd.gnss.time import to_calendar
 from acquisd.monitor.http import serve_status
+from acquisd.monitor.reloading import Reloader, Restartable, check_same_folder
 from acquisd.monitor.service import notify_alive, notify_ready
 from acquisd.station.configured import settings_of
 from acquisd.station.index_products import Summary
@@ -37,14 +38,19 @@ STUCK_JOURNAL_S = 60
 STATUS_EVERY_S = 60
 
 
-async def run_station(config: StationConfig, *, once: bool = False) -> None:
-    """Runs until cancelled or, with `once`, until the port hangs up and all is delivered."""
+async def run_station(
+    config: StationConfig, path: Path | None = None, *, once: bool = False
+) -> None:
+    """Runs until cancelled or, with `once`, until the port hangs up and all is delivered.
+
+    On SIGHUP, the configuration is read again from `path`.
+    """
     with claimed(config.data_dir), closing(Archive(config.data_dir)) as archive:
-        await Station(config, archive).run(once=once)
+        await Station(config, archive, path).run(once=once)
 
 
 class Station:
-    def __init__(self, config: StationConfig, archive: Archive) -> None:
+    def __init__(self, config: StationConfig, archive: Archive, path: Path | None) -> None:
         self._config = config
         loop, synced = asyncio.get_running_loop(), asyncio.Event()
         journal = Journal(config.data_dir / "raw", load_checkpoint(config.data_dir, archive).place)
@@ -59,12 +65,12 @@ class Station:
         self._production = Production(
             settings_of(config), config.data_dir, archive, self._recorder, synced, self._on_turn
         )
-        self._outbox = Outbox(archive, config.destinations, config.station.code)
-        self._housekeeper = Housekeeper(
+        self._outbox = ChangingOutbox(archive, config.destinations, config.station.code)
+        self._housekeeper = ChangingHousekeeper(
             archive,
             config.data_dir,
             config.retention,
-            [destination.name for destination in config.destinations],
+            config.destinations,
             on_change=self._outbox.wake,
             first_needed=self._first_needed_journal_file,
         )
@@ -78,31 +84,52 @@ class Station:
             self._outbox,
             self._housekeeper,
         )
+        self._server = Restartable(self._serve)
+        self._reloader = Reloader(path, self._reload, self._show_reload_problem)
         self._notices = Notices()
         self._problems: list[str] = []
         self._logged_warnings: set[str] = set()
         self._announced_s = -float("inf")
 
     async def run(self, *, once: bool) -> None:
-        jobs: list[Awaitable[None]] = [self._record(once), self._outbox.run()]
-        jobs.append(self._housekeeper.run())
-        if listen := self._config.monitor.listen:
-            jobs.append(serve_status(listen, self._status.now))
         self._recorder.start()
         notify_ready()
         try:
-            await run_together(*jobs)
+            await run_together(
+                self._record(once), self._outbox.run(), self._housekeeper.run(), self._server.run()
+            )
         finally:
             await asyncio.to_thread(self._recorder.stop)
             await self._production.close()
 
     async def _record(self, once: bool) -> None:
-        await run_together(self._link.run(once=once), self._production.run())
+        await run_together(self._link.run(once=once), self._production.run(), self._reloader.run())
         await asyncio.to_thread(self._recorder.stop)
         if error := self._recorder.error:
             raise AcquisdError(f"The journal cannot be written: {error}.")
         await self._production.finish()
         await self._outbox.drained()
+
+    async def _serve(self) -> None:
+        if listen := self._config.monitor.listen:
+            await serve_status(listen, self._status.now)
+        await asyncio.Event().wait()
+
+    async def _reload(self, path: Path) -> None:
+        config = await asyncio.to_thread(load, path, StationConfig)
+        check_same_folder(path, self._config.data_dir, config.data_dir)
+        self._production.settings = await asyncio.to_thread(settings_of, config)
+        if config.monitor != self._config.monitor:
+            self._server.restart()
+        self._config = self._status.config = config
+        self._recorder.sync_interval_s = config.journal.sync_interval
+        self._link.configure(config.receiver)
+        self._outbox.configure(config.destinations, config.station.code)
+        self._housekeeper.configure(config.retention, config.destinations)
+        self._announced_s = -float("inf")  # a new destination has not heard the status
+
+    def _show_reload_problem(self, problem: str | None) -> None:
+        self._status.reload_problem = problem
 
     def _first_needed_journal_file(self) -> int:
         """By the checkpoint on disk, where a crash would leave us. Decoders warm up before it."""

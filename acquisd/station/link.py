@@ -9,6 +9,7 @@ import structlog
 
 from acquisd.config.receiver import Receiver
 from acquisd.delivery.tasks import Problem, run_together
+from acquisd.monitor.reloading import Restartable
 from acquisd.station.dialogue import Dialogue
 from acquisd.station.keeper import Keeper
 from acquisd.station.meters import ByteRate
@@ -23,6 +24,8 @@ TURN_S = 1.0
 STALLED_S = 120.0
 # Well above 1, the nominal rate is not the limit, as on USB.
 HIGH_LOAD, IMPOSSIBLE_LOAD = 0.8, 1.1
+LINE_KEYS = {"port", "baud"}
+SET_UP_KEYS = {"protocol", "set_up", "rate", "commands"}
 
 
 class Link:
@@ -31,7 +34,11 @@ class Link:
     ) -> None:
         self.port, self._on_data = receiver.port, on_data
         self._stated_baud = None if receiver.baud == "auto" else receiver.baud
+        self._receiver, self._is_observing = receiver, is_observing
         self.keeper = Keeper(receiver, is_observing)
+        self._once = False
+        self._reading = Restartable(self._read_for_ever)
+        self._keeping: Restartable | None = None
         self.problem = Problem("receiver link", self.port)
         self.connected = False
         self.gaps = 0
@@ -58,8 +65,30 @@ class Link:
             warnings.append(f"{self.port} is also open in {rivals}, which may take its bytes.")
         return warnings
 
+    def configure(self, receiver: Receiver) -> None:
+        """Only another port or baud rate closes the port."""
+        old, self._receiver = self._receiver, receiver
+        changed = {key for key, value in receiver if value != getattr(old, key)}
+        if not changed & (LINE_KEYS | SET_UP_KEYS):
+            return
+        found, self.keeper = self.keeper.found, Keeper(receiver, self._is_observing)
+        self._stated_baud = None if receiver.baud == "auto" else receiver.baud
+        if receiver.port != self.port:
+            self.port, self.problem = receiver.port, Problem("receiver link", receiver.port)
+        elif found.baud and not self._stated_baud:
+            self.keeper.first_baud = found.baud
+        if changed & LINE_KEYS:
+            self._reading.restart()
+        elif self._keeping:
+            self.keeper.found = found
+            self._keeping.restart()
+
     async def run(self, *, once: bool = False) -> None:
         """Until cancelled or, with `once`, until a port that gave data goes away."""
+        self._once = once
+        await self._reading.run()
+
+    async def _read_for_ever(self) -> None:
         retry_s = FIRST_RETRY_S
         while True:
             try:
@@ -69,7 +98,7 @@ class Link:
             else:
                 with closing(port):
                     gave_data = await self._read_until_gone(port)
-                if gave_data and once:
+                if gave_data and self._once:
                     return
                 if gave_data:
                     retry_s, self._lost_s = FIRST_RETRY_S, time.monotonic()
@@ -87,10 +116,10 @@ class Link:
             self._on_data(data)
             dialogue.hear(data)
 
-        self.connected = True
+        self.connected, self._keeping = True, Restartable(lambda: self._keep(dialogue))
         try:
             await run_together(
-                port.read_until_gone(take), self._keep(dialogue), self._watch(dialogue)
+                port.read_until_gone(take), self._keeping.run(), self._watch(dialogue)
             )
         finally:
             self.connected, self._rate = False, ByteRate()

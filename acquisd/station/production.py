@@ -43,7 +43,9 @@ class Production:
         synced: asyncio.Event,
         on_turn: Callable[[], None],
     ) -> None:
-        self._make_processor = lambda: Processor(settings, data_dir, archive)
+        self.settings = settings  # a change holds from the next turn
+        self._settings_in_use = settings
+        self._data_dir, self._archive = data_dir, archive
         self._recorder, self._synced, self._on_turn = recorder, synced, on_turn
         self._thread = ThreadPoolExecutor(1, "pipeline")
         self.processor: Processor | None = None
@@ -95,7 +97,9 @@ class Production:
         await wait_at_most(self._synced, TURN_S)
 
     async def _catch_up(self) -> Processor:
-        processor = self.processor = self.processor or await self._in_thread(self._make_processor)
+        processor = self.processor
+        if not processor or self.settings is not self._settings_in_use:
+            processor = await self._in_thread(self._renew)
         state, epochs = processor.state, processor.state.epochs
         # Only as far as now: a pipeline that never drew level would never name the journal's
         # hour, and would take the receiver for silent.
@@ -106,6 +110,21 @@ class Production:
             self.last_epoch_s = time.monotonic()
             self._recorder.set_hour(to_calendar(span_start(state.last_ns, HOUR_NS)))
         return processor
+
+    def _renew(self) -> Processor:
+        """New settings start from a checkpoint, just as after a restart."""
+        old, settings = self.processor, self.settings
+        if old and settings == self._settings_in_use:
+            self._settings_in_use = settings
+            return old
+        if old:
+            old.save()
+        new = Processor(settings, self._data_dir, self._archive)
+        self.processor, self._settings_in_use = new, settings
+        if old:
+            new.published_files = old.published_files
+            old.close()
+        return new
 
     def _step(self, processor: Processor, end: Place) -> bool:
         state = processor.state

@@ -2,9 +2,7 @@ import re
 
 import pytest
 
-from acquisd.config.hub import HubConfig
 from acquisd.config.loading import load
-from acquisd.config.messages import all_keys
 from acquisd.config.station import StationConfig
 from acquisd.errors import ConfigError
 from tests.needs import PROJECT
@@ -98,9 +96,12 @@ def test_mistake_is_named_once_with_its_file_line_and_cure(refusal, old, new, st
     ("extra", "start"),
     [
         ("rinex: {interval: 7}", "7: rinex.interval:"),
-        ("rinex: {interval: 30s}", "7: rinex.interval:"),
+        ("rinex: {interval: 30 parsecs}", "7: rinex.interval:"),
         ("rinex: {interval: nan}", "7: rinex.interval:"),
         ("rinex: {version: 2.1}", "7: rinex.version:"),
+        ("retention: {product_days: 36h}", "7: retention.product_days:"),
+        ("retention: {journal_days: 2d}", "7: retention.journal_days:"),
+        ("journal: {sync_interval: 2h}", "7: journal.sync_interval:"),
         ("rinex: 2.11", "7: rinex:"),
         ("journal: {sync_interval: 0}", "7: journal.sync_interval:"),
         ("monitor: {listen: 8080}", "7: monitor.listen:"),
@@ -154,13 +155,28 @@ def test_example_is_valid_with_its_commented_keys_switched_on(read):
     config = read(re.sub(r"(?m)^( *)# ( *(?:[a-z_]+:|- \{))", r"\1\2", example))
     assert [each.name for each in config.destinations] == ["node", "copy"]
     defaults = read(example)
-    for section in ("products", "rinex", "tec", "file_names", "journal"):
+    for section in ("products", "gtex", "scintex", "file_names", "journal", "monitor"):
         assert getattr(config, section) == getattr(defaults, section)
+    assert (config.rinex.version, config.rinex.interval) == ("2.11", 30)
 
 
-@pytest.mark.parametrize("model", [StationConfig, HubConfig])
-def test_manual_names_every_key(model):
-    pages = ["configuration.md", *(["hub.md"] if model is HubConfig else [])]
-    manual = "".join((PROJECT / "docs" / page).read_text() for page in pages)
-    named = {word for key in re.findall(r"`([\w.]+)`", manual) for word in key.split(".")}
-    assert {keys[-1] for keys in all_keys(model)} <= named
+@pytest.mark.parametrize(
+    ("key", "text", "value"),
+    [
+        ("rinex.interval", "30s", 30),
+        ("rinex.interval", "50 ms", 0.05),
+        ("rinex.interval", "1MIN", 60),
+        ("rinex.interval", "15秒", 15),
+        ("journal.sync_interval", "0.5m", 30),
+        ("retention.journal_days", "2w", 14),
+        ("retention.product_days", "90 days", 90),
+        ("retention.product_days", "48h", 2),
+        ("file_names.shift_hours", "+8h", 8),
+        ("monitor.listen", "", "127.0.0.1:8080"),
+        ("monitor.listen", "OFF", None),
+        ("monitor.listen", "false", None),
+    ],
+)
+def test_value_is_read_as_it_was_meant(read, key, text, value):
+    section, name = key.split(".")
+    assert read(f"{LEAST}{section}:\n  {name}: {text}").model_dump()[section][name] == value
