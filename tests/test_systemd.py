@@ -1,4 +1,6 @@
+import shlex
 import subprocess
+from signal import SIGHUP
 
 import pytest
 
@@ -44,3 +46,12 @@ def test_service_is_confined_under_a_user_that_sysusers_makes(unit):
     assert ["u", given["User"]] in users
     assert (given["ProtectSystem"], given["NoNewPrivileges"]) == ("strict", "yes")
     assert given["CapabilityBoundingSet"] == ""
+
+
+def test_reload_checks_the_file_that_the_service_reads_and_then_sends_sighup(unit):
+    lines = unit.read_text().splitlines()
+    check, signal = (line.split("=", 1)[1] for line in lines if line.startswith("ExecReload="))
+    assert check.split()[-3:] == ["check", "-c", settings(unit)["ExecStart"].split()[-1]]
+    with subprocess.Popen(["sleep", "30"]) as service:
+        subprocess.run(shlex.split(signal), env={"MAINPID": str(service.pid)}, check=True)
+        assert service.wait() == -SIGHUP

@@ -1,0 +1,85 @@
+"""`acquisd doctor`: tries the whole chain, from the port to each destination."""
+
+import asyncio
+import logging
+import os
+import shutil
+import sys
+import textwrap
+from collections import Counter
+from collections.abc import AsyncIterator
+from pathlib import Path
+
+import click
+import structlog
+
+from acquisd.cli.either import config_option, load_either
+from acquisd.cli.printing import printable
+from acquisd.config.hub import HubConfig
+from acquisd.config.station import StationConfig
+from acquisd.station.configured import settings_of
+from acquisd.station.doctor import receiver, surroundings
+from acquisd.station.doctor.findings import Finding
+
+_COLOURS = {"ok": "green", "warning": "yellow", "FAILED": "red"}
+_INDENT = 22
+
+
+@click.command("doctor")
+@config_option
+@click.option(
+    "--wait",
+    "wait_s",
+    type=click.IntRange(1),
+    default=60,
+    show_default=True,
+    metavar="SECONDS",
+    help="The longest to listen to the receiver.",
+)
+def command(path: Path, wait_s: int) -> None:
+    """Try the receiver, the disk and each server, and say how to mend what fails.
+
+    It is safe while the station runs. The exit status is 1 if anything failed.
+    """
+    config = load_either(path)
+    # The findings say all that the daemon's parts would log.
+    structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.CRITICAL))
+    verdicts = asyncio.run(_report(config, wait_s))
+    if os.getuid() == 0:
+        user = "acquisd-hub" if isinstance(config, HubConfig) else "acquisd"
+        click.echo(f"\nRoot may open anything. To try the service's rights, use: sudo -u {user}")
+    if verdicts["FAILED"]:
+        click.echo(f"\n{verdicts['FAILED']} failed. Mend the first, then run doctor again.")
+        sys.exit(1)
+    has_remarks = verdicts["warning"] or verdicts["skipped"]
+    click.echo("\nNothing failed, but read the notes above." if has_remarks else "\nAll is well.")
+
+
+async def _report(config: StationConfig | HubConfig, wait_s: int) -> Counter[str]:
+    verdicts: Counter[str] = Counter()
+    async for verdict, subject, words in _findings(config, wait_s):
+        verdicts[verdict] += 1
+        lines = [printable(words)]
+        if sys.stdout.isatty():
+            width = max(30, shutil.get_terminal_size().columns - _INDENT)
+            lines = textwrap.wrap(lines[0], width, break_long_words=False, break_on_hyphens=False)
+        head = click.style(f"{verdict:<9}", fg=_COLOURS.get(verdict)) + f"{subject:<13}"
+        click.echo(head + f"\n{' ' * _INDENT}".join(lines))
+    return verdicts
+
+
+async def _findings(config: StationConfig | HubConfig, wait_s: int) -> AsyncIterator[Finding]:
+    if isinstance(config, StationConfig):
+        settings = settings_of(config)
+        click.echo(f"Listening to the receiver, for up to {wait_s} s.", err=True)
+        for finding in await receiver.examine(config, settings, wait_s):
+            yield finding
+    yield surroundings.disk(config.data_dir, config.retention)
+    if isinstance(config, HubConfig):
+        for source in config.sources:
+            yield await surroundings.source(source)
+    elif not config.destinations:
+        words = "There is none, so files stay on this machine. Add one under destinations."
+        yield Finding("warning", "destination", words)
+    for destination in config.destinations:
+        yield await surroundings.destination(destination)

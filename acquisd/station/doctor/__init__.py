@@ -1,0 +1,1 @@
+"""Tries each link of a station's chain, and says how to mend it."""
