@@ -3,6 +3,7 @@
 import signal
 import sys
 import tempfile
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -14,6 +15,8 @@ from simulators.demo.network import Network
 from simulators.demo.report import file_lines, tec_lines
 from simulators.scenario import Scenario
 from simulators.sky import Sky
+
+_FUKE = {"code": "FKT", "name": "富克"}
 
 
 @click.command()
@@ -32,9 +35,18 @@ from simulators.sky import Sky
     help="Play this capture or RINEX file in place of a synthetic sky. Repeat it for more RINEX "
     "files, such as the navigation file.",
 )
+@click.option(
+    "--keep-running",
+    is_flag=True,
+    help="After those hours, carry on at an hour a minute until Ctrl-C, to watch the status page.",
+)
 @click.pass_context
 def command(
-    context: click.Context, out: Path | None, hours: float, replayed: tuple[Path, ...]
+    context: click.Context,
+    out: Path | None,
+    hours: float,
+    replayed: tuple[Path, ...],
+    keep_running: bool,
 ) -> None:
     """Run simulator, station, node station and data centre, sped up.
 
@@ -42,12 +54,19 @@ def command(
     """
     if replayed and context.get_parameter_source("hours") is not ParameterSource.DEFAULT:
         raise click.UsageError("--hours does not go with --replay, which plays the whole file.")
+    if replayed and keep_running:
+        raise click.UsageError("--keep-running does not go with --replay, whose file has an end.")
     code = checked_replay(replayed).header().station_code() or "DEMO"
     tell = partial(click.echo, err=True)
     network = Network(out or Path(tempfile.mkdtemp(prefix="acquisd-demo-")), tell)
     # Leave by an exception, so that the processes are stopped first.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
 
+    if keep_running:
+        tell(f"Playing a NovAtel at Fuke into a station in {network.folder}, until Ctrl-C.")
+        with suppress(KeyboardInterrupt):
+            network.keep_running(_FUKE, hours)
+        return
     if replayed:
         sky = None
         tell(f"Playing {', '.join(map(str, replayed))} into a station in {network.folder}.")
@@ -55,7 +74,7 @@ def command(
     else:
         sky = Sky(Scenario(duration_s=hours * 3600))
         tell(f"Playing {hours:g} h of a NovAtel at Fuke into a station in {network.folder}.")
-        network.run({"code": "FKT", "name": "富克"}, ["--hours", str(hours)])
+        network.run(_FUKE, ["--hours", str(hours)])
 
     files = list(network.files("centre").values())
     click.echo(f"At the data centre, in {network.folder / 'centre' / 'archive'}:")

@@ -3,12 +3,16 @@
 import os
 import shutil
 import socket
+import sys
+import time
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 import yaml
 
 from acquisd.errors import AcquisdError
+from simulators.demo import endless
 from simulators.demo.processes import Processes
 
 SITES = ("station", "node", "centre")
@@ -22,6 +26,9 @@ class Network:
     def __init__(self, folder: Path, tell: Callable[[str], None]) -> None:
         self.folder = folder.absolute()
         self._setup = self.folder / "setup"
+        self._port = self._setup / "port"
+        self._broker_port, *page_ports = _free_ports(1 + len(SITES))
+        self._page_ports = dict(zip(SITES, page_ports, strict=True))
         self._tell = tell
         self._last_told = ""
         for name in (*SITES, self._setup.name):
@@ -33,31 +40,9 @@ class Network:
 
     def run(self, station: dict[str, str], simulator_options: Sequence[str]) -> None:
         """Returns when the data centre has all that the station made."""
-        self._setup.mkdir(parents=True)
-        port = self._setup / "port"
+        simulator = ["acquisd", "simulate", "--link", str(self._port), "--speed", "0"]
         with Processes(self._setup) as processes:
-            to_node, to_centre = self._start_transport(processes)
-            centre = self._configure("centre", sources=[_source(to_centre)])
-            node = self._configure(
-                "node",
-                sources=[_source(to_node)],
-                destinations=[{"name": "centre", "url": to_centre}],
-            )
-            station_config = self._configure(
-                "station",
-                station=station,
-                receiver={"port": str(port)},
-                # The station processes only bytes that are safe on disk.
-                journal={"sync_interval": 0.2},
-                destinations=[{"name": "node", "url": to_node}],
-            )
-            processes.start_acquisd("centre", "hub", "-c", centre)
-            processes.start_acquisd("node", "hub", "-c", node)
-            processes.start_acquisd(
-                "simulator", "simulate", "--link", port, "--speed", "0", *simulator_options
-            )
-            processes.wait_until(port.exists, "the simulator's serial port")
-            processes.start_acquisd("station", "run", "-c", station_config, "--once")
+            self._start(processes, station, [*simulator, *simulator_options], "--once")
             processes.wait_until(
                 lambda: processes.has_finished("station"), "the station", self._progress
             )
@@ -69,10 +54,49 @@ class Network:
             self._progress()
             self._check_files(processes.log("station"))
 
+    def keep_running(self, station: dict[str, str], rushed_hours: float) -> None:
+        """Ends only by an exception: Ctrl-C, or the failure of a process."""
+        simulator = [endless.__name__, str(self._port), str(rushed_hours)]
+        with Processes(self._setup) as processes:
+            self._start(processes, station, simulator)
+            while True:
+                processes.check()
+                self._progress()
+                time.sleep(1)
+
     def files(self, site: str) -> dict[str, Path]:
         """The Meridian files in a site's archive, by name."""
         paths = (self.folder / site / "archive").glob(_MERIDIAN_FILES)
         return {path.name: path for path in sorted(paths) if path.suffix in (".RNX", ".TEC")}
+
+    def _start(
+        self, processes: Processes, station: dict[str, str], simulator: list[str], *options: str
+    ) -> None:
+        """`simulator` is a Python module and its arguments. `options` are for the station."""
+        self._setup.mkdir(parents=True)
+        to_node, to_centre = self._start_transport(processes)
+        centre = self._configure("centre", sources=[_source(to_centre)])
+        node = self._configure(
+            "node", sources=[_source(to_node)], destinations=[{"name": "centre", "url": to_centre}]
+        )
+        station_config = self._configure(
+            "station",
+            station=station,
+            receiver={"port": str(self._port)},
+            # The station processes only bytes that are safe on disk.
+            journal={"sync_interval": 0.2},
+            destinations=[{"name": "node", "url": to_node}],
+        )
+        processes.start_acquisd("centre", "hub", "-c", centre)
+        processes.start_acquisd("node", "hub", "-c", node)
+        processes.start("simulator", sys.executable, "-m", *simulator)
+        processes.wait_until(self._port.exists, "the simulator's serial port")
+        processes.start_acquisd("station", "run", "-c", station_config, *options)
+        page_port = self._page_ports["station"]
+        processes.wait_until(
+            lambda: _is_listening(page_port) or processes.has_finished("station"), "the status page"
+        )
+        self._tell(f"The station's status page: http://127.0.0.1:{page_port}/")
 
     def _start_transport(self, processes: Processes) -> tuple[str, str]:
         """The URLs that lead to the node station and to the data centre."""
@@ -83,7 +107,7 @@ class Network:
             to_node.mkdir()
             to_centre.mkdir()
             return to_node.as_uri(), to_centre.as_uri()
-        port = _free_port()
+        port = self._broker_port
         self._tell(f"Delivering over MQTT, through Mosquitto on 127.0.0.1:{port}.")
         config = self._setup / "mosquitto.conf"
         # Started by root, it would switch to an account that may not exist.
@@ -98,6 +122,7 @@ class Network:
     def _configure(self, site: str, **settings: object) -> Path:
         path = self._setup / f"{site}.yaml"
         settings["data_dir"] = str(self.folder / site)
+        settings["monitor"] = {"listen": f"127.0.0.1:{self._page_ports[site]}"}
         path.write_text(yaml.safe_dump(settings, allow_unicode=True), encoding="utf-8")
         return path
 
@@ -135,10 +160,11 @@ def _size(path: Path) -> int:
         return 0
 
 
-def _free_port() -> int:
-    with socket.socket() as listener:
-        listener.bind(("127.0.0.1", 0))
-        return int(listener.getsockname()[1])
+def _free_ports(count: int) -> list[int]:
+    # Held together, so that they differ
+    with ExitStack() as stack:
+        held = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
+        return [listener.getsockname()[1] for listener in held]
 
 
 def _is_listening(port: int) -> bool:

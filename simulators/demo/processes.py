@@ -63,7 +63,7 @@ class Processes:
         """Gives up if a process fails, or if `progress()` returns the same for a minute."""
         state, changed_s = progress(), time.monotonic()
         while not done():
-            self._check()
+            self.check()
             if (new_state := progress()) != state:
                 state, changed_s = new_state, time.monotonic()
             elif time.monotonic() > changed_s + _PATIENCE_S:
@@ -73,7 +73,7 @@ class Processes:
                 )
             time.sleep(_POLL_S)
 
-    def _check(self) -> None:
+    def check(self) -> None:
         for name, child in self._children.items():
             if child.poll():
                 lines = self.log(name).read_text(errors="replace").splitlines()

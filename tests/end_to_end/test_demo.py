@@ -1,7 +1,9 @@
+import json
 import os
 import re
 import signal
 import subprocess
+import urllib.request
 from pathlib import Path
 
 import pytest
@@ -54,6 +56,25 @@ def test_files_reach_the_data_centre_and_their_tec_is_shown_beside_the_truth(tra
     value = decode_tec(files["FKT_GPS01_DDD_L21_01H_20250321010000.TEC"]).values_tecu[0]
     assert re.search(rf"01h +measured +{value:.1f} .*\n +truth +\d", result.stdout)
     assert not processes_in(out)
+
+
+def test_demo_keeps_running_healthy_at_the_printed_address_until_ctrl_c(tmp_path):
+    command = [*ACQUISD, "demo", "--out", tmp_path, "--hours", "1", "--keep-running"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            url = next(line.split()[-1] for line in process.stderr if "status page" in line)
+
+            def is_healthy_after_the_hour():
+                with urllib.request.urlopen(url + "api/status", timeout=30) as reply:
+                    status = json.load(reply)
+                return status["healthy"] and (status["last_epoch"] or "") > "2025-03-21T01:01"
+
+            wait_for(is_healthy_after_the_hour, "epochs beyond the hour")
+            wait_for(lambda: archive(tmp_path / "centre"), "the hour's files")
+        finally:
+            process.send_signal(signal.SIGINT)
+    assert process.returncode == 0
+    assert not processes_in(tmp_path)
 
 
 def test_real_capture_is_shown_without_a_truth(tmp_path):
