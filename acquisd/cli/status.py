@@ -1,0 +1,141 @@
+"""`acquisd status`: how a running station or hub is doing, for a person or a script."""
+
+import fcntl
+import json
+import os
+import sys
+from contextlib import closing, suppress
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+from typing import Any
+
+import click
+
+from acquisd.cli.either import load_either
+from acquisd.config.base import split_address
+from acquisd.config.hub import HubConfig
+from acquisd.config.station import StationConfig
+from acquisd.errors import AcquisdError
+from acquisd.monitor import status_file
+from acquisd.monitor.wording import headline, in_chinese
+
+HEALTHY, UNHEALTHY, NOT_RUNNING = 0, 1, 3
+PATIENCE_S = 5
+_LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+_NOTES = {"problems": "problem", "warnings": "warning", "skipped": "skipped"}
+
+
+@click.command("status")
+@click.option(
+    "-c",
+    "--config",
+    "path",
+    default="/etc/acquisd/station.yaml",
+    show_default=True,
+    type=click.Path(path_type=Path, readable=False),
+    metavar="FILE",
+    help="A station's or a hub's YAML file.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print the whole status as JSON.")
+def command(path: Path, as_json: bool) -> None:
+    """Say how the running daemon is doing.
+
+    The exit status is 0 if it is healthy, 1 if it is not, and 3 if it is not running.
+    """
+    config = load_either(path)
+    status = _over_http(config) or _from_folder(config)
+    status = {"running": True, "headline": headline(status)} | status
+    if as_json:
+        click.echo(json.dumps(status, indent=1, ensure_ascii=False))
+    else:
+        _print(status)
+    sys.exit(HEALTHY if status["healthy"] else UNHEALTHY if status["running"] else NOT_RUNNING)
+
+
+def _over_http(config: StationConfig | HubConfig) -> dict[str, Any] | None:
+    if not config.monitor.listen:
+        return None
+    host, port = split_address(config.monitor.listen)
+    is_hub = isinstance(config, HubConfig)
+    name = config.hub_name if isinstance(config, HubConfig) else config.station.code
+    with (
+        suppress(OSError, HTTPException, ValueError),
+        closing(HTTPConnection(_LOOPBACK_FOR.get(host, host), port, PATIENCE_S)) as connection,
+    ):
+        connection.request("GET", "/api/status")
+        status = json.load(connection.getresponse())
+        # Another daemon, or another program, may have the port.
+        if isinstance(status, dict) and status.get("hub" if is_hub else "station") == name:
+            return status
+    return None
+
+
+def _from_folder(config: StationConfig | HubConfig) -> dict[str, Any]:
+    try:
+        is_running = _is_locked(config.data_dir)
+        if is_running and (status := status_file.read(config.data_dir)):
+            return status
+    except PermissionError:
+        raise AcquisdError(
+            f"No status server answers, and {config.data_dir} is closed to this user. "
+            "Run the command with sudo."
+        ) from None
+    if is_running:
+        problem = (
+            "acquisd is running, but gives no status. Unless it has just started, check its disk "
+            "and its log, and restart it."
+        )
+    else:
+        unit = "acquisd-hub" if isinstance(config, HubConfig) else "acquisd"
+        problem = (
+            f"acquisd is not running on {config.data_dir}. "
+            f"Start it with `sudo systemctl start {unit}`."
+        )
+    return {"running": is_running, "healthy": False, "problems": [problem], "warnings": []}
+
+
+def _is_locked(data_dir: Path) -> bool:
+    try:
+        descriptor = os.open(data_dir, os.O_RDONLY | os.O_DIRECTORY)
+    except FileNotFoundError:
+        return False
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    finally:
+        os.close(descriptor)
+    return False
+
+
+def _print(status: dict[str, Any]) -> None:
+    locales = (os.environ.get(name) for name in ("LC_ALL", "LC_MESSAGES", "LANG"))
+    language = "zh" if next(filter(None, locales), "").startswith("zh") else "en"
+    notes = [(label, text) for kind, label in _NOTES.items() for text in status.get(kind, [])]
+    if status["problems"] or status["warnings"]:
+        del notes[0]  # it is the headline
+    if language == "zh":
+        notes = [(label, in_chinese(text)) for label, text in notes]
+    rows = [f"  {label:<13}{text}" for label, text in notes + _facts(status)]
+    for line in headline(status, language), *rows:
+        # A server's or a receiver's words must not steer the terminal.
+        click.echo("".join(each if each.isprintable() else " " for each in line))
+
+
+def _facts(status: dict[str, Any]) -> list[tuple[str, str]]:
+    facts = [(role, status[role]) for role in ("station", "hub") if role in status]
+    if receiver := status.get("receiver"):
+        parts = [receiver["port"], "open" if receiver["connected"] else "not open"]
+        parts += [receiver["protocol"], receiver["baud"] and f"{receiver['baud']} baud"]
+        facts.append(("receiver", ", ".join(filter(None, parts))))
+        epoch = status["last_epoch"]
+        facts.append(("last epoch", f"{epoch} GPS time" if epoch else "none yet"))
+    if (tec := status.get("tec")) and tec["tecu"] is not None:
+        facts.append(("TEC", f"{tec['tecu']:.1f} ± {tec['sigma_tecu']:.1f} TECU at {tec['time']}"))
+    if "last_file" in status:
+        facts.append(("last file", status["last_file"] or "none yet"))
+    if (free_bytes := status.get("disk_free_bytes")) is not None:
+        facts.append(("disk", f"{free_bytes / 1e9:.1f} GB free"))
+    for each in status.get("destinations", []):
+        facts.append(("destination", f"{each['name']}: {each['waiting_files']} waiting"))
+    return facts
