@@ -1,5 +1,6 @@
 import asyncio
 import contextlib
+import json
 import socket
 
 import aiohttp
@@ -53,3 +54,22 @@ async def test_taken_port_is_logged_once_and_served_when_it_is_free():
             other.close()
             assert await fetch(port, "/healthz") == (200, "ok\n")
     assert [entry["log_level"] for entry in logs] == ["warning", "info"]
+
+
+async def test_page_forbids_all_from_outside_and_serves_only_its_own_assets():
+    port = free_port()
+    async with serving(port, {}), aiohttp.ClientSession() as session:
+        assert (await fetch(port, "/page/page.js"))[0] == 200
+        async with session.get(f"http://127.0.0.1:{port}/") as reply:
+            assert reply.content_type == "text/html"
+            assert "default-src 'none'" in reply.headers["Content-Security-Policy"]
+        for route in ("/page/http.py", "/files/FKT_GPS01_DDD_L21_01H_20250321000000.TEC"):
+            assert (await fetch(port, route))[0] == 404
+
+
+async def test_daemon_without_a_page_still_gives_its_headline_and_problems():
+    port = free_port()
+    async with serving(port, {"healthy": False, "problems": ["No data.", "The disk is full."]}):
+        data = json.loads((await fetch(port, "/page/data"))[1])
+    assert "No data." in data["headline"]["en"]
+    assert [note["text"]["en"] for note in data["notes"]] == ["No data.", "The disk is full."]
