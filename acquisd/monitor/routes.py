@@ -28,7 +28,6 @@ _ASSET_TYPES = {
     ".js": "text/javascript",
     ".svg": "image/svg+xml",
 }
-_METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _dumps = functools.partial(json.dumps, ensure_ascii=False)
 
 
@@ -55,8 +54,8 @@ def application(get_status: StatusSource, page: Page | None) -> web.Application:
         return web.Response(status=503, text="".join(f"{p}\n" for p in now["problems"]))
 
     async def measures(request: web.Request) -> web.Response:
-        text = metrics.render(get_status())
-        return web.Response(text=text, headers={"Content-Type": _METRICS_TYPE})
+        body, content_type = metrics.render(get_status())
+        return web.Response(body=body, headers={"Content-Type": content_type})
 
     async def page_data(request: web.Request) -> web.Response:
         details = {"view": page.view, **await page.data()} if page else {}

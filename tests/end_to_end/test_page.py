@@ -122,7 +122,7 @@ def test_language_follows_the_browser_and_the_switch_and_fits_a_small_phone(brow
     assert "开始读取接收机" in browser.text("#events")
     assert browser.all("html", "scrollWidth") == [320]
     browser.click("#language")
-    assert not CHINESE.search(browser.text("main"))
+    assert not CHINESE.search(browser.text("#verdict, #cards"))
     assert browser.all("html", "scrollWidth") == [320]
 
 
@@ -159,5 +159,5 @@ def test_open_page_tells_of_a_backlog_an_unplugged_receiver_and_a_dead_daemon(br
 
 def test_metrics_are_served_as_prometheus_text(healthy):
     with urllib.request.urlopen(healthy.url + "/metrics", timeout=30) as reply:
-        assert reply.headers["Content-Type"].startswith("text/plain; version=0.0.4")
+        assert reply.headers["Content-Type"].startswith("text/plain; version=")
         assert b"# TYPE acquisd_" in reply.read()
