@@ -20,6 +20,8 @@ from acquisd.hub.transfers import Transfers
 from acquisd.monitor.http import serve_status
 from acquisd.monitor.reloading import Reloader, Restartable, check_same_folder
 from acquisd.monitor.service import notify_alive, notify_ready
+from acquisd.monitor.status_keeping import keep_status_file
+from acquisd.monitor.wording import headline
 from acquisd.storage.archive import Archive
 from acquisd.storage.catalogue import CatalogueError
 from acquisd.storage.data_folder import claimed
@@ -87,6 +89,7 @@ class Hub:
         parts = self._taking, self._housekeeper, self._server, self._outbox, self._reloader
         await run_together(
             *(part.run() for part in parts),
+            keep_status_file(self._config.data_dir, self.status),
             self._watch_aside(),
             self._expire_transfers(),
             self._beat(),
@@ -141,7 +144,7 @@ class Hub:
                 self._last_file = str(entry.name) if entry else None
             status = self.status()
             self._outbox.announce("status", status)
-            notify_alive(" ".join(status["problems"]) or f"Last file: {self._last_file or 'none'}")
+            notify_alive(headline(status))
             await asyncio.sleep(HEARTBEAT_S)
 
     async def _watch_aside(self) -> None:

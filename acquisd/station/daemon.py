@@ -17,10 +17,13 @@ from acquisd.gnss.time import to_calendar
 from acquisd.monitor.http import serve_status
 from acquisd.monitor.reloading import Reloader, Restartable, check_same_folder
 from acquisd.monitor.service import notify_alive, notify_ready
+from acquisd.monitor.status_keeping import keep_status_file
+from acquisd.monitor.wording import headline
 from acquisd.station.configured import settings_of
 from acquisd.station.index_products import Summary
 from acquisd.station.link import Link
 from acquisd.station.notices import Notices
+from acquisd.station.page import StationPage
 from acquisd.station.processor import checkpoint_path, load_checkpoint
 from acquisd.station.production import Production
 from acquisd.station.recorder import Recorder
@@ -96,7 +99,11 @@ class Station:
         notify_ready()
         try:
             await run_together(
-                self._record(once), self._outbox.run(), self._housekeeper.run(), self._server.run()
+                self._record(once),
+                self._outbox.run(),
+                self._housekeeper.run(),
+                self._server.run(),
+                keep_status_file(self._config.data_dir, self._status.now),
             )
         finally:
             await asyncio.to_thread(self._recorder.stop)
@@ -112,7 +119,7 @@ class Station:
 
     async def _serve(self) -> None:
         if listen := self._config.monitor.listen:
-            await serve_status(listen, self._status.now)
+            await serve_status(listen, self._status.now, page=StationPage(self._status))
         await asyncio.Event().wait()
 
     async def _reload(self, path: Path) -> None:
@@ -175,7 +182,7 @@ class Station:
             self._problems = status["problems"]
             log.info("state changed", healthy=status["healthy"], problems=self._problems)
         if now_s - self._recorder.last_turn_s < STUCK_JOURNAL_S:
-            notify_alive(" ".join(self._problems) or f"Last epoch: {status['last_epoch']}")
+            notify_alive(headline(status))
 
 
 def _iso(time_ns: int) -> str:
