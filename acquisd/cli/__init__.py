@@ -18,6 +18,8 @@ COMMANDS = (
     "doctor",
     "status",
     "plot",
+    "map",
+    "stats",
     "check",
     "resend",
     "reprocess",

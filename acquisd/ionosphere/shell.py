@@ -67,6 +67,11 @@ def plasmasphere_excess_tecu(
     return excess
 
 
+def plasmasphere_above_tecu(places: Floats) -> Floats:
+    """Straight up from these unit vectors."""
+    return PLASMASPHERE_TECU * _content(_RADII[:, None] * places[:, None], np.diff(_EDGES))
+
+
 def _directions(station: Position, elevation_rad: Floats, azimuth_rad: Floats) -> Floats:
     level = np.cos(elevation_rad)
     local = [level * np.sin(azimuth_rad), level * np.cos(azimuth_rad), np.sin(elevation_rad)]
@@ -80,7 +85,12 @@ def _plasmasphere(station: Position, elevation_rad: Floats, azimuth_rad: Floats)
     lengths = np.diff(np.sqrt(_EDGES**2 - cosine**2), axis=1)
     along = np.sqrt(_RADII**2 - cosine**2) - sine
     directions = _directions(station, elevation_rad, azimuth_rad)
-    places = station.local_axes()[2] - _DIPOLE_CENTRE + along[:, :, None] * directions[:, None]
+    return _content(station.local_axes()[2] + along[:, :, None] * directions[:, None], lengths)
+
+
+def _content(places: Floats, lengths: Floats) -> Floats:
+    """Of rays that cross each layer at these places, for these lengths."""
+    places = places - _DIPOLE_CENTRE
     distances = np.linalg.norm(places, axis=2)
     shells = distances / np.maximum(1 - (places @ _DIPOLE_AXIS / distances) ** 2, 1e-3)
     content: Floats = (_density(shells) * lengths).sum(axis=1)
