@@ -6,10 +6,15 @@ import numpy as np
 import pytest
 from mintpy.objects.ionex import read_ionex as mintpy_reads
 
+import acquisd
 from acquisd.analysis.mapping import Mapper
 from acquisd.formats.ionex import write_ionex
 from acquisd.formats.tables import Table
-from tests.needs import ACQUISD, shared
+from acquisd.gnss.time import from_calendar
+from simulators.scenario import Scenario
+from simulators.sky import Sky
+from tests.needs import ACQUISD, shared, wait_for
+from tests.stations import epochs
 
 EUROPE = {
     "BOGI": (52.3, 21.0),
@@ -84,3 +89,14 @@ def test_input_without_slant_tec_or_with_a_wrong_option_is_refused(tmp_path):
     assert done.returncode == 1 and "--products gtex" in done.stderr
     for option in (["--step", "7"], ["--region", "50", "10", "0", "9"]):
         assert run("map", tmp_path, "--out", tmp_path, *option).returncode == 2
+
+
+def test_hub_makes_the_days_map_by_itself(tmp_path, start_hub):
+    (tmp_path / "raw").write_bytes(b"".join(epochs("2025-03-21T10:00", 3)))
+    acquisd.convert(tmp_path / "raw", tmp_path / "inbox", station="FKT", products="gtex")
+    source = {"url": (tmp_path / "inbox").as_uri(), "settle_time": 0}
+    hub = start_hub(sources=[source], daily_maps=True)
+    wait_for((hub.data_dir / "maps/tec-20250321T1200.png").exists, "the map")
+    _, north, east, tecu, _ = mintpy_reads(hub.data_dir / "maps/acqr0800.25i")
+    truth = Sky(Scenario()).slot_tec(from_calendar(datetime(2025, 3, 21, 11, 58)))
+    assert tecu[8, north == 20, east == 109] == pytest.approx(truth, abs=3)
