@@ -1,4 +1,4 @@
-"""How full the line is, and how many epochs do not arrive."""
+"""How full the line is, how many epochs do not arrive, and how often a fault has come lately."""
 
 from collections import deque
 
@@ -7,6 +7,7 @@ from acquisd.gnss.time import HOUR_NS
 BITS_PER_BYTE = 10  # with the start and stop bits
 SHORTEST_WINDOW_S, WINDOW_S = 5, 60
 RECENT_STEPS = 12
+RECENT_S = 600
 
 
 class ByteRate:
@@ -45,3 +46,21 @@ class LostEpochs:
             self._steps_ns.append(last_step_ns)
         self.count += lost
         return lost
+
+
+class RecentCount:
+    """How far a running total has risen in the last ten minutes."""
+
+    def __init__(self, total: int | None = 0) -> None:
+        """With None, the first total is only a starting point."""
+        self._total = total
+        self._rises: deque[tuple[float, int]] = deque()
+
+    def note(self, now_s: float, total: int) -> int:
+        # A total that falls has been started afresh.
+        if self._total is not None and total > self._total:
+            self._rises.append((now_s, total - self._total))
+        self._total = total
+        while self._rises and self._rises[0][0] < now_s - RECENT_S:
+            self._rises.popleft()
+        return sum(rise for _, rise in self._rises)

@@ -1,0 +1,49 @@
+"""What the status says of the data folder. A disk that hangs must not hold up the status."""
+
+import shutil
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from acquisd.storage.archive import CATALOGUE_NAME
+
+LOOK_EVERY_S = 2
+_WORKING_FILES = (CATALOGUE_NAME, "checkpoint.npz")
+
+
+class DiskWatch:
+    """Its fields hold what the last look found."""
+
+    def __init__(self, aside_folder: Path) -> None:
+        self._aside = aside_folder
+        self._due_s = -float("inf")
+        self.free_bytes: int | None = None
+        self.problems: list[str] = []
+        self.warnings: list[str] = []
+        self._look()  # at once, so that a restart never shows a moment's health
+
+    def refresh(self) -> None:
+        if time.monotonic() > self._due_s:
+            self._due_s = float("inf")  # one look at a time
+            threading.Thread(target=self._look, name="disk watch", daemon=True).start()
+
+    def _look(self) -> None:
+        with suppress(OSError):  # the journal reports a disk that fails
+            self.free_bytes = shutil.disk_usage(self._aside.parent).free
+            self._read_aside()
+        self._due_s = time.monotonic() + LOOK_EVERY_S
+
+    def _read_aside(self) -> None:
+        names = [path.name for path in self._aside.glob("[!.]*") if path.suffix != ".txt"]
+        conflicts = sum(not name.startswith(_WORKING_FILES) for name in names)
+        problem = (
+            f"Files with a published name but other content are set aside in {self._aside}: "
+            f"{conflicts}. Check the station's code and the receiver's date, then move them away."
+        )
+        warning = (
+            f"Damaged working files were rebuilt, and the old ones are in {self._aside}. "
+            "Check the disk, then delete them."
+        )
+        self.problems = [problem] if conflicts else []
+        self.warnings = [warning] if len(names) > conflicts else []

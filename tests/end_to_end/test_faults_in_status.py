@@ -1,0 +1,233 @@
+"""Each fault from the field, in real daemons, as an operator sees it."""
+
+import errno
+import json
+import os
+import re
+import signal
+import socket
+import subprocess
+import threading
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+import pytest
+import serial
+from click.testing import CliRunner
+from prometheus_client.parser import text_string_to_metric_families
+
+from acquisd.cli.status import command
+from acquisd.formats.names import parse_name
+from acquisd.gnss.observations import HALF_CYCLE
+from acquisd.gnss.signals import GLONASS, SATELLITES_PER_SYSTEM, SIGNALS
+from acquisd.monitor.wording import in_chinese
+from acquisd.storage.archive import Archive
+from simulators.device import SerialDevice
+from simulators.scenario import Scenario
+from simulators.sky import Sky
+from tests import needs
+from tests.conversions import stream_of
+from tests.stations import StationProcess
+
+WEEK_NS = 604_800 * 10**9
+SCENARIO = Scenario(start=datetime(2025, 3, 21, 5), duration_s=3600, slips_per_hour=0)
+SKY, ORBITS = Sky(SCENARIO).observations(), Sky(SCENARIO).ephemerides()
+UNKNOWN_UBX = bytes.fromhex("b5 62 0a 77 00 00 81 8d")
+
+
+@pytest.fixture
+def station(tmp_path):
+    with StationProcess(tmp_path / "station") as process:
+        process.settings["receiver"]["set_up"] = False
+        yield process
+
+
+def ask(config, *options, locale="C"):
+    arguments = ["-c", str(config), *options]
+    result = CliRunner().invoke(command, arguments, env={"LC_ALL": locale}, catch_exceptions=False)
+    return result.exit_code, result.output
+
+
+def shows(station, kind, words):
+    """In /api/status, on the page and in `acquisd status`, in both languages."""
+
+    def found():
+        return [text for text in station.status()[kind] if words in text]
+
+    def printed(part, locale):
+        exit_status, output = ask(station.config, locale=locale)
+        return part in output and (kind != "problems" or exit_status == 1)
+
+    def on_the_page():
+        notes = json.loads(station.get("/page/data")[1])["notes"]
+        return kind in [note["kind"] for note in notes if words in note["text"]["en"]]
+
+    [text] = needs.wait_for(found, f"{words!r} in {kind}", 30)
+    assert not re.search(r"[a-z]{2,} [a-z]{2,} [a-z]{2,}", in_chinese(text))
+    last_in_chinese = in_chinese(text).split("。")[-2]
+    needs.wait_for(lambda: printed(words, "C"), "the words from the command", 30)
+    needs.wait_for(lambda: printed(last_in_chinese, "zh_CN.UTF-8"), "its Chinese", 30)
+    needs.wait_for(on_the_page, "the words on the page", 30)
+
+
+def play(station, device, first, end, sky=SKY, orbits=ORBITS):
+    """Sends these epochs, and waits for the pipeline to take them."""
+    device.send(b"".join(stream_of(*orbits, sky.between(first, end), protocol="ubx")))
+    last = f":{(end - 1) // 2:02}:{(end - 1) % 2 * 30:02}"
+    needs.wait_for(lambda: (station.status()["last_epoch"] or "").endswith(last), last, 30)
+
+
+def test_faults_of_the_link_and_the_stream_show_and_are_logged_once(station):
+    station.start()
+    shows(station, "problems", "Plug the receiver in")
+    os.killpg(station.process.pid, signal.SIGSTOP)  # so that the rival is first at the port
+    with SerialDevice(station.port) as device:
+        with serial.Serial(str(station.port), exclusive=True):
+            os.killpg(station.process.pid, signal.SIGCONT)
+            shows(station, "problems", f"(process {os.getpid()})")
+        shows(station, "problems", "No observations are arriving")
+        play(station, device, 0, 30)
+        exit_status, printed = ask(station.config)
+        assert (exit_status, printed.splitlines()[0]) == (0, "All is well.")
+        assert "2025-03-21T05:14:30" in printed
+
+        sent = stream_of(SKY, protocol="ubx")
+        flipped = [bytes([*each[:4], each[4] ^ 1, *each[5:]]) for each in sent]
+        device.send(flipped[30] + sent[31])
+        shows(station, "skipped", "Damaged frames dropped in the last ten minutes: 1.")
+        device.send(b"".join(flipped[n] + sent[n + 1] for n in range(32, 42, 2)))
+        shows(station, "warnings", "Damaged frames dropped in the last ten minutes: 6.")
+        shows(station, "warnings", "Epochs are being lost")
+        cold = replace(SKY, time_ns=SKY.time_ns % WEEK_NS + WEEK_NS).between(42, 48)
+        device.send(UNKNOWN_UBX * 10 + b"".join(sent[10:17] + stream_of(cold, protocol="ubx")))
+        shows(station, "skipped", "not used: UBX 0A77")
+        shows(station, "warnings", "Repeated or late epochs dropped in the last ten minutes: 7.")
+        shows(station, "warnings", "wild date dropped in the last ten minutes: 6.")
+    shows(station, "problems", "Plug the receiver in")
+    with SerialDevice(station.port) as device:
+        play(station, device, 42, 50)
+        shows(station, "warnings", "The link to the receiver was broken")
+        families = text_string_to_metric_families(station.get("/metrics")[1])
+        values = {sample.name: sample.value for family in families for sample in family.samples}
+    assert values["acquisd_receiver_wild_epochs_total"] == 6
+    assert values["acquisd_receiver_gaps_total"] == values["acquisd_receiver_connected"] == 1
+    assert values["acquisd_disk_free_bytes"] > 0 < values["acquisd_tec_tecu"]
+    # The daemon has turned ten times a second all the while.
+    for words in "Epochs are being lost", "UBX 0A77", "was broken", "its plugs":
+        assert station.log().count(words) == 1, station.log()
+
+
+def test_faults_of_the_signals_and_the_settings_show(station):
+    station.settings["station"]["position"] = {"latitude": 30, "longitude": 100, "height": 0}
+    station.start()
+    with SerialDevice(station.port) as device:
+        play(station, device, 0, 12, orbits=())
+        shows(station, "problems", "sends no ephemerides")
+        play(station, device, 12, 32, SKY.where(SKY.signal == SIGNALS["G1C"]))
+        shows(station, "problems", "No satellite is tracked on two frequencies")
+        shows(station, "warnings", "km from the measured position")
+
+        unresolved = replace(SKY, flags=np.full_like(SKY.flags, HALF_CYCLE))
+        play(station, device, 32, 34, unresolved)
+        assert "half cycle" not in str(station.status())
+        play(station, device, 34, 46, unresolved)
+        shows(station, "warnings", "half cycle has stayed unresolved")
+
+        rows = (SKY.satellite == SKY.satellite[-1]) & (SKY.signal == SIGNALS["G1C"])
+        with_glonass = replace(
+            SKY,
+            satellite=np.where(rows, GLONASS * SATELLITES_PER_SYSTEM + 5, SKY.satellite),
+            signal=np.where(rows, SIGNALS["R1C"], SKY.signal),
+        )
+        device.send(b"".join(stream_of(with_glonass.between(100, 120), protocol="rtcm3")))
+        shows(station, "skipped", "skip R05: no GLONASS channel")
+
+    station.settings["data_dir"] += "-new"
+    station.reload()
+    shows(station, "warnings", "The changed configuration is not in use")
+
+
+def test_receiver_1024_weeks_behind_on_a_line_that_is_nearly_full_shows(station):
+    start = datetime.fromtimestamp(datetime.now().timestamp() // 3600 * 3600 - 1024 * 604_800)
+    sky = Sky(replace(SCENARIO, start=start, duration_s=300)).observations()
+    station.settings["receiver"]["baud"] = 9600
+    station.settings["journal"]["sync_interval"] = 1
+    with SerialDevice(station.port) as device:
+        station.start(prefix=[needs.program("faketime"), "-f", "+0 x5"])
+        device.send(b"".join(stream_of(sky, protocol="ubx")))
+        shows(station, "warnings", "set receiver.week_rollovers to 1")
+
+        def fill():
+            while not done.wait(0.02):
+                if (station.status()["receiver"]["load"] or 0) < 0.92:
+                    device.send(bytes(200))
+
+        done, filler = threading.Event(), threading.Thread(target=fill)
+        filler.start()
+        try:
+            shows(station, "warnings", "full at 9600 baud")
+        finally:
+            done.set()
+            device.stop()
+            filler.join()
+
+
+def test_faults_of_the_disk_and_of_delivery_show(station):
+    archive = Archive(station.data_dir)
+    for hour in range(100):
+        stamp = f"202503{hour // 24 + 1:02}{hour % 24:02}0000"
+        name = parse_name(f"FKT_GPS01_DDD_L21_01H_{stamp}.TEC")
+        archive.publish(name, [b"one"])
+    archive.publish(name, [b"another"])
+    archive.close()
+    (station.data_dir / "state").mkdir()
+    (station.data_dir / "state/checkpoint.npz").write_bytes(b"damaged")
+    station.settings["retention"] = {"min_free_mb": 10**9}
+    station.settings["destinations"] = [
+        {"name": "node", "url": f"ftp://127.0.0.1:{needs.free_port()}/"}
+    ]
+    # No file may grow beyond 20 MB, which to the journal is a full disk.
+    station.start(prefix=[needs.program("prlimit"), "--fsize=20000000"])
+    shows(station, "problems", "Undelivered products will be deleted")
+    shows(station, "problems", "node: Cannot reach")
+    shows(station, "warnings", "100 files are waiting for node")
+    shows(station, "problems", "other content are set aside")
+    shows(station, "warnings", "Damaged working files were rebuilt")
+    for path in (station.data_dir / "aside").iterdir():
+        path.unlink()
+    needs.wait_for(lambda: "aside" not in str(station.status()), "the alarm to end")
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(30)
+        station.settings["receiver"]["port"] = f"socket://127.0.0.1:{server.getsockname()[1]}"
+        station.reload()
+        with server.accept()[0] as line:
+            line.sendall(bytes(80_000_000))
+            shows(station, "problems", f"journal cannot be written: {os.strerror(errno.EFBIG)}")
+            shows(station, "warnings", "lost while the disk took no writes")
+
+
+def test_without_a_server_the_status_comes_from_the_folder_until_the_daemon_dies(station):
+    station.settings["monitor"] = {"listen": "off"}
+    station.start()
+    needs.wait_for((station.data_dir / "status.json").exists, "the status file", 15)
+    needs.wait_for(lambda: "Plug the receiver in" in ask(station.config)[1], "the problem", 15)
+    assert ask(station.config)[0] == 1
+    station.kill()
+    arguments = [*needs.ACQUISD, "status", "-c", station.config, "--json"]
+    result = subprocess.run(arguments, capture_output=True)
+    status = json.loads(result.stdout)
+    assert (result.returncode, status["running"], status["healthy"]) == (3, False, False)
+    assert "systemctl start acquisd" in status["headline"]
+
+
+def test_hub_gives_its_status_too(start_hub, tmp_path):
+    (tmp_path / "in").mkdir()
+    listen = f"127.0.0.1:{needs.free_port()}"
+    hub = start_hub(sources=[{"url": (tmp_path / "in").as_uri()}], monitor={"listen": listen})
+    config = hub.data_dir.with_name("hub.yaml")
+    needs.wait_for(lambda: ask(config)[0] == 0, "health")
+    assert ask(config)[1].split()[:5] == ["All", "is", "well.", "hub", "centre"]
+    hub.kill()
+    assert ask(config)[0] == 3
