@@ -123,7 +123,7 @@ def _print(status: dict[str, Any]) -> None:
 
 
 def _facts(status: dict[str, Any]) -> list[tuple[str, str]]:
-    facts = [(role, status[role]) for role in ("station", "hub") if role in status]
+    facts: list[tuple[str, str]] = [(r, status[r]) for r in ("station", "hub") if r in status]
     if receiver := status.get("receiver"):
         parts = [receiver["port"], "open" if receiver["connected"] else "not open"]
         parts += [receiver["protocol"], receiver["baud"] and f"{receiver['baud']} baud"]

@@ -148,9 +148,9 @@ def test_faults_of_the_signals_and_the_settings_show(station):
     shows(station, "warnings", "The changed configuration is not in use")
 
 
-def test_receiver_1024_weeks_behind_on_a_line_that_is_nearly_full_shows(station):
+def test_date_1024_weeks_behind_a_nearly_full_line_and_observations_that_stop_show(station):
     start = datetime.fromtimestamp(datetime.now().timestamp() // 3600 * 3600 - 1024 * 604_800)
-    sky = Sky(replace(SCENARIO, start=start, duration_s=300)).observations()
+    sky = Sky(replace(SCENARIO, start=start, duration_s=20, interval_s=1)).observations()
     station.settings["receiver"]["baud"] = 9600
     station.settings["journal"]["sync_interval"] = 1
     with SerialDevice(station.port) as device:
@@ -171,6 +171,7 @@ def test_receiver_1024_weeks_behind_on_a_line_that_is_nearly_full_shows(station)
             done.set()
             device.stop()
             filler.join()
+        shows(station, "problems", "No observations are arriving")
 
 
 def test_faults_of_the_disk_and_of_delivery_show(station):
