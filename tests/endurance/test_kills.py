@@ -63,6 +63,7 @@ def start_hub(folder, source, **settings):
     folder.mkdir()
     config, data_dir = folder / "hub.yaml", folder / "data"
     settings |= {"name": folder.name, "data_dir": str(data_dir), "sources": [{"url": source}]}
+    settings["monitor"] = {"listen": "off"}
     config.write_text(json.dumps(settings))
     return Daemon(["hub", "-c", config], data_dir, b"taking files")
 
