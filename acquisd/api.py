@@ -9,8 +9,8 @@ from pathlib import Path
 from acquisd.errors import FormatError
 from acquisd.formats.meridian import TEC_FILE_BYTES, TecFile, decode_tec
 from acquisd.formats.tables import Table
-from acquisd.station.conversion import Effort
-from acquisd.station.request import Request, convert_request
+from acquisd.station.saved.conversion import Effort
+from acquisd.station.saved.request import Request, convert_request
 from acquisd.storage.reading import read_table
 
 AnyPath = str | os.PathLike[str]

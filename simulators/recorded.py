@@ -8,7 +8,7 @@ from acquisd.gnss.ephemeris import Ephemeris
 from acquisd.gnss.notes import Batch, Note
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.signals import GLONASS, SATELLITES_PER_SYSTEM, UNKNOWN_CHANNEL
-from acquisd.station.inputs import Inputs
+from acquisd.station.saved.inputs import Inputs
 from simulators.stream import encode
 
 

@@ -13,8 +13,8 @@ import click
 
 from acquisd.formats.names import DEFAULT_PRODUCTS, PRODUCTS, checked_code, checked_products
 from acquisd.formats.rinex.header import VERSIONS, checked_interval, checked_version
-from acquisd.station.conversion import Effort
-from acquisd.station.request import Request, convert_request
+from acquisd.station.saved.conversion import Effort
+from acquisd.station.saved.request import Request, convert_request
 
 
 def _checked_by(check: Callable[[Any], object]) -> Callable[..., object]:

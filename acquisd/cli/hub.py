@@ -4,17 +4,11 @@ from pathlib import Path
 
 import click
 
+from acquisd.cli.options import config_option
+
 
 @click.command("hub")
-@click.option(
-    "-c",
-    "--config",
-    "config_path",
-    required=True,
-    metavar="FILE",
-    type=click.Path(path_type=Path),
-    help="The hub's configuration.",
-)
+@config_option("The hub's configuration.")
 def command(config_path: Path) -> None:
     """Run a node station, or the data centre.
 

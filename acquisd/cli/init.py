@@ -13,8 +13,8 @@ import click
 
 from acquisd.cli.first_config import Answers
 from acquisd.errors import AcquisdError
-from acquisd.station.port_finding import look_at, serial_ports
-from acquisd.station.ports import is_on_network
+from acquisd.station.link.port_finding import look_at, serial_ports
+from acquisd.station.link.ports import is_on_network
 from acquisd.storage import durable
 
 SERVICE_CONFIG = Path("/etc/acquisd/station.yaml")

@@ -5,25 +5,18 @@ from pathlib import Path
 
 import click
 
+from acquisd.cli.options import config_option
 from acquisd.cli.span import span_options
 from acquisd.config.loading import load
 from acquisd.config.station import StationConfig
 from acquisd.errors import AcquisdError
 from acquisd.monitor.service import configure_logging
 from acquisd.station.configured import settings_of
-from acquisd.station.reprocessing import reprocess
+from acquisd.station.recording.reprocessing import reprocess
 
 
 @click.command("reprocess")
-@click.option(
-    "-c",
-    "--config",
-    "config_path",
-    required=True,
-    metavar="FILE",
-    type=click.Path(path_type=Path),
-    help="The station's configuration, as it should have been.",
-)
+@config_option("The station's configuration, as it should have been.")
 @span_options
 def command(config_path: Path, start: datetime, end: datetime) -> None:
     """Rebuild a span from the journal, and issue what changed under the next version digit.

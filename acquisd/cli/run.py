@@ -4,17 +4,11 @@ from pathlib import Path
 
 import click
 
+from acquisd.cli.options import config_option
+
 
 @click.command("run")
-@click.option(
-    "-c",
-    "--config",
-    "config_path",
-    required=True,
-    metavar="FILE",
-    type=click.Path(path_type=Path),
-    help="The station's configuration.",
-)
+@config_option("The station's configuration.")
 @click.option(
     "--once",
     is_flag=True,

@@ -14,7 +14,7 @@ from click.core import ParameterSource
 
 from acquisd.config.receiver import BAUD_RATES
 from acquisd.gnss.time import GPS_EPOCH
-from acquisd.station.inputs import Inputs
+from acquisd.station.saved.inputs import Inputs
 from simulators.encoders import ENCODERS
 from simulators.firmware import FIRMWARES
 from simulators.receiver import SimulatedReceiver

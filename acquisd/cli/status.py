@@ -1,6 +1,5 @@
 """`acquisd status`: how a running station or hub is doing, for a person or a script."""
 
-import fcntl
 import json
 import os
 import sys
@@ -18,6 +17,7 @@ from acquisd.config.station import StationConfig
 from acquisd.errors import AcquisdError
 from acquisd.monitor import status_file
 from acquisd.monitor.wording import headline, in_chinese
+from acquisd.storage.data_folder import is_claimed
 
 HEALTHY, UNHEALTHY, NOT_RUNNING = 0, 1, 3
 PATIENCE_S = 5
@@ -72,7 +72,7 @@ def _over_http(config: StationConfig | HubConfig) -> dict[str, Any] | None:
 
 def _from_folder(config: StationConfig | HubConfig) -> dict[str, Any]:
     try:
-        is_running = _is_locked(config.data_dir)
+        is_running = is_claimed(config.data_dir)
         if is_running and (status := status_file.read(config.data_dir)):
             return status
     except PermissionError:
@@ -92,20 +92,6 @@ def _from_folder(config: StationConfig | HubConfig) -> dict[str, Any]:
             f"Start it with `sudo systemctl start {unit}`."
         )
     return {"running": is_running, "healthy": False, "problems": [problem], "warnings": []}
-
-
-def _is_locked(data_dir: Path) -> bool:
-    try:
-        descriptor = os.open(data_dir, os.O_RDONLY | os.O_DIRECTORY)
-    except FileNotFoundError:
-        return False
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return True
-    finally:
-        os.close(descriptor)
-    return False
 
 
 def _print(status: dict[str, Any]) -> None:

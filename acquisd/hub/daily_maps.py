@@ -67,7 +67,7 @@ class DailyMaps:
 
     async def _make(self, day: str, folders: list[Path], count: int) -> str | None:
         """In a process of its own, whose memory goes back when it ends. Returns its fault."""
-        command = [
+        command: list[str | Path] = [
             sys.executable,
             "-m",
             "acquisd",

@@ -20,7 +20,7 @@ from acquisd.ionosphere.arcs import BANDS, MAX_GAP_S, Pair, SlotTable, Track
 from acquisd.ionosphere.calibration import HOUR_S, STEP_S
 from acquisd.ionosphere.priors import BiasPrior, priors_of
 from acquisd.ionosphere.supervision import DOUBT_SIGMAS, SIGMA_FACTOR, SupervisedCalibration
-from acquisd.ionosphere.vertical import SAMPLE_NS, SLOT_NS
+from acquisd.ionosphere.vertical import SLOT_NS, with_samples
 
 # A sample's status, numbered as in GTEX
 NORMAL, LACKING, TOO_LARGE, STEP, LOST_LOCK, BEGINNING = 0, 1, 2, 4, 5, 6
@@ -93,11 +93,8 @@ class SlantTec:
     codes_jumped: bool = False  # in the last slot
 
     def add(self, observations: Observations) -> None:
-        """Epochs of the open slot, at any rate. The first of every 30 s is kept."""
-        last = self.samples.time_ns[-1] // SAMPLE_NS if len(self.samples) else -1
-        firsts = np.flatnonzero(np.diff(observations.time_ns // SAMPLE_NS, prepend=last))
-        if len(firsts):
-            self.samples = Observations.join([self.samples, observations.take(firsts)])
+        """Epochs of the open slot, at any rate."""
+        self.samples = with_samples(self.samples, observations)
 
     def close_slot(
         self,

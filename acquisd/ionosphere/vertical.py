@@ -51,11 +51,8 @@ class VerticalTec:
     problem: str = ""  # why the last slot has no value
 
     def add(self, observations: Observations) -> None:
-        """Epochs of the open slot, at any rate. The first of every 30 s is kept."""
-        last = self.samples.time_ns[-1] // SAMPLE_NS if len(self.samples) else -1
-        firsts = np.flatnonzero(np.diff(observations.time_ns // SAMPLE_NS, prepend=last))
-        if len(firsts):
-            self.samples = Observations.join([self.samples, observations.take(firsts)])
+        """Epochs of the open slot, at any rate."""
+        self.samples = with_samples(self.samples, observations)
 
     def close_slot(
         self,
@@ -109,6 +106,13 @@ class VerticalTec:
     def close_hour(self) -> None:
         self.satellites, self.problems = {}, {}
         self.calibration.forget_slots()
+
+
+def with_samples(samples: Observations, observations: Observations) -> Observations:
+    """`samples`, and the first of these epochs in every further 30 s."""
+    last = samples.time_ns[-1] // SAMPLE_NS if len(samples) else -1
+    firsts = np.flatnonzero(np.diff(observations.time_ns // SAMPLE_NS, prepend=last))
+    return Observations.join([samples, observations.take(firsts)]) if len(firsts) else samples
 
 
 def _rays(

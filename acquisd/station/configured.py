@@ -5,8 +5,8 @@ from acquisd.config.station import StationConfig
 from acquisd.errors import ConfigError, FormatError
 from acquisd.formats.rinex.header import Site
 from acquisd.gnss.geometry import Position
-from acquisd.station.bias_files import load_biases
-from acquisd.station.settings import Settings
+from acquisd.station.products.settings import Settings
+from acquisd.station.saved.bias_files import load_biases
 
 
 def settings_of(config: StationConfig) -> Settings:

@@ -20,15 +20,15 @@ from acquisd.monitor.service import notify_alive, notify_ready
 from acquisd.monitor.status_keeping import keep_status_file
 from acquisd.monitor.wording import headline
 from acquisd.station.configured import settings_of
-from acquisd.station.index_products import Summary
-from acquisd.station.link import Link
-from acquisd.station.notices import Notices
-from acquisd.station.page import StationPage
-from acquisd.station.processor import checkpoint_path, load_checkpoint
-from acquisd.station.production import Production
-from acquisd.station.recorder import Recorder
-from acquisd.station.replay import Checkpoint
-from acquisd.station.status import StationStatus
+from acquisd.station.health.notices import Notices
+from acquisd.station.health.page import StationPage
+from acquisd.station.health.status import StationStatus
+from acquisd.station.link.connection import Link
+from acquisd.station.products.indices import Summary
+from acquisd.station.recording.processor import checkpoint_path, load_checkpoint
+from acquisd.station.recording.production import Production
+from acquisd.station.recording.recorder import Recorder
+from acquisd.station.recording.replay import Checkpoint
 from acquisd.storage import checkpoint
 from acquisd.storage.archive import Archive
 from acquisd.storage.data_folder import claimed

@@ -3,6 +3,7 @@
 import fcntl
 import json
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -26,17 +27,38 @@ def claimed(data_dir: Path) -> Iterator[None]:
             "or change data_dir."
         ) from None
     try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+        # `is_claimed` takes the lock for an instant.
+        if not any(_locked(descriptor, fcntl.LOCK_EX, wait_s) for wait_s in (0, 0.1, 0.3)):
             raise AcquisdError(
                 f"Another acquisd is running on {data_dir}. Stop it, or give this one a "
                 "data_dir of its own."
-            ) from None
+            )
         _check_formats(data_dir / "format.json")
         yield
     finally:
         os.close(descriptor)
+
+
+def is_claimed(data_dir: Path) -> bool:
+    """Whether a daemon is running on it."""
+    try:
+        descriptor = os.open(data_dir, os.O_RDONLY | os.O_DIRECTORY)
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    try:
+        return not _locked(descriptor, fcntl.LOCK_SH)
+    finally:
+        os.close(descriptor)
+
+
+def _locked(descriptor: int, kind: int, after_s: float = 0) -> bool:
+    if after_s:
+        time.sleep(after_s)
+    try:
+        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
 
 
 def _check_formats(path: Path) -> None:

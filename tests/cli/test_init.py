@@ -6,7 +6,7 @@ import yaml
 from click.testing import CliRunner
 
 from acquisd.cli import acquisd
-from acquisd.station.port_finding import serial_ports
+from acquisd.station.link.port_finding import serial_ports
 from tests.operators import at_a_terminal, simulator
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import acquisd
-from acquisd.station.notices import Notices
+from acquisd.station.health.notices import Notices
 from simulators.device import SerialDevice
 from tests.needs import ACQUISD, program, wait_for
 from tests.stations import StationProcess, archived, epochs

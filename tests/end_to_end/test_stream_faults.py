@@ -11,9 +11,9 @@ import pytest
 from acquisd.gnss.observations import HALF_CYCLE
 from acquisd.gnss.signals import SIGNALS
 from acquisd.receivers.stream import StreamDecoder
-from acquisd.station.conversion import FolderOutput
-from acquisd.station.pipeline import Pipeline, PipelineState
-from acquisd.station.settings import Settings
+from acquisd.station.products.pipeline import Pipeline, PipelineState
+from acquisd.station.products.settings import Settings
+from acquisd.station.saved.conversion import FolderOutput
 from simulators.encoders import ENCODERS
 from simulators.scenario import Scenario
 from simulators.sky import Sky

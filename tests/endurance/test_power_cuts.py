@@ -11,8 +11,8 @@ import pytest
 
 from acquisd.formats.names import parse_name
 from acquisd.gnss.time import HOUR_NS, span_start, to_calendar
-from acquisd.station.processor import Processor
-from acquisd.station.settings import Settings
+from acquisd.station.products.settings import Settings
+from acquisd.station.recording.processor import Processor
 from acquisd.storage.archive import Archive
 from acquisd.storage.journal import Journal
 from tests.endurance.failing_disk import Crash, FailingDisk

@@ -6,7 +6,7 @@ import pytest
 from acquisd.formats.rinex.cells import cells
 from acquisd.formats.rinex.header import Site, checked_interval
 from acquisd.formats.rinex.observation_types import types_in
-from acquisd.formats.rinex.observation_writer import ObservationHeader, write_observations
+from acquisd.formats.rinex.observation_writer import ObservationHeader, write_epochs, write_header
 from acquisd.gnss.observations import HALF_CYCLE, LOST_LOCK, Observations
 from acquisd.gnss.signals import SIGNALS
 from tests.conversions import read_header
@@ -21,7 +21,7 @@ def written(satellites=(5,), site=None, **columns):
     )
     types, created = frozenset(types_in(epoch)), datetime(2019, 4, 6, 23, 59, 42)
     header = ObservationHeader("FKT", site or Site(), None, types, TIME_NS, TIME_NS, 0, 18, created)
-    return b"".join(write_observations(header, [epoch]))
+    return write_header(header) + b"".join(write_epochs(header, [epoch]))
 
 
 def body(content):

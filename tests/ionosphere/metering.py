@@ -11,7 +11,7 @@ from acquisd.gnss.tidy import tidied
 from acquisd.gnss.time import DAY_NS, HOUR_NS, MINUTE_NS, SECOND_NS
 from acquisd.gnss.timeline import Timeline
 from acquisd.ionosphere.indices import IndexMeter
-from acquisd.station.inputs import Inputs
+from acquisd.station.saved.inputs import Inputs
 from tests.needs import shared
 
 SLOT_NS = 5 * MINUTE_NS

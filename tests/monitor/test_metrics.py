@@ -5,7 +5,7 @@ import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
 from acquisd.monitor import metrics, status_file
-from acquisd.station.meters import RecentCount
+from acquisd.station.health.meters import RecentCount
 from tests.needs import PROJECT
 
 NAMES = {f"acquisd_{metric.name}" for metric in metrics.METRICS} | {"acquisd_info"}

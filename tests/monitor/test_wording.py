@@ -9,9 +9,10 @@ from tests.needs import PROJECT
 
 # Every sentence in these can reach a status.
 SOURCES = """
-    station/status station/symptoms station/disk_watch station/link station/keeper station/ports
-    station/holders station/dialogue station/doubts station/pipeline station/production
-    station/rinex_products ionosphere/vertical storage/retention storage/database storage/archive
+    station/health/status station/health/symptoms station/health/disk_watch station/link/connection
+    station/link/keeper station/link/ports station/link/holders station/link/dialogue
+    station/products/doubts station/products/pipeline station/recording/production
+    station/products/rinex ionosphere/vertical storage/retention storage/database storage/archive
     delivery/access delivery/broker delivery/courier delivery/folder delivery/ftp delivery/mqtt
     delivery/sftp delivery/upload delivery/transport delivery/housekeeping config/secrets
     monitor/reloading

@@ -15,9 +15,9 @@ from acquisd.receivers import PROTOCOLS
 from acquisd.receivers.framing import scan
 from acquisd.receivers.rtcm3 import WeekHints
 from acquisd.receivers.stream import StreamDecoder
-from acquisd.station.conversion import FolderOutput
-from acquisd.station.pipeline import Pipeline, PipelineState
-from acquisd.station.settings import Settings
+from acquisd.station.products.pipeline import Pipeline, PipelineState
+from acquisd.station.products.settings import Settings
+from acquisd.station.saved.conversion import FolderOutput
 from tests.needs import shared
 
 CAPTURES = [

@@ -23,9 +23,9 @@ from acquisd.gnss.signals import SYSTEMS
 from acquisd.gnss.time import SECOND_NS, WEEK_NS, from_calendar, to_calendar
 from acquisd.receivers.rtcm3 import WeekHints
 from acquisd.receivers.stream import StreamDecoder
-from acquisd.station.inputs import Inputs
-from acquisd.station.processor import Processor, checkpoint_path
-from acquisd.station.settings import Settings
+from acquisd.station.products.settings import Settings
+from acquisd.station.recording.processor import Processor, checkpoint_path
+from acquisd.station.saved.inputs import Inputs
 from acquisd.storage.archive import Archive
 from acquisd.storage.journal import Journal
 from simulators.encoders import rtcm3, ubx

@@ -3,7 +3,7 @@ from datetime import datetime, timedelta
 
 import acquisd
 from acquisd.gnss.geometry import Position
-from acquisd.station import doubts
+from acquisd.station.products import doubts
 from simulators.scenario import Scenario
 from simulators.stream import stream
 

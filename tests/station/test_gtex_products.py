@@ -13,8 +13,8 @@ from acquisd.gnss.notes import Batch
 from acquisd.gnss.observations import LOST_LOCK, Observations
 from acquisd.gnss.signals import BAND_OF_SIGNAL, SIGNALS, satellite_number
 from acquisd.gnss.time import DAY_NS, HOUR_NS, SECOND_NS, from_calendar
-from acquisd.station.pipeline import Pipeline, PipelineState
-from acquisd.station.settings import Settings
+from acquisd.station.products.pipeline import Pipeline, PipelineState
+from acquisd.station.products.settings import Settings
 from acquisd.storage import checkpoint
 from simulators.scenario import FUKE, Scenario
 from simulators.sky import Sky

@@ -14,10 +14,11 @@ import serial.rfc2217
 from pydantic import ValidationError
 
 from acquisd.config.receiver import Receiver
-from acquisd.station import keeper, link, probing, telnet
-from acquisd.station.meters import ByteRate, LostEpochs
-from acquisd.station.ports import PortError, open_port
-from acquisd.station.probing import probe
+from acquisd.station.health.meters import ByteRate, LostEpochs
+from acquisd.station.link import connection as link
+from acquisd.station.link import keeper, probing, telnet
+from acquisd.station.link.ports import PortError, open_port
+from acquisd.station.link.probing import probe
 from simulators.device import SerialDevice
 from simulators.firmware import Novatel, Septentrio, Ublox
 from simulators.receiver import SimulatedReceiver

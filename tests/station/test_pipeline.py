@@ -8,9 +8,9 @@ from acquisd.gnss.notes import Batch
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.signals import SIGNALS, satellite_number
 from acquisd.gnss.signals import UNKNOWN_CHANNEL as NONE
-from acquisd.station.conversion import FolderOutput
-from acquisd.station.pipeline import Pipeline, PipelineState
-from acquisd.station.settings import Settings
+from acquisd.station.products.pipeline import Pipeline, PipelineState
+from acquisd.station.products.settings import Settings
+from acquisd.station.saved.conversion import FolderOutput
 from acquisd.storage import checkpoint
 from tests.conversions import read_ephemerides
 from tests.navigation import START_S, of

@@ -1,7 +1,7 @@
 import pytest
 
-from acquisd.station.processor import Processor, checkpoint_path
-from acquisd.station.settings import Settings
+from acquisd.station.products.settings import Settings
+from acquisd.station.recording.processor import Processor, checkpoint_path
 from acquisd.storage.archive import Archive
 from acquisd.storage.journal import Journal
 from tests.stations import archived, epochs

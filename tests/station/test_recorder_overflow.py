@@ -1,6 +1,6 @@
 from structlog.testing import capture_logs
 
-from acquisd.station.recorder import MAX_HELD_BYTES, Recorder
+from acquisd.station.recording.recorder import MAX_HELD_BYTES, Recorder
 from acquisd.storage.journal import Journal
 from tests.needs import wait_for
 

@@ -5,9 +5,9 @@ import pytest
 
 from acquisd.errors import AcquisdError
 from acquisd.gnss.time import HOUR_NS, span_start, to_calendar
-from acquisd.station.processor import Processor
-from acquisd.station.reprocessing import reprocess
-from acquisd.station.settings import Settings
+from acquisd.station.products.settings import Settings
+from acquisd.station.recording.processor import Processor
+from acquisd.station.recording.reprocessing import reprocess
 from acquisd.storage.archive import Archive
 from acquisd.storage.journal import Journal
 from simulators.device import SerialDevice

@@ -16,9 +16,9 @@ from acquisd.gnss.notes import Batch, ReceiverInfo, Weather
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.signals import SIGNALS, satellite_number
 from acquisd.hub.checks import check_content
-from acquisd.station.conversion import FolderOutput
-from acquisd.station.pipeline import Pipeline, PipelineState
-from acquisd.station.settings import Settings
+from acquisd.station.products.pipeline import Pipeline, PipelineState
+from acquisd.station.products.settings import Settings
+from acquisd.station.saved.conversion import FolderOutput
 from acquisd.storage import checkpoint
 from tests import navigation
 from tests.conversions import convbin, converted, named, read_header

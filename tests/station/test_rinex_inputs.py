@@ -9,7 +9,7 @@ import pytest
 import acquisd
 from acquisd.gnss.ephemeris import KeplerEphemeris, Klobuchar
 from acquisd.gnss.time import SECOND_NS
-from acquisd.station.inputs import Inputs
+from acquisd.station.saved.inputs import Inputs
 from tests.conversions import named, read_epochs, read_header, tec_values
 from tests.needs import shared
 from tests.rinex_texts import ABMF, BJFS, ORBITS, epoch_3, header, line, real_epochs, types

@@ -9,9 +9,9 @@ from acquisd.formats.scintex import read_scintex
 from acquisd.gnss.indices import RayIndices, SignalIndices
 from acquisd.gnss.signals import SIGNALS, satellite_number
 from acquisd.gnss.time import DAY_NS, MINUTE_NS, SECOND_NS, WEEK_NS, from_calendar
-from acquisd.station.knowledge import Knowledge
-from acquisd.station.scintex_products import ScintexProducts, ScintexState
-from acquisd.station.settings import Settings
+from acquisd.station.products.knowledge import Knowledge
+from acquisd.station.products.scintex import ScintexProducts, ScintexState
+from acquisd.station.products.settings import Settings
 from acquisd.storage import checkpoint
 from tests.needs import shared
 

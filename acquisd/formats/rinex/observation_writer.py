@@ -35,14 +35,6 @@ class ObservationHeader:
     channels: dict[int, int] = field(default_factory=dict)  # by GLONASS satellite
 
 
-def write_observations(
-    header: ObservationHeader, batches: Iterable[Observations]
-) -> Iterator[bytes]:
-    """The file, in pieces. Batches must be tidied, and their slips marked."""
-    yield write_header(header)
-    yield from write_epochs(header, batches)
-
-
 def write_epochs(header: ObservationHeader, batches: Iterable[Observations]) -> Iterator[bytes]:
     """Of the header, only the types and the version have a bearing on this text."""
     layout = Layout(header.types, header.version)

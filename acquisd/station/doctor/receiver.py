@@ -1,7 +1,6 @@
 """Listens to the receiver: on its port or, while the daemon runs, at the end of the journal."""
 
 import asyncio
-import fcntl
 import grp
 import os
 import time
@@ -13,19 +12,20 @@ from acquisd.config.receiver import Receiver
 from acquisd.config.station import StationConfig
 from acquisd.delivery.tasks import run_together
 from acquisd.errors import AcquisdError
-from acquisd.station.dialogue import Dialogue
 from acquisd.station.doctor.findings import Finding
 from acquisd.station.doctor.signals import SUBJECTS, Examination, untried
 from acquisd.station.doctor.surroundings import user_name
-from acquisd.station.holders import other_readers
-from acquisd.station.keeper import Keeper
-from acquisd.station.pipeline import PipelineState
-from acquisd.station.port_finding import refuse_if_in_use
-from acquisd.station.ports import PortError, is_on_network, open_port
-from acquisd.station.processor import checkpoint_path
-from acquisd.station.replay import CHUNK_BYTES, Checkpoint
-from acquisd.station.settings import Settings
+from acquisd.station.link.dialogue import Dialogue
+from acquisd.station.link.holders import other_readers
+from acquisd.station.link.keeper import Keeper
+from acquisd.station.link.port_finding import refuse_if_in_use
+from acquisd.station.link.ports import PortError, is_on_network, open_port
+from acquisd.station.products.pipeline import PipelineState
+from acquisd.station.products.settings import Settings
+from acquisd.station.recording.processor import checkpoint_path
+from acquisd.station.recording.replay import CHUNK_BYTES, Checkpoint
 from acquisd.storage import checkpoint
+from acquisd.storage.data_folder import is_claimed
 from acquisd.storage.journal import JournalReader, Place, earlier_place, journal_files
 
 TURN_S = 0.3
@@ -35,7 +35,7 @@ WARM_UP_BYTES = 1 << 20
 async def examine(config: StationConfig, settings: Settings, wait_s: float) -> list[Finding]:
     try:
         _check_access(config.receiver.port)
-        if _is_claimed(config.data_dir):
+        if is_claimed(config.data_dir):
             return await _through_journal(config, settings, wait_s)
         return await _on_port(config.receiver, settings, wait_s)
     except PortError as error:
@@ -63,20 +63,6 @@ def _check_access(port: str) -> None:
                 group = grp.getgrgid(group_id).gr_name
                 cure = f"Run `sudo usermod -aG {group} {user_name()}`, and restart the machine."
         raise PortError(f"{user_name()} may not open {port}. {cure}")
-
-
-def _is_claimed(data_dir: Path) -> bool:
-    try:
-        descriptor = os.open(data_dir, os.O_RDONLY | os.O_DIRECTORY)
-    except (FileNotFoundError, NotADirectoryError):
-        return False
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return True
-    finally:
-        os.close(descriptor)
-    return False
 
 
 async def _on_port(receiver: Receiver, settings: Settings, wait_s: float) -> list[Finding]:

@@ -14,10 +14,10 @@ from acquisd.gnss.tidy import tidied
 from acquisd.gnss.time import SECOND_NS, from_calendar, to_calendar
 from acquisd.receivers.rtcm3 import WeekHints
 from acquisd.receivers.stream import StreamDecoder
-from acquisd.station import doubts
 from acquisd.station.doctor.findings import Finding
-from acquisd.station.pipeline import PipelineState
-from acquisd.station.settings import Settings
+from acquisd.station.products import doubts
+from acquisd.station.products.pipeline import PipelineState
+from acquisd.station.products.settings import Settings
 
 SUBJECTS = ("frames", "frequencies", "ephemerides", "position", "clock")
 FEWEST_SATELLITES = 4

@@ -1,0 +1,1 @@
+"""How the station is doing: its status, its page and its notices."""

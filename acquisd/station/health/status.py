@@ -1,0 +1,163 @@
+"""How the station is doing, for the page, scripts, MQTT and systemd."""
+
+import time
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from acquisd.config.station import StationConfig
+from acquisd.delivery.courier import DestinationStatus
+from acquisd.delivery.housekeeping import Housekeeper
+from acquisd.delivery.outbox import Outbox
+from acquisd.gnss.time import SECOND_NS, from_calendar, to_calendar
+from acquisd.ionosphere.vertical import UNCERTAIN
+from acquisd.station.health.disk_watch import DiskWatch
+from acquisd.station.health.meters import RECENT_S, RecentCount
+from acquisd.station.health.symptoms import Notes, Symptoms
+from acquisd.station.link.connection import Link
+from acquisd.station.recording.production import Production
+from acquisd.station.recording.recorder import Recorder
+from acquisd.storage.archive import Archive
+from acquisd.version import VERSION
+
+STALE_EPOCH_S = 30
+LONG_BACKLOG_FILES = 100  # about a day of the default products
+
+
+@dataclass
+class StationStatus:
+    """The daemon keeps these up to date."""
+
+    config: StationConfig
+    archive: Archive
+    recorder: Recorder
+    link: Link
+    production: Production
+    outbox: Outbox
+    housekeeper: Housekeeper
+    tec: dict[str, Any] | None = None
+    indices: dict[str, Any] | None = None
+    reload_problem: str | None = None
+
+    def __post_init__(self) -> None:
+        self._symptoms, self._gaps = Symptoms(), RecentCount()
+        self._disk = DiskWatch(self.archive.aside_folder)
+
+    def now(self) -> dict[str, Any]:
+        self._disk.refresh()
+        destinations = self.outbox.status()
+        problems = self._own_problems()
+        problems += [f"{d.name}: {d.problem}" for d in destinations if d.problem]
+        processor = self.production.processor
+        has_epoch = processor and processor.state.epochs
+        notes = self._symptoms.of(processor, time.monotonic()) if processor else Notes()
+        # It is how every new station begins, and nobody need act.
+        calibrating = [problem for problem in problems if problem.endswith(UNCERTAIN)]
+        problems = [problem for problem in problems if problem not in calibrating]
+        return {
+            "station": self.config.station.code,
+            "version": VERSION,
+            "healthy": not problems,
+            "problems": problems,
+            "warnings": self._warnings() + notes.warnings + _backlogs(destinations) + calibrating,
+            "skipped": (processor.pipeline.skipped() if processor else []) + notes.skipped,
+            "receiver": {
+                "port": self.link.port,
+                "connected": self.link.connected,
+                "baud": self.link.baud,
+                "protocol": self.link.keeper.found.protocol,
+                "set_up": self.link.keeper.set_up,
+                "load": self.link.load,
+                "lost_epochs": self.production.lost_epochs.count,
+                "repeated_epochs": processor.state.timeline.repeated_epochs if processor else None,
+                "wild_epochs": processor.state.timeline.wild_epochs if processor else None,
+                "damaged_frames": processor.decoder.damaged_frames if processor else 0,
+                "unused_messages": dict(processor.decoder.unused_messages) if processor else {},
+                "bytes": self.recorder.received_bytes,
+                "dropped_bytes": self.recorder.dropped_bytes,
+                "gaps": self.link.gaps,
+                "last_gap_s": self.link.last_gap_s,
+            },
+            "last_epoch": to_calendar(processor.state.last_ns).isoformat()
+            if processor and has_epoch
+            else None,
+            "disk_free_bytes": self._disk.free_bytes,
+            "tec": self.tec,
+            "indices": self.indices,
+            "destinations": [asdict(destination) for destination in destinations],
+        }
+
+    def _own_problems(self) -> list[str]:
+        production, link = self.production, self.link
+        problems: list[str | None] = []
+        if error := self.recorder.error:
+            problems.append(f"The journal cannot be written: {error.strerror}. Check the disk.")
+        problems += [production.problem.text, *self.housekeeper.problems]
+        if not link.connected:
+            problems.append(link.problem.text or f"{link.port} is not open yet.")
+        elif production.processor:
+            problems += [self._silence(), *production.processor.pipeline.problems()]
+        return [problem for problem in [*problems, *self._disk.problems] if problem]
+
+    def _warnings(self) -> list[str]:
+        """What deserves a look, and yet leaves the station healthy."""
+        production = self.production
+        warnings = [self.reload_problem] if self.reload_problem else []
+        if dropped_bytes := self.recorder.dropped_bytes:
+            warnings.append(
+                f"{dropped_bytes} bytes from the receiver were lost while the disk took no writes. "
+                "Check the disk, then restart acquisd to end this warning."
+            )
+        warnings += self.housekeeper.warnings + self._disk.warnings + self.link.warnings()
+        if self._gaps.note(time.monotonic(), self.link.gaps):
+            warnings.append(
+                f"The link to the receiver was broken for {self.link.last_gap_s} s, and is back. "
+                "If that happens often, check the cable and the power."
+            )
+        if production.last_loss_s and time.monotonic() - production.last_loss_s < RECENT_S:
+            warnings.append(
+                f"Epochs are being lost: {production.lost_epochs.count} since the start. "
+                "Check the line's load, the cable and the antenna."
+            )
+        if processor := production.processor:
+            host_now_ns = from_calendar(datetime.now(UTC).replace(tzinfo=None))
+            warnings += processor.pipeline.warnings(host_now_ns)
+        return warnings
+
+    def _silence(self) -> str | None:
+        """Health is the age of the last good epoch, whatever else comes down the line."""
+        if self.has_epoch_within(STALE_EPOCH_S):
+            return None
+        cause = self.link.keeper.cause or "Check the antenna, the baud rate and the receiver."
+        if processor := self.production.processor:
+            calendar = processor.decoder.rtcm3.state.calendar
+            if calendar.tags and not calendar.now_ms:
+                cause = (
+                    "The RTCM stream has given no date yet. "
+                    "Have the receiver send message 1013 or ephemerides."
+                )
+        return f"No observations are arriving. {cause}"
+
+    def has_epoch_within(self, least_s: float) -> bool:
+        last_s, processor = self.production.last_epoch_s, self.production.processor
+        if not (last_s and processor):
+            return False
+        step_s = min(processor.state.timeline.step_ns / SECOND_NS, 300)
+        allowed_s = max(least_s, 3 * step_s) + 2 * self.recorder.sync_interval_s
+        return time.monotonic() - last_s <= allowed_s
+
+
+def _backlogs(destinations: list[DestinationStatus]) -> list[str]:
+    warnings = []
+    for each in destinations:
+        if each.waiting_files >= LONG_BACKLOG_FILES:
+            warnings.append(
+                f"{each.waiting_files} files are waiting for {each.name}. They go by themselves "
+                "while the link works. If the number does not fall, check the link's speed."
+            )
+        if each.refused_files:
+            warnings.append(
+                f"Files that {each.name} has refused: {each.refused_files}. "
+                "The log gives the reasons, and they are tried again each hour."
+            )
+    return warnings

@@ -1,0 +1,1 @@
+"""The line to the receiver: finding it, setting it up and reading it."""

@@ -1,0 +1,152 @@
+"""Reads the receiver's port, and opens it again whenever it goes away."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from contextlib import closing
+
+import structlog
+
+from acquisd.config.receiver import Receiver
+from acquisd.delivery.tasks import Problem, run_together
+from acquisd.monitor.reloading import Restartable
+from acquisd.station.health.meters import ByteRate
+from acquisd.station.link.dialogue import Dialogue
+from acquisd.station.link.keeper import Keeper
+from acquisd.station.link.ports import Port, PortError, is_on_network, open_port
+
+log = structlog.get_logger()
+
+FIRST_RETRY_S = 0.1
+LONGEST_RETRY_S = 5.0
+TURN_S = 1.0
+# A serial server can hang while its TCP stack still answers keep-alives.
+STALLED_S = 120.0
+# Well above 1, the nominal rate is not the limit, as on USB.
+HIGH_LOAD, IMPOSSIBLE_LOAD = 0.8, 1.1
+LINE_KEYS = {"port", "baud"}
+SET_UP_KEYS = {"protocol", "set_up", "rate", "commands"}
+
+
+class Link:
+    def __init__(
+        self, receiver: Receiver, on_data: Callable[[bytes], None], is_observing: Callable[[], bool]
+    ) -> None:
+        self.port, self._on_data = receiver.port, on_data
+        self._stated_baud = None if receiver.baud == "auto" else receiver.baud
+        self._receiver, self._is_observing = receiver, is_observing
+        self.keeper = Keeper(receiver, is_observing)
+        self._once = False
+        self._reading = Restartable(self._read_for_ever)
+        self._keeping: Restartable | None = None
+        self.problem = Problem("receiver link", self.port)
+        self.connected = False
+        self.gaps = 0
+        self.last_gap_s: float | None = None
+        self._lost_s: float | None = None
+        self._rate = ByteRate()
+
+    @property
+    def baud(self) -> int | None:
+        return self.keeper.found.baud or self._stated_baud
+
+    @property
+    def load(self) -> float | None:
+        return self._rate.load(self.baud)
+
+    def warnings(self) -> list[str]:
+        warnings = list(self.keeper.refusals)
+        if HIGH_LOAD <= (load := self.load or 0) <= IMPOSSIBLE_LOAD:
+            warnings.append(
+                f"The line is {load:.0%} full at {self.baud} baud. Raise the receiver's baud "
+                "rate, lower receiver.rate, or turn off messages that are not used."
+            )
+        if rivals := self.keeper.rivals:
+            warnings.append(f"{self.port} is also open in {rivals}, which may take its bytes.")
+        return warnings
+
+    def configure(self, receiver: Receiver) -> None:
+        """Only another port or baud rate closes the port."""
+        old, self._receiver = self._receiver, receiver
+        changed = {key for key, value in receiver if value != getattr(old, key)}
+        if not changed & (LINE_KEYS | SET_UP_KEYS):
+            return
+        found, self.keeper = self.keeper.found, Keeper(receiver, self._is_observing)
+        self._stated_baud = None if receiver.baud == "auto" else receiver.baud
+        if receiver.port != self.port:
+            self.port, self.problem = receiver.port, Problem("receiver link", receiver.port)
+        elif found.baud and not self._stated_baud:
+            self.keeper.first_baud = found.baud
+        if changed & LINE_KEYS:
+            self._reading.restart()
+        elif self._keeping:
+            self.keeper.found = found
+            self._keeping.restart()
+
+    async def run(self, *, once: bool = False) -> None:
+        """Until cancelled or, with `once`, until a port that gave data goes away."""
+        self._once = once
+        await self._reading.run()
+
+    async def _read_for_ever(self) -> None:
+        retry_s = FIRST_RETRY_S
+        while True:
+            try:
+                port = await asyncio.to_thread(open_port, self.port, self.keeper.first_baud)
+            except PortError as error:
+                self.problem.report(str(error))
+            else:
+                with closing(port):
+                    gave_data = await self._read_until_gone(port)
+                if gave_data and self._once:
+                    return
+                if gave_data:
+                    retry_s, self._lost_s = FIRST_RETRY_S, time.monotonic()
+                way = "network" if is_on_network(self.port) else "cable"
+                self.problem.report(f"{self.port} has gone. Check the {way} and the power.")
+            await asyncio.sleep(retry_s)
+            retry_s = min(2 * retry_s, LONGEST_RETRY_S)
+
+    async def _read_until_gone(self, port: Port) -> bool:
+        dialogue = Dialogue(port)
+
+        def take(data: bytes) -> None:
+            if not dialogue.heard_bytes:
+                self._data_began()
+            self._on_data(data)
+            dialogue.hear(data)
+
+        self.connected, self._keeping = True, Restartable(lambda: self._keep(dialogue))
+        try:
+            await run_together(
+                port.read_until_gone(take), self._keeping.run(), self._watch(dialogue)
+            )
+        finally:
+            self.connected, self._rate = False, ByteRate()
+        return dialogue.heard_bytes > 0
+
+    async def _keep(self, dialogue: Dialogue) -> None:
+        while True:
+            try:
+                await self.keeper.run(dialogue)
+            except Exception:  # whatever it is, it must not stop the journal
+                log.exception("fault in the receiver's set-up")
+                await asyncio.sleep(STALLED_S)
+
+    async def _watch(self, dialogue: Dialogue) -> None:
+        """Meters the line. Returns when a network connection is worth making anew."""
+        heard_bytes, heard_s = 0, time.monotonic()
+        while not is_on_network(self.port) or time.monotonic() - heard_s < STALLED_S:
+            self._rate.note(time.monotonic(), dialogue.heard_bytes)
+            await asyncio.sleep(TURN_S)
+            if dialogue.heard_bytes > heard_bytes:
+                heard_bytes, heard_s = dialogue.heard_bytes, time.monotonic()
+
+    def _data_began(self) -> None:
+        self.problem.clear()
+        if self._lost_s is None:
+            log.info("reading the receiver", port=self.port)
+        else:
+            self.gaps += 1
+            self.last_gap_s = round(time.monotonic() - self._lost_s, 1)
+            log.warning("gap in the data", port=self.port, gap_s=self.last_gap_s)

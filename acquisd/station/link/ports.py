@@ -1,0 +1,160 @@
+"""A serial device, a TCP stream or an RFC 2217 server, each as a descriptor that never blocks."""
+
+import asyncio
+import errno
+import os
+import socket
+import termios
+from collections.abc import Callable
+from contextlib import suppress
+from urllib.parse import urlsplit
+
+import serial
+
+from acquisd.errors import AcquisdError
+from acquisd.station.link import telnet
+from acquisd.station.link.holders import why_busy
+
+READ_BYTES = 1 << 16
+CONNECT_S = 5
+# A peer that lost power says nothing. These give it up after 25 s, whether or not we are writing.
+KEEP_ALIVE = {
+    "TCP_KEEPIDLE": 10,
+    "TCP_KEEPINTVL": 5,
+    "TCP_KEEPCNT": 3,
+    "TCP_USER_TIMEOUT": 25_000,
+}
+
+_CURES = {
+    errno.ENOENT: "It does not exist. Plug the receiver in, or correct receiver.port.",
+    errno.EACCES: "Permission is denied. Add this user to the port's group, usually dialout.",
+}
+
+
+class PortError(AcquisdError):
+    """A port cannot be opened. The message gives the cause and the cure."""
+
+
+class _Serial(serial.Serial):
+    def _reset_input_buffer(self) -> None:
+        """pyserial calls this on opening, but bytes that are waiting are observations too."""
+
+
+class Port:
+    """As it stands, a stream whose speed is set elsewhere."""
+
+    def __init__(self, file: serial.Serial | socket.socket, baud: int | None) -> None:
+        self._file, self.descriptor = file, file.fileno()
+        self.baud = baud
+
+    def close(self) -> None:
+        self._file.close()
+
+    def set_baud(self, baud: int) -> bool:
+        """False if the port cannot."""
+        return False
+
+    def write(self, data: bytes) -> None:
+        # Output that nobody takes is dropped. If the port has gone, reading finds that out.
+        with suppress(OSError):
+            os.write(self.descriptor, data)
+
+    async def read_until_gone(self, on_data: Callable[[bytes], None]) -> None:
+        loop, gone = asyncio.get_running_loop(), asyncio.Event()
+
+        def read() -> None:
+            try:
+                chunk = os.read(self.descriptor, READ_BYTES)
+            except BlockingIOError:
+                return
+            except OSError:
+                chunk = b""
+            if not chunk:  # ready, and yet empty: the device has gone
+                gone.set()
+            elif data := self._unwrapped(chunk):
+                on_data(data)
+
+        loop.add_reader(self.descriptor, read)
+        try:
+            await gone.wait()
+        finally:
+            loop.remove_reader(self.descriptor)
+
+    def _unwrapped(self, chunk: bytes) -> bytes:
+        return chunk
+
+
+class SerialPort(Port):
+    def __init__(self, path: str, baud: int) -> None:
+        self._serial = _Serial(path, baud, exclusive=True)
+        super().__init__(self._serial, baud)
+
+    def set_baud(self, baud: int) -> bool:
+        try:
+            self._serial.baudrate = baud
+        except (OSError, ValueError, termios.error):
+            return False
+        self.baud = baud
+        return True
+
+
+class TelnetPort(Port):
+    def __init__(self, connection: socket.socket, baud: int) -> None:
+        super().__init__(connection, None)
+        self._telnet, self._first_baud = telnet.Telnet(), baud
+        super().write(telnet.OPENING)
+
+    def set_baud(self, baud: int) -> bool:
+        if self._telnet.takes_settings:
+            super().write(telnet.settings(baud))
+            self.baud = baud
+        return self._telnet.takes_settings
+
+    def write(self, data: bytes) -> None:
+        super().write(telnet.escaped(data))
+
+    def _unwrapped(self, chunk: bytes) -> bytes:
+        data, replies = self._telnet.feed(chunk)
+        if replies:
+            super().write(replies)
+        if self.baud is None:
+            self.set_baud(self._first_baud)
+        return data
+
+
+def is_on_network(name: str) -> bool:
+    return "://" in name
+
+
+def open_port(name: str, baud: int) -> Port:
+    """Blocks. By its name each time: a replugged device may have a new number behind its link."""
+    if is_on_network(name):
+        connection = _connect(name)
+        is_telnet = urlsplit(name).scheme == "rfc2217"
+        return TelnetPort(connection, baud) if is_telnet else Port(connection, None)
+    try:
+        return SerialPort(name, baud)
+    except (OSError, ValueError, termios.error) as error:
+        number = getattr(error, "errno", 0)
+        cure = _CURES.get(number, f"{error}. Is it a serial port?")
+        if number in (errno.EBUSY, errno.EAGAIN):
+            cure = why_busy(name)
+        raise PortError(f"Cannot open {name}. {cure}") from None
+
+
+def _connect(url: str) -> socket.socket:
+    parts = urlsplit(url)
+    try:
+        connection = socket.create_connection((parts.hostname, parts.port or 0), CONNECT_S)
+    except (OSError, ValueError) as error:
+        raise PortError(
+            f"Cannot connect to {url}: {getattr(error, 'strerror', None) or error}. "
+            "Check the address, the network, and that no other client is connected."
+        ) from None
+    connection.setblocking(False)
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    for option, value in KEEP_ALIVE.items():
+        if hasattr(socket, option):
+            connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)
+    return connection

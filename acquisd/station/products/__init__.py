@@ -1,0 +1,1 @@
+"""The pipeline, and each kind of file that it makes."""

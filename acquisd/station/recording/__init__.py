@@ -1,0 +1,1 @@
+"""From bytes to the journal, and from the journal through the pipeline."""

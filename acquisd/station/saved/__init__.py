@@ -1,0 +1,1 @@
+"""Saved files as input, for `convert`."""
