@@ -12,6 +12,7 @@ from acquisd.config.links import Destination
 from acquisd.delivery.folder import FolderTransport
 from acquisd.delivery.ftp import FtpSession
 from acquisd.delivery.mqtt import MqttTransport
+from acquisd.delivery.refill import Refiller
 from acquisd.delivery.tasks import Backoff, Problem, run_together, wait_at_most
 from acquisd.delivery.transport import LinkError, RefusedError, Transport, describe
 from acquisd.delivery.upload import Session, UploadTransport
@@ -43,7 +44,8 @@ class Courier:
         self._name = destination.name
         self._products = destination.products
         self._retry_now = asyncio.Event()
-        self.transport = _make_transport(destination, sender, self._retry_now)
+        self._refiller = Refiller(archive, destination, sender, self.wake)
+        self.transport = _make_transport(destination, sender, self._retry_now, self._refiller)
         self._problem = Problem("destination", destination.name)
         self._last_refusal: str | None = None
         self._summary: QueueSummary | None = None  # None until the queue is open
@@ -55,7 +57,7 @@ class Courier:
 
     async def run(self) -> None:
         # Apart, so that the count of waiting files is right while the link is down.
-        await run_together(self._watch_archive(), self._stay_connected())
+        await run_together(self._watch_archive(), self._stay_connected(), self._refiller.run())
 
     def wake(self) -> None:
         self._woken.set()
@@ -142,17 +144,22 @@ class Courier:
 
 async def try_login(destination: Destination) -> None:
     """Log in and leave, changing nothing. A LinkError gives the cause of a failure."""
-    await _make_transport(destination, "", asyncio.Event()).try_login()
+    await _make_transport(destination, "", asyncio.Event(), None).try_login()
 
 
-def _make_transport(destination: Destination, sender: str, retry_now: asyncio.Event) -> Transport:
+def _make_transport(
+    destination: Destination,
+    sender: str,
+    retry_now: asyncio.Event,
+    refiller: Refiller | None,
+) -> Transport:
     if destination.scheme == "file":
         return FolderTransport(destination)
     if destination.scheme in ("ftp", "ftps"):
         return UploadTransport(destination, FtpSession)
     if destination.scheme == "sftp":
         return UploadTransport(destination, _sftp_session)
-    return MqttTransport(destination, sender, retry_now)
+    return MqttTransport(destination, sender, retry_now, refiller)
 
 
 def _sftp_session(destination: Destination) -> Session:

@@ -1,9 +1,10 @@
 """The MQTT topics and messages that senders and hubs share. docs/delivery.md describes them."""
 
 from dataclasses import dataclass
-from typing import Literal, TypeVar
+from datetime import timedelta
+from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, NaiveDatetime, ValidationError, model_validator
 
 from acquisd.errors import FormatError
 
@@ -13,6 +14,10 @@ MAX_HEAD_BYTES = 4096
 # A station's code or a hub's name: safe both as a level of a topic and in a file's name
 PARTY = r"[A-Za-z0-9][A-Za-z0-9-]{0,31}"
 ANY_HUB = "any"
+# The bounds of a request for missing files
+MAX_SPANS = 32
+MAX_SPAN = timedelta(days=31)
+MAX_HOPS = 4
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,9 @@ class Topics:
 
     def reply(self, sender: str) -> str:
         return f"{self.root}/{sender}/reply"
+
+    def want(self, station: str) -> str:
+        return f"{self.root}/{station}/want"
 
     def announcement(self, sender: str, subject: str) -> str:
         return f"{self.root}/{sender}/{subject}"
@@ -67,6 +75,32 @@ class Presence(BaseModel, frozen=True):
     """Retained, and published again whenever a hub connects."""
 
     relays: bool
+
+
+class WantedSpan(BaseModel, frozen=True):
+    """Half-open, in the stamps of file names."""
+
+    product: str = Field(max_length=32)
+    start: NaiveDatetime
+    end: NaiveDatetime
+
+    @model_validator(mode="after")
+    def _is_bounded(self) -> Self:
+        if not timedelta() < self.end - self.start <= MAX_SPAN:
+            raise ValueError("the span is empty or too long")
+        return self
+
+
+class Want(BaseModel, frozen=True):
+    """Asks for a station's files again. Only the topic names the station."""
+
+    protocol: Literal[1] = 1
+    # Who asked, and who passed it on, so that it cannot go round in a circle
+    hubs: list[Annotated[str, Field(pattern=f"^{PARTY}$")]] = Field(
+        min_length=1, max_length=MAX_HOPS
+    )
+    spans: list[WantedSpan] = Field(max_length=MAX_SPANS)
+    direct: bool = False  # the last hub shares its offers with others, so offer to it alone
 
 
 Message = TypeVar("Message", bound=BaseModel)

@@ -4,6 +4,7 @@ import asyncio
 import itertools
 import json
 import random
+import re
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from pathlib import Path
@@ -12,9 +13,11 @@ from acquisd.config.links import Destination
 from acquisd.delivery import broker
 from acquisd.delivery.messages import ANY_HUB, CHUNK_BYTES, Head, Reply, Topics, decode, encode
 from acquisd.delivery.pacing import Pacer
+from acquisd.delivery.refill import Refiller
 from acquisd.delivery.tasks import run_together
 from acquisd.delivery.transport import LinkError, RefusedError, read_block
 from acquisd.errors import FormatError
+from acquisd.formats.names import STATION_CODE
 from acquisd.storage.catalogue import Entry
 
 REPLY_TIMEOUT_S = 30
@@ -27,7 +30,14 @@ class MqttTransport:
 
     _connection: broker.Connection  # set while connected
 
-    def __init__(self, destination: Destination, sender: str, retry_now: asyncio.Event) -> None:
+    def __init__(
+        self,
+        destination: Destination,
+        sender: str,
+        retry_now: asyncio.Event,
+        refiller: Refiller | None,
+    ) -> None:
+        self._refiller = refiller
         self._destination = destination
         self._sender = sender
         self._retry_now = retry_now
@@ -48,6 +58,10 @@ class MqttTransport:
             if self._destination.receipts:
                 await self._connection.subscribe(self._topics.presence("+"))
                 await self._connection.subscribe(self._topics.reply(self._sender))
+            # A node answers for any station. If a broker denies this, files must still flow.
+            station = self._sender if re.fullmatch(STATION_CODE, self._sender) else "+"
+            with suppress(LinkError):
+                await self._connection.subscribe(self._topics.want(station))
             await run_together(self._listen(), self._keep_announcing(), work())
 
     async def try_login(self) -> None:
@@ -62,18 +76,21 @@ class MqttTransport:
     async def send(self, entry: Entry, path: Path) -> None:
         head = Head(name=str(entry.name), size_bytes=entry.size_bytes, sha256=entry.sha256)
         if self._destination.receipts:
-            await self._send_for_receipt(head, path)
+            asker = self._refiller.take_asker(entry.name) if self._refiller else None
+            await self._send_for_receipt(head, path, asker)
             return
         for offset in range(0, head.size_bytes, CHUNK_BYTES):
             data = await self._next_chunk(path, offset)
             payload = encode(head.model_copy(update={"offset": offset}), data)
             await self._connection.publish(self._topics.chunk(self._sender, ANY_HUB), payload, 1)
 
-    async def _send_for_receipt(self, head: Head, path: Path) -> None:
+    async def _send_for_receipt(self, head: Head, path: Path, hub: str | None) -> None:
+        # A chunk without data is an offer to one hub.
+        offers = self._topics.chunk(self._sender, hub) if hub else self._topics.offer(self._sender)
         reply = None
         while reply is None or reply.state == "send":
             if reply is None:
-                reply = await self._ask(self._topics.offer(self._sender), head)
+                reply = await self._ask(offers, head)
             else:
                 data = await self._next_chunk(path, reply.offset)
                 topic = self._topics.chunk(self._sender, reply.hub)
@@ -110,7 +127,10 @@ class MqttTransport:
     async def _listen(self) -> None:
         while True:
             topic, payload = await self._connection.receive()
-            if topic != self._topics.reply(self._sender):
+            if topic == self._topics.want(station := self._topics.party(topic)):
+                if self._refiller:
+                    self._refiller.hear(station, payload)
+            elif topic != self._topics.reply(self._sender):
                 self._retry_now.set()
                 if self._awaited:
                     self._replies.put_nowait(None)

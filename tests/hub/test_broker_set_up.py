@@ -59,7 +59,7 @@ async def test_station_publishes_only_as_itself_and_cannot_oust_the_hub(secure):
     ):
         await hub.subscribe("acquisd/#")
         forbidden = ["SAY/offer", "SAY/chunk/any", "SAY/status", "SAY/reply", "node/offer"]
-        for topic in [*forbidden, "centre/hub", "FKT/hub", "FKT/offer"]:
+        for topic in [*forbidden, "centre/hub", "FKT/hub", "FKT/want", "SAY/want", "FKT/offer"]:
             await station.publish(f"acquisd/{topic}", b"x", qos=1)
         assert await topics_until(hub, "acquisd/FKT/offer") == ["acquisd/FKT/offer"]
 
@@ -72,6 +72,13 @@ async def test_station_reads_only_its_own_replies(secure):
         for code in ("SAY", "FKT"):
             await hub.publish(f"acquisd/{code}/reply", b"x", qos=1)
         assert await topics_until(station, "acquisd/FKT/reply") == ["acquisd/FKT/reply"]
+
+
+async def test_hub_may_ask_a_station_for_missing_hours(secure):
+    async with client(secure, "hub") as hub, client(secure, "FKT") as station:
+        await station.subscribe("acquisd/FKT/want")
+        await hub.publish("acquisd/FKT/want", b"x", qos=1)
+        assert await topics_until(station, "acquisd/FKT/want") == ["acquisd/FKT/want"]
 
 
 @pytest.mark.parametrize(("user", "password"), [(None, None), ("FKT", "SAY-pw")])
