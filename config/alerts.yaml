@@ -39,3 +39,9 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.destination }} has had no file for three hours."}
+      - alert: AcquisdStationSilent
+        # With max, a station that several hubs share is silent only if none of them hears it.
+        expr: max by (station) (acquisd_station_up) == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations: {summary: "{{ $labels.station }} sends no files. Check its power and link."}

@@ -10,6 +10,8 @@ data_dir: /var/lib/acquisd-hub # products are in archive/, faulty files in aside
 # stations: [FKT, SAY]         # whose files are taken; without it, any station's
 relays: [node-hainan]          # the hubs that may deliver stations' files; without it, any
 # igs_names: {FKT: BJFS00CHN}  # where a station's IGS name does not begin with its code
+# silent_after: 2h             # a station with no new file for this long raises an alarm
+# daily_maps: false            # true makes each day's TEC map in maps/, from GTEX files
 
 sources:
   - url: mqtts://centre.example.org

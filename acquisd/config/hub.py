@@ -9,6 +9,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from acquisd.config.base import Monitor, ProblemBelow, Section
+from acquisd.config.durations import IN_SECONDS
 from acquisd.config.links import Broker, Destinations, Link, Source
 from acquisd.config.retention import Retention
 from acquisd.formats.names import checked_code, checked_igs_name
@@ -56,6 +57,12 @@ class HubConfig(Section):
         {},
         description="By station, its `rinex.igs_name`, if that does not begin with its code: "
         "`{FKT: BJFS00CHN}`.",
+    )
+    silent_after: Annotated[float, Field(gt=0), IN_SECONDS] = Field(
+        7200.0, description="Seconds without a new file, after which a station raises an alarm."
+    )
+    daily_maps: bool = Field(
+        False, description="Whether to make each day's TEC map in `maps/`, from the GTEX files."
     )
     destinations: Destinations = Field(
         [], description="Where files are relayed to. A data centre has none."

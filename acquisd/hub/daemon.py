@@ -13,9 +13,12 @@ from acquisd.delivery.changing import ChangingHousekeeper, ChangingOutbox
 from acquisd.delivery.tasks import run_together
 from acquisd.delivery.transport import describe
 from acquisd.hub.admission import Admission
+from acquisd.hub.daily_maps import DailyMaps
 from acquisd.hub.folder_source import FolderSource
+from acquisd.hub.healing import Healer
 from acquisd.hub.intake import Intake
 from acquisd.hub.mqtt_source import MqttSource
+from acquisd.hub.network import Network
 from acquisd.hub.transfers import Transfers
 from acquisd.monitor.http import serve_status
 from acquisd.monitor.reloading import Reloader, Restartable, check_same_folder
@@ -30,6 +33,7 @@ from acquisd.version import VERSION
 HEARTBEAT_S = 5
 ALARM_CHECK_S = 1
 EXPIRY_CHECK_S = 3600
+FIRST_LOOK_S = 2
 
 
 async def run_hub(config: HubConfig, path: Path | None = None) -> None:
@@ -59,6 +63,10 @@ class Hub:
         self._generation = 0
         self._make_sources()
         self._taking = Restartable(lambda: run_together(*(each.run() for each in self._sources)))
+        self._network = Network(config, archive)
+        self._healing = Restartable(lambda: Healer(self._config, archive).run())
+        self._maps = DailyMaps(config.data_dir)
+        self._mapping = Restartable(self._make_maps)
         self._server = Restartable(self._serve)
         self._reloader = Reloader(path, self._reload, self._show_reload_problem)
 
@@ -85,10 +93,15 @@ class Hub:
 
     async def run(self) -> None:
         await self._read_alarm()  # first, so that a restart never shows a moment's health
+        await run_together(self._network.run(), self._work())
+
+    async def _work(self) -> None:
+        with suppress(TimeoutError):  # a large catalogue must not keep the files waiting
+            await asyncio.wait_for(self._network.has_looked.wait(), FIRST_LOOK_S)
         notify_ready()
         parts = self._taking, self._housekeeper, self._server, self._outbox, self._reloader
         await run_together(
-            *(part.run() for part in parts),
+            *(part.run() for part in (*parts, self._healing, self._mapping)),
             keep_status_file(self._config.data_dir, self.status),
             self._watch_aside(),
             self._expire_transfers(),
@@ -97,7 +110,12 @@ class Hub:
 
     async def _serve(self) -> None:
         if listen := self._config.monitor.listen:
-            await serve_status(listen, self.status)
+            await serve_status(listen, self._status_with_stations, self._network)
+        await asyncio.Event().wait()
+
+    async def _make_maps(self) -> None:
+        if self._config.daily_maps:
+            await self._maps.run()
         await asyncio.Event().wait()
 
     async def _reload(self, path: Path) -> None:
@@ -109,20 +127,36 @@ class Hub:
         if _intake_settings(config) != _intake_settings(old):
             self._make_sources()
             self._taking.restart()
+        self._network.config = config
+        self._healing.restart()
+        if config.daily_maps != old.daily_maps:
+            self._mapping.restart()
         if config.monitor != old.monitor:
             self._server.restart()
 
     def _show_reload_problem(self, problem: str | None) -> None:
         self._reload_problem = problem
 
+    def _status_with_stations(self) -> dict[str, Any]:
+        glance = self._network.glance
+        return self.status() | {
+            "first_hour_unix_s": glance.first_hour_unix_s,
+            "stations": glance.stations,
+        }
+
     def status(self) -> dict[str, Any]:
+        """Small however many stations there are, since it goes to the broker and the disk."""
+        glance = self._network.glance
         destinations = self._outbox.status()
         problems = [source.problem.text for source in self._sources if source.problem.text]
         problems += [f"{d.name}: {d.problem}" for d in destinations if d.problem]
         problems += [self._alarm] if self._alarm else []
         problems += self._housekeeper.problems
+        problems += [glance.problem] if glance.problem else []
         warnings = [w for s in self._sources if isinstance(s, MqttSource) for w in s.warnings()]
         warnings += [self._reload_problem] if self._reload_problem else []
+        if self._config.daily_maps and self._maps.problem.text:
+            warnings.append(self._maps.problem.text)
         return {
             "hub": self._name,
             "version": VERSION,
@@ -131,6 +165,7 @@ class Hub:
             "warnings": [*self._housekeeper.warnings, *warnings],
             "last_file": self._last_file,
             "files_since_start": dict(self._intake.counts),
+            "station_counts": glance.counts,
             "sources": [{"url": s.url, "problem": s.problem.text} for s in self._sources],
             "destinations": [asdict(destination) for destination in destinations],
         }

@@ -227,6 +227,19 @@ Give a private key, and its passphrase as the password if it has one. | 请提�
 {} cannot be read as a list of host keys. | 无法从 {} 读出主机密钥列表。
 Check its permissions, and that it holds what ssh-keyscan prints. | 请检查它的权限，并确认内容是 ssh-keyscan 的输出。
 
+# A hub's stations and maps
+Silent stations: {} ({}). | {} 个台站失联（{}）。
+Check their power and links, or leave retired ones out of the hub's stations. | 请检查它们的供电和网络；已停用的台站，请不要列在汇集站的 stations 中。
+The hub is still looking for silent stations in its catalogue. | 汇集站仍在文件目录中查找失联的台站。
+A daily map was not made. | 每日 TEC 地图未能生成。
+It took over an hour. | 耗时超过一小时。
+It was killed. | 进程被终止。
+taking files | 开始接收文件
+file archived | 文件已存档
+not taken | 文件未被接收
+waiting in case a file is unfinished | 文件可能尚未传完，等待中
+map made | TEC 地图已生成
+
 # Secrets and reloading
 systemd has passed no credentials. | systemd 没有传入凭据。
 Add LoadCredential={}:FILE to the service. | 请在服务中加上 LoadCredential={}:FILE。

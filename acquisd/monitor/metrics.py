@@ -10,7 +10,7 @@ class Metric(NamedTuple):
 
     name: str  # after acquisd_
     # Keys that lead to the value. "*" is each item of a list or a mapping, and gives `label`
-    # the item's key, or its "name" or "url".
+    # the item's key, or its "code", "name" or "url".
     path: str
     help: str
     label: str = ""
@@ -61,6 +61,16 @@ METRICS = (
            "When a file was last delivered.", "destination"),
     Metric("source_up", "sources.*", "1 if the hub's source has no problem.", "source", _is_up),
     Metric("hub_files_total", "files_since_start.*", "Files offered to the hub.", "outcome"),
+    Metric("stations", "station_counts.*", "The hub's stations in each state.", "state"),
+    Metric("station_up", "stations.*.state", "0 if the station is silent or was never heard.",
+           "station", lambda state: state not in ("silent", "never")),
+    Metric("station_last_file_timestamp_seconds", "stations.*.last_file_unix_s",
+           "When its last file was archived.", "station"),
+    Metric("station_delay_seconds", "stations.*.delay_s",
+           "From the end of its newest hour to that hour's first file.", "station"),
+    Metric("station_tec_tecu", "stations.*.tec_tecu", "Its latest vertical TEC.", "station"),
+    Metric("station_completeness_ratio", "stations.*.completeness",
+           "Its share of the last 24 hours with data.", "station"),
 )
 # fmt: on
 
@@ -104,6 +114,6 @@ def _values(node: Any, keys: list[str], label: str = "") -> Iterator[tuple[str, 
         yield from _values(node.get(keys[0]), keys[1:], label)
     else:
         if isinstance(node, list):
-            node = {item.get("name") or item["url"]: item for item in node}
+            node = {item.get("code") or item.get("name") or item["url"]: item for item in node}
         for name, item in node.items():
             yield from _values(item, keys[1:], name)
