@@ -101,7 +101,7 @@ class _Asker:
         self._name, self._source = config.hub_name, source
         self._igs_owners = {name[:4]: code for code, name in config.igs_names.items()}
         self._topics = Topics(source.broker.topic_root)
-        self._is_shared = bool(getattr(source, "share", None))
+        self._is_shared = source.share is not None
         self._turns: dict[str, dict[Lack, _Turn]] = {}
 
     async def run(self) -> None:

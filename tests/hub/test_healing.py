@@ -190,3 +190,24 @@ async def test_hours_that_nobody_has_are_asked_for_ever_more_rarely(monkeypatch,
     wants = await asked(monkeypatch, archive, 1000)
     assert list(wants) == [0, 5, 15, 35, 75, 155, 315, 635]
     assert {(at(1), at(2)), (at(2), at(3))} <= set(wants[635])
+
+
+async def test_hub_of_a_group_asks_only_for_its_own_deleted_files(monkeypatch, archive):
+    assert await asked(monkeypatch, archive, 5, share="centre") == {0: [(at(2), at(3))]}
+
+
+async def test_deleted_files_return_to_the_hub_of_the_group_that_lost_them(
+    broker, start_hub, archive, real_products
+):
+    url = f"{broker.url}/heal-shared"
+    hubs = [start_hub(name, sources=[{"url": url, "share": "all"}]) for name in ("east", "west")]
+    publish(archive, real_products)
+    async with running(archive, to(url)) as outbox:
+        await outbox.drained()
+        before = [hub.archived() for hub in hubs]
+        assert [len(files) for files in before] == [2, 2]
+        paths = [hubs[0].data_dir / "archive" / parse_name(n).archive_path() for n in before[0]]
+        for path in paths:
+            path.unlink()
+        await until(lambda: all(path.exists() for path in paths), "the files to come back")
+    assert [hub.archived() for hub in hubs] == before
