@@ -1,0 +1,64 @@
+"""Chooses one station's files for a span, in order of time."""
+
+from collections.abc import Iterable, Iterator
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import NamedTuple
+
+from acquisd.analysis.collection import KINDS, _name_of, find_products, tables_in
+from acquisd.errors import AcquisdError
+from acquisd.storage.unpacking import Warn
+
+
+class Source(NamedTuple):
+    station: str
+    start: datetime
+    span: timedelta
+    kind: str
+    path: Path
+
+
+def choose(
+    inputs: Iterable[Path], station: str | None, start: datetime, end: datetime, warn: Warn
+) -> list[Source]:
+    """Of files that start together the longer comes first, since its arcs are better levelled."""
+    sources = list(_sources(inputs, warn))
+    stations = sorted({source.station for source in sources})
+    if not stations:
+        raise AcquisdError("The input has no .TEC, GTEX or SCINTEX file. Name some, or a folder.")
+    listed = ", ".join(stations[:12]) + (f" and {len(stations) - 12} more" * (len(stations) > 12))
+    if station is None and len(stations) > 1:
+        raise AcquisdError(f"The input has several stations: {listed}. Choose one with --station.")
+    wanted = stations[0] if station is None else station.strip().upper()
+    if wanted not in stations:
+        raise AcquisdError(f"The input has no station {wanted!r}, only {listed}. Change --station.")
+    chosen = [
+        s for s in sources if s.station == wanted and s.start < end and s.start + s.span > start
+    ]
+    if not chosen:
+        raise AcquisdError(f"The input has no file of {wanted} in the span. Change --from or --to.")
+    return sorted(chosen, key=lambda source: (source.start, -source.span, source.path))
+
+
+def longitude_of(sources: list[Source]) -> float | None:
+    """From the first file that has a position, trying the small ones first."""
+    for kind in KINDS:
+        # Damage is reported when the values are read.
+        for table in tables_in((s.path for s in sources if s.kind == kind), kind, lambda _: None):
+            if table.longitude_deg is not None:
+                return table.longitude_deg
+    return None
+
+
+def _sources(inputs: Iterable[Path], warn: Warn) -> Iterator[Source]:
+    for kind, paths in find_products(inputs).items():
+        for path in paths:
+            if name := _name_of(path):
+                yield Source(name.station, name.stamp, name.span, kind, path)
+                continue
+            for table in tables_in([path], kind, warn):
+                if len(time := table.columns["time"]):
+                    # A SCINTEX file's AATR may be of an hour that began before it.
+                    first = time.min().item() - timedelta(hours=1)
+                    span = time.max().item() - first + timedelta(seconds=1)
+                    yield Source(table.station.upper(), first, span, kind, path)
