@@ -4,13 +4,13 @@ from pathlib import Path
 
 import click
 
-from acquisd.cli.either import config_option, load_either
+from acquisd.cli.either import either_config_option, load_either
 from acquisd.config.hub import HubConfig
 from acquisd.station.configured import settings_of
 
 
 @click.command("check")
-@config_option
+@either_config_option
 def command(path: Path) -> None:
     """Check a configuration file, without starting anything."""
     config = load_either(path)

@@ -13,7 +13,7 @@ from pathlib import Path
 import click
 import structlog
 
-from acquisd.cli.either import config_option, load_either
+from acquisd.cli.either import either_config_option, load_either
 from acquisd.cli.printing import printable
 from acquisd.config.hub import HubConfig
 from acquisd.config.station import StationConfig
@@ -26,7 +26,7 @@ _INDENT = 22
 
 
 @click.command("doctor")
-@config_option
+@either_config_option
 @click.option(
     "--wait",
     "wait_s",

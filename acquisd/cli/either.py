@@ -3,8 +3,7 @@
 from datetime import timedelta
 from pathlib import Path
 
-import click
-
+from acquisd.cli.options import config_option
 from acquisd.config.base import likely_intent
 from acquisd.config.hub import HubConfig
 from acquisd.config.loading import load, top_keys
@@ -13,15 +12,7 @@ from acquisd.errors import AcquisdError
 from acquisd.storage.archive import CATALOGUE_NAME
 from acquisd.storage.catalogue import Catalogue
 
-config_option = click.option(
-    "-c",
-    "--config",
-    "path",
-    required=True,
-    type=click.Path(path_type=Path, readable=False),
-    metavar="FILE",
-    help="A station's or a hub's YAML file.",
-)
+either_config_option = config_option("A station's or a hub's YAML file.", "path")
 
 
 def load_either(path: Path) -> StationConfig | HubConfig:

@@ -7,7 +7,8 @@ from typing import Any
 import click
 
 
-def config_option(help_text: str) -> Callable[[Any], Any]:
-    kind = click.Path(path_type=Path)
-    names = "-c", "--config", "config_path"
-    return click.option(*names, required=True, metavar="FILE", type=kind, help=help_text)
+def config_option(help_text: str, name: str = "config_path") -> Callable[[Any], Any]:
+    kind = click.Path(path_type=Path, readable=False)  # the loader has better words for that
+    return click.option(
+        "-c", "--config", name, required=True, metavar="FILE", type=kind, help=help_text
+    )

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from acquisd.cli.either import config_option, existing_catalogue, load_either, stamp_shift
+from acquisd.cli.either import either_config_option, existing_catalogue, load_either, stamp_shift
 from acquisd.cli.span import span_options
 from acquisd.errors import AcquisdError
 from acquisd.formats.names import SENDABLE_PRODUCTS
@@ -25,7 +25,7 @@ def _products(context: click.Context, option: click.Parameter, text: str | None)
 
 
 @click.command("resend")
-@config_option
+@either_config_option
 @span_options
 @click.option("--destination", metavar="NAME", help="Only to this one.  [default: to all]")
 @click.option(

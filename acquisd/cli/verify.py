@@ -9,14 +9,14 @@ from typing import Any
 
 import click
 
-from acquisd.cli.either import config_option, existing_catalogue, load_either, stamp_shift
+from acquisd.cli.either import either_config_option, existing_catalogue, load_either, stamp_shift
 from acquisd.cli.span import EARLIEST, LATEST, open_span_options
 from acquisd.errors import AcquisdError
 from acquisd.storage.survey import Span, Survey, survey
 
 
 @click.command("verify")
-@config_option
+@either_config_option
 @open_span_options
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
 def command(path: Path, start: datetime, end: datetime, as_json: bool) -> None:

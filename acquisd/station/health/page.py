@@ -18,7 +18,7 @@ from acquisd.gnss.signals import BAND_OF_SIGNAL, satellite_name
 from acquisd.gnss.time import HOUR_NS, SECOND_NS, span_start, to_calendar
 from acquisd.ionosphere.vertical import SLOT_NS
 from acquisd.monitor.events import recent_events
-from acquisd.station import page_history as history
+from acquisd.station.health import page_history as history
 from acquisd.station.health.page_history import DAY, SLOT, Slot
 from acquisd.station.health.status import STALE_EPOCH_S, StationStatus
 from acquisd.station.products.pipeline import PipelineState
