@@ -22,6 +22,7 @@ _SCHEMES_OF_KEY = {
     "ca_file": ("mqtts", "ftps"),
     "known_hosts": ("sftp",),
     "key_from": ("sftp",),
+    "share": _MQTT,
     "subfolder": ("file", "ftp", "ftps", "sftp"),
 }
 _DATE_FIELDS = {"year": "%Y", "yy": "%y", "month": "%m", "day": "%d", "doy": "%j", "hour": "%H"}
@@ -206,6 +207,18 @@ class Source(Link):
         description="The same, for a file that is faulty or still open for writing, as a stalled "
         "upload is. A faulty one is then set aside.",
     )
+    share: str | None = Field(
+        None,
+        description="Over MQTT, the name of a group of hubs. The broker gives each file to one "
+        "hub of the group.",
+    )
+
+    @field_validator("share")
+    @classmethod
+    def _check_share(cls, group: str | None) -> str | None:
+        if group is not None and not re.fullmatch(_WORD, group):
+            raise ValueError(f"{group!r} will not do. Use up to 32 letters, digits, _, . and -.")
+        return group
 
 
 def _have_names_of_their_own(destinations: list[Destination]) -> list[Destination]:

@@ -2,7 +2,7 @@
 
 import threading
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import structlog
@@ -52,6 +52,17 @@ class Intake:
             log.info("file archived", file=str(name))
             self._on_new_file()
         return outcome
+
+    def store_new(self, files: Mapping[ProductName, Path]) -> list[ProductName]:
+        """Quicker than `store` for many. Names those stored; the rest are for `store`."""
+        with self._storing:
+            stored = self.archive.publish_new(files)
+            self.counts[Outcome.NEW.value] += len(stored)
+        for name in stored:
+            log.info("file archived", file=str(name))
+        if stored:
+            self._on_new_file()
+        return stored
 
     def reject(self, claimed_name: str, path: Path, fault: FormatError) -> None:
         with self._storing:

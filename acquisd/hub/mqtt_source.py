@@ -3,6 +3,7 @@
 import asyncio
 import re
 import time
+from collections import deque
 from contextlib import suppress
 
 import structlog
@@ -11,19 +12,23 @@ from acquisd.config.hub import HUB_NAME
 from acquisd.config.links import Source
 from acquisd.delivery import broker
 from acquisd.delivery.messages import ANY_HUB, PARTY, Head, Presence, Reply, Topics, decode, encode
-from acquisd.delivery.tasks import Backoff, Problem
+from acquisd.delivery.tasks import Backoff, Problem, run_together
 from acquisd.delivery.transport import LinkError, describe
 from acquisd.errors import FormatError
 from acquisd.formats.names import parse_name
 from acquisd.hub.admission import Admission, NotNowError
-from acquisd.hub.transfers import Answer, Transfers
-from acquisd.storage.catalogue import CatalogueError
+from acquisd.hub.batches import Batches
+from acquisd.hub.lending import lend
+from acquisd.hub.transfers import Answer, Arrival, Chunk, Transfers
 
 log = structlog.get_logger()
 
 # Each sender is complained of once in this time, and only so many, so that none floods the log.
 COMPLAINT_S = 600
 MAX_COMPLAINTS = 50
+# A sender that wants receipts has one message in hand. Beyond this, the connection holds them.
+MAX_MESSAGES_IN_HAND = 2048
+BATCH_SIZE = 64
 
 
 class MqttSource:
@@ -39,7 +44,9 @@ class MqttSource:
         self.problem = Problem("source", source.url)
         self._source = source
         self._admission = admission
-        self._transfers = transfers
+        # Apart, so that chunks are answered while whole files wait for the disk
+        self._receiving = Batches(transfers.receive, BATCH_SIZE)
+        self._finishing = Batches(transfers.finish, BATCH_SIZE)
         self._name = hub_name
         self._relays = relays
         self._topics = Topics(source.broker.topic_root)
@@ -53,14 +60,21 @@ class MqttSource:
         return [f"Not taken from {s}: {reason}" for s, (_, reason) in self._complaints.items()]
 
     async def run(self) -> None:
+        await run_together(self._stay_connected(), self._receiving.run(), self._finishing.run())
+
+    async def _stay_connected(self) -> None:
+        # A broker would go on giving a share of the offers to the kept session of a dead hub.
+        keep_session = not self._source.share
         backoff = Backoff()
         client_id = f"acquisd-{self._name}-from-{self._topics.root}"
         while True:
             try:
-                async with broker.connect(self._source, client_id, keep_session=True) as connection:
+                async with broker.connect(
+                    self._source, client_id, None, keep_session
+                ) as connection:
                     await self._serve(connection)
-            except LinkError as error:
-                self.problem.report(str(error))
+            except* LinkError as errors:
+                self.problem.report(str(errors.exceptions[0]))
             await backoff.wait()
 
     async def _serve(self, connection: broker.Connection) -> None:
@@ -70,18 +84,41 @@ class MqttSource:
         # Only QoS 1 is kept for us while we are away, and only files without receipts need that.
         await connection.subscribe(topics.chunk("+", ANY_HUB), qos=1)
         await connection.subscribe(topics.chunk("+", self._name))
-        await connection.subscribe(topics.offer("+"))
+        # Only offers are shared: the chunks of a file go to the hub that answered its offer.
+        group = f"$share/{self._source.share}/" if self._source.share else ""
+        await connection.subscribe(group + topics.offer("+"))
         presence = encode(Presence(relays=self._relays))
         await connection.publish(topics.presence(self._name), presence, qos=1, retain=True)
         log.info("taking files", source=self.url, hub=self._name)
         self.problem.clear()
-        while True:
-            topic, payload = await connection.receive()
-            sender = topics.party(topic)
-            if topic == topics.presence(sender):
-                self._note_presence(sender, payload)
-            elif self._is_for_us(sender) and (reply := await self._take(sender, payload)):
-                await connection.publish(topics.reply(sender), encode(reply))
+        with lend(self._name, self._source, connection):
+            await self._listen(connection)
+
+    async def _listen(self, connection: broker.Connection) -> None:
+        """Each sender's messages are taken in order, and the senders in turn."""
+        topics = self._topics
+        in_hand: dict[str, deque[bytes]] = {}
+        room = asyncio.Semaphore(MAX_MESSAGES_IN_HAND)
+
+        async def attend(sender: str) -> None:
+            while in_hand[sender]:
+                if reply := await self._take(sender, in_hand[sender].popleft()):
+                    await connection.publish(topics.reply(sender), encode(reply))
+                room.release()
+            del in_hand[sender]
+
+        async with asyncio.TaskGroup() as tasks:
+            while True:
+                topic, payload = await connection.receive()
+                sender = topics.party(topic)
+                if topic == topics.presence(sender):
+                    self._note_presence(sender, payload)
+                elif self._is_for_us(sender):
+                    await room.acquire()
+                    if sender not in in_hand:
+                        in_hand[sender] = deque()
+                        tasks.create_task(attend(sender))
+                    in_hand[sender].append(payload)
 
     def _is_for_us(self, sender: str) -> bool:
         """Where all share one topic, stations go to a node, and nodes to the centre."""
@@ -130,10 +167,11 @@ class MqttSource:
             return Answer("refused", reason=str(fault))
         except NotNowError as hindrance:
             return Answer("failed", reason=str(hindrance))
-        try:
-            answer = await asyncio.to_thread(self._transfers.take, sender, head, data)
-        except (OSError, CatalogueError) as error:
-            self.problem.report(describe(error))
+        answer = await self._receiving.call(Chunk(sender, head, data))
+        if isinstance(answer, Arrival):
+            answer = await self._finishing.call(answer)
+        if not isinstance(answer, Answer):
+            self.problem.report(describe(answer))
             # Without the path, which differs for each file and is not the sender's business.
             return Answer("failed", reason="It cannot write to its disk. See its log.")
         if data and answer.state != "send":

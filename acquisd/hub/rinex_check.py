@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 from datetime import datetime, timedelta
+from functools import partial
+from itertools import islice
 from typing import IO
 
 from acquisd.errors import FormatError
@@ -10,6 +12,7 @@ from acquisd.formats.rinex.summary import summarise
 
 MAX_LINE_BYTES = 4096
 MAX_HEADER_LINES = 2000
+_LINES_AT_ONCE = 256
 _TYPES_LABEL = "# / TYPES OF OBSERV"
 # Flags whose count is of header lines that follow, not of satellites
 _EVENT_FLAGS = "2345"
@@ -17,17 +20,20 @@ _EVENT_FLAGS = "2345"
 
 class _Lines:
     def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
+        self._raw = iter(partial(file.readline, MAX_LINE_BYTES), b"")
         self.number = 0
 
     def __iter__(self) -> Iterator[str]:
-        while line := self._file.readline(MAX_LINE_BYTES):
-            self.number += 1
-            if len(line) == MAX_LINE_BYTES:
-                raise self.fault(f"is over {MAX_LINE_BYTES} bytes long")
-            if not line.endswith(b"\n"):
-                raise self.cut()
+        for line in self._raw:
+            self._count(line)
             yield line.decode("latin-1").rstrip("\r\n")
+
+    def _count(self, line: bytes) -> None:
+        self.number += 1
+        if len(line) == MAX_LINE_BYTES:
+            raise self.fault(f"is over {MAX_LINE_BYTES} bytes long")
+        if not line.endswith(b"\n"):
+            raise self.cut()
 
     def take(self) -> str:
         line = next(iter(self), None)
@@ -36,8 +42,16 @@ class _Lines:
         return line
 
     def skip(self, count: int) -> None:
-        for _ in range(count):
-            self.take()
+        """Nearly all lines come this way, so they are looked at one by one only for a fault."""
+        while count > 0:
+            if not (lines := list(islice(self._raw, min(count, _LINES_AT_ONCE)))):
+                raise self.cut()
+            if max(map(len, lines)) < MAX_LINE_BYTES and lines[-1].endswith(b"\n"):
+                self.number += len(lines)
+            else:
+                for line in lines:
+                    self._count(line)
+            count -= len(lines)
 
     def cut(self) -> FormatError:
         return FormatError(f"The file is cut short at line {self.number}. Send it again whole.")

@@ -8,7 +8,8 @@ import os
 import re
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -26,6 +27,8 @@ log = structlog.get_logger()
 CATALOGUE_NAME = "catalogue.sqlite"
 # A longer rebuild goes on while the daemon runs, so that the receiver is not kept waiting.
 REBUILD_AT_START_S = 10
+# A file system serves the syncs that wait together with one write of its journal.
+WRITING_THREADS = 16
 CONFLICT_REASON = (
     "The archive already holds other content under this name. Check the station's code and "
     "date; a deliberate reissue needs the next version digit."
@@ -83,13 +86,7 @@ class Archive:
             known = self._published(name)
             self.catalogue.mark_unfinished(name)
             path = self.path(name)
-            try:
-                staged = durable.stage(path, chunks)
-            except Exception:
-                # The disk may be full, and the queue needs room to move.
-                durable.remove(durable.temporary_path(path))
-                raise
-            entry = Entry(name, staged.stat().st_size, file_sha256(staged))
+            staged, entry = self._stage(name, chunks)
             if known and known != entry:
                 self.set_aside(str(name), staged, CONFLICT_REASON)
                 self._finish(name)
@@ -100,6 +97,28 @@ class Archive:
                 durable.commit(staged, path)
             self.catalogue.add(entry)
             return Outcome.DUPLICATE if known else Outcome.NEW
+
+    def publish_new(self, sources: Mapping[ProductName, Path]) -> list[ProductName]:
+        """Copy in many files for two commits of the catalogue, and name those now published.
+
+        A name that is known, or whose file cannot be written, is left for `publish` to judge.
+        """
+
+        def write(name: ProductName) -> Entry | None:
+            with suppress(OSError):
+                staged, entry = self._stage(name, read_chunks(sources[name]))
+                durable.commit(staged, self.path(name))
+                return entry
+            return None
+
+        with self._writing():
+            find = self.catalogue.find
+            names = [name for name in sources if not (find(name) or self.path(name).exists())]
+            self.catalogue.mark_unfinished(*names)
+            with ThreadPoolExecutor(WRITING_THREADS) as pool:
+                entries = [entry for entry in pool.map(write, names) if entry]
+            self.catalogue.add(*entries)
+        return [entry.name for entry in entries]
 
     def set_aside(self, claimed_name: str, source: Path, reason: str) -> Path:
         """Keep a copy of a file that the archive cannot take, with the reason beside it."""
@@ -180,6 +199,16 @@ class Archive:
                 self._remove_orphaned_log()
                 database.reopen()
             yield
+
+    def _stage(self, name: ProductName, chunks: Iterable[bytes]) -> tuple[Path, Entry]:
+        path = self.path(name)
+        try:
+            staged = durable.stage(path, chunks)
+        except Exception:
+            # The disk may be full, and the queue needs room to move.
+            durable.remove(durable.temporary_path(path))
+            raise
+        return staged, Entry(name, staged.stat().st_size, file_sha256(staged))
 
     def _open(self) -> None:
         self._remove_orphaned_log()

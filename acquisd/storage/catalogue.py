@@ -45,18 +45,19 @@ class Catalogue:
     def last_added(self) -> Entry | None:
         return self._one_entry("ORDER BY id DESC")
 
-    def add(self, entry: Entry) -> None:
-        """Record a file that is safely in the archive. Its name is no longer unfinished."""
-        name = entry.name
-        facts = (name.station, name.product, name.stamp.isoformat(), entry.size_bytes, entry.sha256)
+    def add(self, *entries: Entry) -> None:
+        """Record files that are safely in the archive. Their names are no longer unfinished."""
         with self._transaction() as db:
-            # A file that comes back after retention is queued like a new one.
-            db.execute("DELETE FROM files WHERE name = ? AND removed", (str(name),))
-            db.execute(
-                "INSERT OR IGNORE INTO files VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, 0)",
-                (str(name), *facts, time.time()),
-            )
-            db.execute("DELETE FROM unfinished WHERE name = ?", (str(name),))
+            for entry in entries:
+                name = entry.name
+                span = (name.station, name.product, name.stamp.isoformat())
+                # A file that comes back after retention is queued like a new one.
+                db.execute("DELETE FROM files WHERE name = ? AND removed", (str(name),))
+                db.execute(
+                    "INSERT OR IGNORE INTO files VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, 0)",
+                    (str(name), *span, entry.size_bytes, entry.sha256, time.time()),
+                )
+                db.execute("DELETE FROM unfinished WHERE name = ?", (str(name),))
 
     def entries(self) -> Iterator[tuple[Entry, bool]]:
         """Each entry, and whether retention has deleted its file."""
@@ -92,9 +93,10 @@ class Catalogue:
         with self._transaction() as db:
             db.execute("DELETE FROM rebuilding")
 
-    def mark_unfinished(self, name: ProductName) -> None:
+    def mark_unfinished(self, *names: ProductName) -> None:
+        rows = [(str(name),) for name in names]
         with self._transaction() as db:
-            db.execute("INSERT OR IGNORE INTO unfinished VALUES (?)", (str(name),))
+            db.executemany("INSERT OR IGNORE INTO unfinished VALUES (?)", rows)
 
     def mark_finished(self, *names: ProductName) -> None:
         with self._transaction() as db:

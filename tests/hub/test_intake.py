@@ -15,7 +15,7 @@ from acquisd.hub import aside, folder_source
 from acquisd.hub.admission import Admission
 from acquisd.hub.folder_source import FolderSource
 from acquisd.hub.intake import Intake
-from acquisd.hub.transfers import Answer, Transfers
+from acquisd.hub.transfers import Answer, Arrival, Chunk, Transfers
 from acquisd.storage import durable
 from tests.delivery.sending import HOURLY, NAV, TEC, contents
 
@@ -40,6 +40,11 @@ def incoming(tmp_path):
 def watch(incoming, intake, **settings):
     source = Source(url=incoming.as_uri(), settle_time=0, **settings)
     return FolderSource(source, intake, incoming.parent / "transfers/copy")
+
+
+def take(transfers, *chunk):
+    (answer,) = transfers.receive([Chunk(*chunk)])
+    return transfers.finish([answer])[0] if isinstance(answer, Arrival) else answer
 
 
 def head(name, content, offset=0):
@@ -81,11 +86,11 @@ def test_transfer_resumes_after_a_restart_and_ignores_chunks_out_of_turn(
     transfers, intake, real_products, tmp_path
 ):
     tec = real_products[TEC]
-    assert transfers.take("FKT", head(TEC, tec), tec[:40]) == Answer("send", 40)
+    assert take(transfers, "FKT", head(TEC, tec), tec[:40]) == Answer("send", 40)
     restarted = Transfers(tmp_path / "transfers", intake)
     for offset, data in [(0, b""), (0, tec[:40]), (80, tec[80:])]:
-        assert restarted.take("FKT", head(TEC, tec, offset), data) == Answer("send", 40)
-    assert restarted.take("FKT", head(TEC, tec, 40), tec[40:]) == Answer("stored")
+        assert take(restarted, "FKT", head(TEC, tec, offset), data) == Answer("send", 40)
+    assert take(restarted, "FKT", head(TEC, tec, 40), tec[40:]) == Answer("stored")
     assert intake.archive.path(parse_name(TEC)).read_bytes() == tec
     assert contents(tmp_path / "transfers/FKT") == {}
 
@@ -94,28 +99,28 @@ def test_wrong_checksum_archives_nothing_and_the_file_can_come_again(
     transfers, archive, real_products
 ):
     tec = real_products[TEC]
-    assert transfers.take("FKT", head(TEC, tec), tec[::-1]).state == "failed"
+    assert take(transfers, "FKT", head(TEC, tec), tec[::-1]).state == "failed"
     assert not archive.has(parse_name(TEC))
-    assert transfers.take("FKT", head(TEC, tec), tec).state == "stored"
+    assert take(transfers, "FKT", head(TEC, tec), tec).state == "stored"
 
 
 def test_lost_receipt_is_given_again_for_the_offer_alone(transfers, real_products):
     tec = real_products[TEC]
-    transfers.take("FKT", head(TEC, tec), tec)
-    assert transfers.take("FKT", head(TEC, tec), b"") == Answer("stored")
+    take(transfers, "FKT", head(TEC, tec), tec)
+    assert take(transfers, "FKT", head(TEC, tec), b"") == Answer("stored")
 
 
 def test_bad_name_or_size_is_refused_before_anything_is_written(transfers, tmp_path):
     huge = Head(name=HOURLY, size_bytes=2**30 + 1, sha256="0" * 64)
-    assert transfers.take("FKT", head(f"../{TEC}", b"x"), b"x").state == "refused"
-    assert transfers.take("FKT", huge, b"x").state == "refused"
+    assert take(transfers, "FKT", head(f"../{TEC}", b"x"), b"x").state == "refused"
+    assert take(transfers, "FKT", huge, b"x").state == "refused"
     assert not (tmp_path / "transfers").exists()
 
 
 def test_only_abandoned_transfers_expire(transfers, tmp_path):
-    transfers.take("FKT", head(TEC, b"old one"), b"old")
+    take(transfers, "FKT", head(TEC, b"old one"), b"old")
     os.utime(next((tmp_path / "transfers/FKT").iterdir()), (0, 0))
-    transfers.take("FKT", head(HOURLY, b"new one"), b"new")
+    take(transfers, "FKT", head(HOURLY, b"new one"), b"new")
     transfers.expire()
     assert list(contents(tmp_path / "transfers/FKT").values()) == [b"new"]
 
@@ -150,9 +155,9 @@ def test_file_stays_in_the_folder_while_the_disk_is_full(
 
 
 def test_sender_cannot_pile_up_unfinished_transfers(transfers, tmp_path):
-    transfers.take("SAY", head(TEC, b"another's"), b"an")
+    take(transfers, "SAY", head(TEC, b"another's"), b"an")
     for number in range(20):
-        transfers.take("FKT", head(TEC, b"file %d" % number), b"fi")
+        take(transfers, "FKT", head(TEC, b"file %d" % number), b"fi")
     assert len(contents(tmp_path / "transfers/FKT")) == 4
     assert len(contents(tmp_path / "transfers/SAY")) == 1
 
@@ -206,7 +211,7 @@ def test_file_stays_with_its_sender_when_no_more_can_be_set_aside(
     monkeypatch.setattr(folder_source, "RETRY_S", 0)
     tec = real_products[TEC]
     versions = [tec[:4] + letter + tec[5:] for letter in (b"A", b"B", b"C", b"D")]
-    answers = [transfers.take("FKT", head(TEC, each), each) for each in versions]
+    answers = [take(transfers, "FKT", head(TEC, each), each) for each in versions]
     assert [answer.state for answer in answers] == ["stored", "refused", "refused", "refused"]
     assert ["no room" in answer.reason for answer in answers] == [False, False, False, True]
 

@@ -5,7 +5,6 @@ import errno
 import hashlib
 import json
 import os
-import time
 from contextlib import asynccontextmanager
 
 import aiomqtt
@@ -154,10 +153,10 @@ async def test_node_holds_its_files_over_a_restart_until_the_centre_is_there(
 async def test_many_stations_that_send_an_hour_at_once_are_all_served(
     centre, broker, real_products
 ):
-    """HUB_STATIONS=1000 is the full form. The stations share a connection."""
-    codes = [f"S{number:03d}" for number in range(int(os.environ.get("HUB_STATIONS", "30")))]
+    """benchmarks/hub_scale.py is the full form. Here the stations share a connection."""
+    codes = [f"S{number:03d}" for number in range(30)]
     replies = {code: asyncio.Queue() for code in codes}
-    sent, waits_s = {}, []
+    sent = {}
 
     async def listen(client):
         async for message in client.messages:
@@ -172,10 +171,8 @@ async def test_many_stations_that_send_an_hour_at_once_are_all_served(
             topic, offset, data = "offer", 0, b""
             while True:
                 payload = json.dumps({**head, "offset": offset}).encode() + b"\n" + data
-                asked_s = time.monotonic()
                 await client.publish(f"acquisd/{code}/{topic}", payload, timeout=240)
                 reply = await replies[code].get()
-                waits_s.append(time.monotonic() - asked_s)
                 if reply["state"] != "send":
                     break
                 topic, offset = f"chunk/{reply['hub']}", reply["offset"]
@@ -190,5 +187,4 @@ async def test_many_stations_that_send_an_hour_at_once_are_all_served(
         listening = asyncio.create_task(listen(client))
         await asyncio.gather(*(station(client, code) for code in codes))
         listening.cancel()
-    print(f"Longest wait for a reply: {max(waits_s):.1f} s")
     assert archived(centre) == sent
