@@ -16,10 +16,10 @@ class Batches(Generic[Item, Result]):
         self._most = most
         self._waiting: asyncio.Queue[tuple[Item, asyncio.Future[Result]]] = asyncio.Queue()
 
-    async def call(self, item: Item) -> Result:
+    def call(self, item: Item) -> asyncio.Future[Result]:
         result: asyncio.Future[Result] = asyncio.get_running_loop().create_future()
         self._waiting.put_nowait((item, result))
-        return await result
+        return result
 
     async def run(self) -> None:
         while True:

@@ -19,7 +19,7 @@ from acquisd.formats.names import parse_name
 from acquisd.hub.admission import Admission, NotNowError
 from acquisd.hub.batches import Batches
 from acquisd.hub.lending import lend
-from acquisd.hub.transfers import Answer, Arrival, Chunk, Transfers
+from acquisd.hub.transfers import Answer, Arrival, Chunk, Transfers, Trouble
 
 log = structlog.get_logger()
 
@@ -29,6 +29,8 @@ MAX_COMPLAINTS = 50
 # A sender that wants receipts has one message in hand. Beyond this, the connection holds them.
 MAX_MESSAGES_IN_HAND = 2048
 BATCH_SIZE = 64
+# A third of the time for which a sender waits for a reply
+HOLD_ON_S = 10
 
 
 class MqttSource:
@@ -47,6 +49,7 @@ class MqttSource:
         # Apart, so that chunks are answered while whole files wait for the disk
         self._receiving = Batches(transfers.receive, BATCH_SIZE)
         self._finishing = Batches(transfers.finish, BATCH_SIZE)
+        self._verdicts: dict[Arrival, asyncio.Future[Answer | Trouble]] = {}  # those to come
         self._name = hub_name
         self._relays = relays
         self._topics = Topics(source.broker.topic_root)
@@ -169,7 +172,7 @@ class MqttSource:
             return Answer("failed", reason=str(hindrance))
         answer = await self._receiving.call(Chunk(sender, head, data))
         if isinstance(answer, Arrival):
-            answer = await self._finishing.call(answer)
+            answer = await self._finish(answer, is_awaited=head.request is not None)
         if not isinstance(answer, Answer):
             self.problem.report(describe(answer))
             # Without the path, which differs for each file and is not the sender's business.
@@ -179,6 +182,15 @@ class MqttSource:
         if answer.state == "stored":
             self.problem.clear()
         return answer
+
+    async def _finish(self, arrival: Arrival, is_awaited: bool) -> Answer | Trouble:
+        if not (verdict := self._verdicts.get(arrival)):
+            verdict = self._verdicts[arrival] = self._finishing.call(arrival)
+            verdict.add_done_callback(lambda _: self._verdicts.pop(arrival))
+        last_byte = arrival.entry.size_bytes - 1
+        await asyncio.wait([verdict], timeout=HOLD_ON_S if is_awaited and last_byte >= 0 else None)
+        # Asking for the last byte again tells the sender that we are alive, and promises nothing.
+        return verdict.result() if verdict.done() else Answer("send", last_byte)
 
     def _complain(self, sender: str, reason: str) -> None:
         self._forget_old_complaints()

@@ -95,9 +95,9 @@ class Transfers:
                 _make_room(partial.parent)
             durable.append(partial, data)
             held_bytes += len(data)
-        if held_bytes < head.size_bytes or not partial.exists():
+        if held_bytes < head.size_bytes:
             return Answer("send", held_bytes)
-        return Arrival(entry, partial)
+        return Arrival(entry, partial) if partial.exists() else Answer("send")
 
     def _is_stored(self, entry: Entry) -> bool:
         archive = self._intake.archive

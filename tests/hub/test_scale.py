@@ -17,6 +17,7 @@ from acquisd.delivery.broker import connect
 from acquisd.delivery.messages import Head, Reply, decode, encode
 from acquisd.delivery.tasks import run_together
 from acquisd.formats.names import parse_name
+from acquisd.hub import mqtt_source
 from acquisd.hub.admission import Admission
 from acquisd.hub.intake import Intake
 from acquisd.hub.mqtt_source import MqttSource
@@ -104,13 +105,16 @@ def test_power_cut_anywhere_in_a_batch_loses_no_acknowledged_file(
     assert [answer.state for answer in answers] == ["stored"] * 2
 
 
-async def test_chunks_are_answered_while_another_file_waits_for_the_disk(
+async def test_every_sender_is_answered_while_a_file_waits_for_the_disk(
     archive, tmp_path, broker, real_products, monkeypatch
 ):
     url, hourly = f"{broker.url}/fair", real_products[HOURLY]
     is_stuck, is_freed = threading.Event(), threading.Event()
 
-    def stuck(*_):
+    checks = []
+
+    def stuck(*arguments):
+        checks.append(arguments)
         is_stuck.set()
         is_freed.wait(60)
 
@@ -123,12 +127,18 @@ async def test_chunks_are_answered_while_another_file_waits_for_the_disk(
             await other.subscribe("fair/node-b/reply")
             await other.publish("fair/node-b/chunk/any", encode(head, hourly[:100]))
             reply, _ = decode(Reply, (await other.receive())[1])
+            await other.subscribe("fair/FKT/reply")
+            for _ in range(2):  # the real sender answers each, and so draws the next
+                hold_on, _ = decode(Reply, (await other.receive())[1])
+                assert (hold_on.state, hold_on.offset) == ("send", 95)
         assert (reply.state, reply.offset, first.done()) == ("send", 100, False)
         is_freed.set()
         await first
+        assert len(checks) == 1
         assert centre.path(parse_name(TEC)).read_bytes() == real_products[TEC]
 
     monkeypatch.setattr(Intake, "check", stuck)
+    monkeypatch.setattr(mqtt_source, "HOLD_ON_S", 0.05)
     with closing(Archive(tmp_path / "centre")) as centre:
         source = MqttSource(
             Source(url=url), Admission(CONFIG), transfers_of(centre), "hub-a", False
