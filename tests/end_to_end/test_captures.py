@@ -45,6 +45,10 @@ def capture(name):
     return gzip.decompress(data) if name.endswith(".gz") else data
 
 
+def gps_navigation(files):
+    return next(content for name, content in files.items() if name.endswith("n"))
+
+
 @pytest.fixture(scope="module")
 def products(tmp_path_factory):
     """Gives a capture's folder, files and warnings. Each capture is converted once."""
@@ -104,7 +108,7 @@ def test_signals_beyond_version_2_are_decoded_as_convbin_does(name, beyond, prod
 def test_ephemerides_are_those_of_convbin(name, products):
     folder, files, _ = products(name)
     theirs = read_ephemerides(convbin(folder / "stream", name)[1].read_bytes())
-    ours = read_ephemerides(named(files, "fkt_")[0])
+    ours = read_ephemerides(gps_navigation(files))
     assert theirs and ours.keys() == theirs.keys()
     for key, numbers in theirs.items():
         # convbin dates a transmission by the end of subframe 1, and we by its start. With poor
@@ -117,7 +121,7 @@ def test_ephemerides_are_those_of_convbin(name, products):
 def test_ionosphere_model_is_that_of_convbin(products):
     folder, files, _ = products("ubx/single-frequency.ubx.gz")
     theirs = read_header(convbin(folder / "stream", "ubx", "2.11", "-oi")[1].read_bytes())
-    ours = read_header(named(files, "fkt_")[0])
+    ours = read_header(gps_navigation(files))
     for label in ("ION ALPHA", "ION BETA"):
         found, expected = (
             [float(word) for word in header[label].replace("D", "E").split()]
@@ -198,7 +202,7 @@ def test_ascii_ranges_equal_binary_ones_to_the_digits_printed(products):
 def test_ascii_twin_gives_the_same_ephemerides_and_tec(log, products):
     binary, text = (products(f"novatel/{log}.{form}")[1] for form in ("bin", "asc"))
     assert binary.keys() == text.keys()
-    expected, found = (read_ephemerides(named(files, "fkt_")[0]) for files in (binary, text))
+    expected, found = (read_ephemerides(gps_navigation(files)) for files in (binary, text))
     assert expected and expected.keys() == found.keys()
     for key, numbers in expected.items():
         assert found[key][:3] == pytest.approx(numbers[:3], rel=5e-6, abs=0)  # the clock: 6 digits
