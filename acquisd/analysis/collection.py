@@ -26,7 +26,7 @@ def find_products(paths: Iterable[Path]) -> dict[str, list[Path]]:
     named: dict[ProductName, tuple[int, Path]] = {}
     found: dict[str, list[Path]] = defaultdict(list)
     for path in _files_in(paths):
-        if name := _name_of(path):
+        if name := product_name_of(path):
             first = replace(name, version=1)
             named[first] = max(named.get(first, (0, path)), (name.version, path))
         elif kind := table_kind(start_of(path)):
@@ -80,13 +80,13 @@ def _files_in(paths: Iterable[Path]) -> Iterator[Path]:
             yield path
         elif path.is_dir():
             for file in path.rglob("*"):
-                if _name_of(file) and not _NOT_PRODUCTS & set(file.relative_to(path).parts):
+                if product_name_of(file) and not _NOT_PRODUCTS & set(file.relative_to(path).parts):
                     yield file
         else:
             raise FormatError(f"{path} does not exist.")
 
 
-def _name_of(path: Path) -> ProductName | None:
+def product_name_of(path: Path) -> ProductName | None:
     text = path.name.removesuffix(".gz").removesuffix(".Z")
     for spelling in (text, text.upper()):
         with suppress(FormatError):
@@ -95,7 +95,7 @@ def _name_of(path: Path) -> ProductName | None:
 
 
 def _tec_table(path: Path) -> Table:
-    name = _name_of(path)
+    name = product_name_of(path)
     assert name
     try:
         tec = decode_tec(read_whole(path, 1 << 20)[: 2 * TEC_FILE_BYTES])

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
-from acquisd.analysis.collection import KINDS, _name_of, find_products, tables_in
+from acquisd.analysis.collection import KINDS, find_products, product_name_of, tables_in
 from acquisd.errors import AcquisdError
 from acquisd.storage.unpacking import Warn
 
@@ -53,7 +53,7 @@ def longitude_of(sources: list[Source]) -> float | None:
 def _sources(inputs: Iterable[Path], warn: Warn) -> Iterator[Source]:
     for kind, paths in find_products(inputs).items():
         for path in paths:
-            if name := _name_of(path):
+            if name := product_name_of(path):
                 yield Source(name.station, name.stamp, name.span, kind, path)
                 continue
             for table in tables_in([path], kind, warn):

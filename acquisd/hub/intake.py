@@ -50,6 +50,7 @@ class Intake:
             self.counts[outcome.value] += 1
         if outcome is Outcome.NEW:
             log.info("file archived", file=str(name))
+        if outcome is not Outcome.CONFLICT:  # a duplicate may restore a file that waits for relay
             self._on_new_file()
         return outcome
 

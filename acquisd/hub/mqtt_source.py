@@ -75,7 +75,8 @@ class MqttSource:
                 async with broker.connect(
                     self._source, client_id, None, keep_session
                 ) as connection:
-                    await self._serve(connection)
+                    with lend(self._name, self._source, connection):
+                        await self._serve(connection)
             except* LinkError as errors:
                 self.problem.report(str(errors.exceptions[0]))
             await backoff.wait()

@@ -10,7 +10,7 @@ from acquisd.monitor.page import in_both_languages
 KEPT_EVENTS = 30
 # Kept apart, so that a backlog's deliveries cannot push out the fault that caused it.
 KEPT_ROUTINE_EVENTS = 4
-_ROUTINE = ("file published", "file delivered")
+_ROUTINE = ("file published", "file delivered", "file archived")
 _MAX_DETAIL_CHARACTERS = 400
 # Only these fields are shown: the page has more readers than the log.
 _DETAILS = ("name", "destination", "file", "port", "protocol", "baud", "outcome", "gap_s")

@@ -9,7 +9,7 @@ import aiomqtt
 import pytest
 
 from tests import needs
-from tests.delivery.sending import deliver, publish, to
+from tests.delivery.sending import deliver, publish, running, to, until
 from tests.servers import Mosquitto
 
 SHIPPED = needs.PROJECT / "config/mosquitto"
@@ -96,3 +96,20 @@ async def test_files_travel_from_station_to_hub(secure, start_hub, archive, real
     publish(archive, real_products)
     await deliver(archive, to(url, **account("FKT")))
     assert hub.archived() == real_products
+
+
+async def test_deleted_file_comes_back_over_the_hubs_one_connection(
+    secure, start_hub, archive, real_products
+):
+    def account(user):
+        return {"username": user, "password": f"{user}-pw", "ca_file": str(secure.authority)}
+
+    url = f"mqtts://127.0.0.1:{secure.port}"
+    hub = start_hub(sources=[{"url": url, **account("hub")}])
+    publish(archive, real_products)
+    async with running(archive, to(url, **account("FKT"))) as outbox:
+        await outbox.drained()
+        path = next(hub.data_dir.glob("archive/**/*.TEC"))
+        path.unlink()
+        await until(path.exists, "the file to come back")
+    assert hub.log().count("taking files") == 1
