@@ -8,7 +8,7 @@ from pathlib import Path
 from acquisd.config.retention import Retention
 from acquisd.delivery.tasks import Problem
 from acquisd.delivery.transport import describe
-from acquisd.storage.archive import Archive
+from acquisd.storage.archive import CATALOGUE_NAME, Archive
 from acquisd.storage.catalogue import CatalogueError
 from acquisd.storage.retention import Sweeper
 
@@ -16,6 +16,9 @@ TURN_S = 2.0
 SPACE_EVERY_S = 20
 AGE_EVERY_S = 3600
 CHECK_EVERY_S = 86_400
+# Checking a large catalogue takes minutes, and after a start the backlog comes first.
+LARGE_CATALOGUE_BYTES = 200 << 20
+LATE_CHECK_S = 1800
 # The most that a rebuild holds the archive's lock at a time, and the pause that lets others in
 REBUILD_STEP_S = 0.5
 REBUILD_PAUSE_S = 0.05
@@ -24,9 +27,11 @@ REBUILD_PAUSE_S = 0.05
 class _Chore:
     """Work that is done in steps, now and then. Its failure holds up no other."""
 
-    def __init__(self, name: str, steps: Callable[[], Iterator[None]], every_s: float) -> None:
+    def __init__(
+        self, name: str, steps: Callable[[], Iterator[None]], every_s: float, first_s: float = 0
+    ) -> None:
         self._steps, self._every_s = steps, every_s
-        self._due_s = -float("inf")
+        self._due_s = time.monotonic() + first_s
         self.problem = Problem("upkeep", name)
 
     async def do_if_due(self, limit_s: float) -> None:
@@ -69,10 +74,12 @@ class Housekeeper:
         self._alarm = Problem("upkeep", "free space")
         self._seen: tuple[int, int] | None = None
         self._has_changed = False
+        catalogue = data_dir / CATALOGUE_NAME
+        is_large = catalogue.exists() and catalogue.stat().st_size > LARGE_CATALOGUE_BYTES
         self._chores = [
             _Chore("catalogue", self._mend, 0),
             _Chore("free space", self._sweeper.by_space, SPACE_EVERY_S),
-            _Chore("catalogue check", self._check, CHECK_EVERY_S),
+            _Chore("catalogue check", self._check, CHECK_EVERY_S, LATE_CHECK_S * is_large),
             _Chore("age", self._sweeper.by_age, AGE_EVERY_S),
             _Chore("packing", self._sweeper.packing, AGE_EVERY_S),
         ]

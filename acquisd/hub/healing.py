@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from acquisd.config.hub import HubConfig
 from acquisd.config.links import Source
-from acquisd.delivery import broker, refill
+from acquisd.delivery import refill
 from acquisd.delivery.messages import MAX_HOPS, MAX_SPANS, Topics, Want, WantedSpan, encode
-from acquisd.delivery.tasks import Backoff, Problem, run_together
+from acquisd.delivery.tasks import Problem
 from acquisd.delivery.transport import LinkError, describe
-from acquisd.hub.lending import lend, lent
+from acquisd.hub.lending import lent
 from acquisd.storage.archive import Archive
 from acquisd.storage.catalogue import CatalogueError
 from acquisd.storage.gaps import LOOK_BACK, GapFinder, Lack
@@ -48,7 +48,7 @@ class Healer:
             await asyncio.Event().wait()
         refill.pass_on[self._archive] = self._pass_on
         try:
-            await run_together(self._keep_checking(), *(asker.run() for asker in self._askers))
+            await self._keep_checking()
         finally:
             if refill.pass_on.get(self._archive) == self._pass_on:
                 del refill.pass_on[self._archive]
@@ -103,18 +103,6 @@ class _Asker:
         self._topics = Topics(source.broker.topic_root)
         self._is_shared = source.share is not None
         self._turns: dict[str, dict[Lack, _Turn]] = {}
-
-    async def run(self) -> None:
-        if self._source.username:  # a second login could cut the source's, so we borrow that
-            await asyncio.Event().wait()
-        backoff = Backoff()
-        client_id = f"acquisd-{self._name}-asks-{self._topics.root}"
-        while True:
-            with suppress(LinkError):  # the source reports it
-                async with broker.connect(self._source, client_id) as connection:
-                    with lend(self._name, self._source, connection):
-                        await connection.receive()  # ends only when the connection does
-            await backoff.wait()
 
     async def ask(self, station: str, lacks: list[Lack], now_s: float) -> None:
         if self._is_shared:  # what never came here may have gone to another hub

@@ -24,7 +24,7 @@ with tempfile.TemporaryDirectory() as folder:
             last = station.status()["last_epoch"]
             device.send(part)
             wait_for(lambda last=last: station.status()["last_epoch"] != last, "the epochs")
-        wait_for(lambda: station.status()["destinations"][0]["waiting_files"] == 2, "the queue")
+        wait_for(lambda: station.status()["destinations"][0]["waiting_files"] >= 2, "the queue")
         station.process.terminate()
         station.process.wait()
     (Path(folder) / "rest.raw").write_bytes(rest)
