@@ -1,10 +1,10 @@
 """Reads the code biases of a Bias-SINEX 1.00 file."""
 
-import codecs
 import math
 from datetime import datetime
 
 from acquisd.errors import FormatError
+from acquisd.formats.saved_text import decoded
 from acquisd.gnss.biases import Bias, CodeBiases, site_key
 from acquisd.gnss.signals import NO_SIGNAL, SIGNALS, satellite_number
 from acquisd.gnss.time import DAY_S, MAX_WEEK, SECOND_NS, WEEK_S, from_calendar
@@ -22,8 +22,7 @@ _REST = slice(35, None)
 def read_biases(content: bytes) -> CodeBiases:
     """Differential (DSB) and absolute (OSB) code biases. Left out are phase and inter-system
     biases, unknown signals, a receiver's bias towards one satellite, and a cut last line."""
-    # Latin-1 takes any byte, so a comment may be in any encoding.
-    text = content.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+    text = decoded(content)
     if not text.lstrip().startswith("%=BIA"):
         raise FormatError(
             "This is not a Bias-SINEX file: it does not start with %=BIA. Give a .BIA or .BSX "

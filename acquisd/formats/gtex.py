@@ -1,6 +1,5 @@
 """Reads GTEX 1.0, the ITU's format for slant TEC, as its tables or as its examples have it."""
 
-import codecs
 import re
 from dataclasses import dataclass
 from datetime import datetime
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acquisd.errors import FormatError
+from acquisd.formats.saved_text import decoded
 from acquisd.gnss.arrays import Floats, Ints
 from acquisd.gnss.geometry import Position
 from acquisd.gnss.signals import SYSTEMS
@@ -60,14 +60,14 @@ class GtexFile:
 
 def is_gtex(content: bytes) -> bool:
     """The first few hundred bytes are enough."""
-    return FIRST_LABEL in _decoded(content[:1000])
+    return FIRST_LABEL in decoded(content[:1000])
 
 
 def read_gtex(content: bytes) -> GtexFile:
     """Raises FormatError, with the line, for anything else or for a file that is cut."""
     if not is_gtex(content):
         raise FormatError(f"This is not a GTEX file: it does not begin with {FIRST_LABEL}.")
-    lines = _decoded(content).rstrip("\x1a \t\r\n").replace("\r\n", "\n").replace("\r", "\n")
+    lines = decoded(content).rstrip("\x1a \t\n")
     numbered = [(n, line) for n, line in enumerate(lines.split("\n"), 1) if line.strip()]
     header, start = _header(numbered)
     types = _types(header)
@@ -102,12 +102,6 @@ def read_gtex(content: bytes) -> GtexFile:
         receiver=_fields(header.get("REC # / TYPE", ""), 3),
         antenna=_fields(header.get("ANT # / TYPE", ""), 2),
     )
-
-
-def _decoded(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
-    return content.decode("utf-8-sig", errors="replace")
 
 
 def _header(lines: list[tuple[int, str]]) -> tuple[dict[str, str], int]:

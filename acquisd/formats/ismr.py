@@ -2,10 +2,10 @@
 
 import math
 import re
-from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections import Counter
 from typing import NamedTuple
 
+from acquisd.formats.saved_text import decoded
 from acquisd.gnss.indices import Indices, RayIndices, SignalIndices
 from acquisd.gnss.signals import NO_SIGNAL, SIGNALS, SYSTEMS, system_of
 from acquisd.gnss.time import MAX_WEEK, SECOND_NS, WEEK_NS, WEEK_S
@@ -72,8 +72,7 @@ def read_ismr(content: bytes) -> IsmrFile:
 
 def _lines(content: bytes) -> list[str]:
     """With commas between the fields, however a spreadsheet saved them."""
-    is_wide = content.startswith((BOM_UTF16_LE, BOM_UTF16_BE))
-    text = content.decode("utf-16" if is_wide else "utf-8-sig", "replace").replace('"', "")
+    text = decoded(content).replace('"', "")
     return [
         re.sub("[;\t]", ",", line.replace(",", "."))
         if line.count(";") + line.count("\t") >= ELEVATION - 1

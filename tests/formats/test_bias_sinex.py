@@ -79,6 +79,12 @@ def test_receiver_bias_towards_one_satellite_belongs_to_neither():
     assert biases.station_ns("ABCD", L1C, L2W, JANUARY_10_S) == (-6, 0.5)
 
 
+def test_file_saved_as_utf_16_or_with_bare_returns_gives_the_same_biases():
+    content = file_of(line("DSB", "C1C  C2W", "4"))
+    for saved in (content.decode().encode("utf-16"), content.replace(b"\n", b"\r")):
+        assert read_biases(saved) == read_biases(content)
+
+
 def test_file_saved_on_windows_and_cut_keeps_its_whole_lines():
     content = file_of(
         "* 富克\n", line("DSB", "C1C  C2W", "4", ""), line("DSB", "C1C  C5Q", "12.34")

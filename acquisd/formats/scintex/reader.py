@@ -1,7 +1,6 @@
 """Reads SCINTEX: in its columns, or spaced and wrapped as the specification prints it."""
 
 import re
-from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acquisd.errors import FormatError
+from acquisd.formats.saved_text import decoded
 from acquisd.formats.scintex.codes import CELL_WIDTH, FIRST_LABEL, factor
 from acquisd.gnss.arrays import Floats, Ints
 from acquisd.gnss.geometry import Position
@@ -99,9 +99,7 @@ class _Header:
 
 def read_scintex(content: bytes) -> ScintexFile:
     """Raises FormatError."""
-    is_wide = content.startswith((BOM_UTF16_LE, BOM_UTF16_BE))
-    text = content.decode("utf-16" if is_wide else "utf-8-sig", "replace").rstrip("\x1a")
-    texts = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    texts = decoded(content).split("\n")
     lines = ((number, line.rstrip()) for number, line in enumerate(texts, 1))
     header = _read_header(lines)
     if not re.search(r"(^|\.\d{3}|END OF HEADER)$", texts[-1].rstrip()):
