@@ -130,12 +130,14 @@ def test_silent_receivers_hour_is_published_a_minute_after_its_end(station):
     assert all("_01H_20250321220000" in name for name in station.files())
 
 
-@pytest.mark.parametrize("clock", ["@1970-01-02 00:00:00", "@2037-01-01 00:00:00 i3600"])
+# The second steps a minute each time that it is read.
+@pytest.mark.parametrize("clock", ["@1970-01-02 00:00:00", "@2001-01-01 00:00:00 i60"])
 def test_host_clock_changes_no_product(station, tmp_path, clock):
     data = b"".join(epochs()[:90])
     with SerialDevice(station.port) as device:
         faked = [program("faketime"), "--exclude-monotonic", "-f", clock]
-        station.start("--once", prefix=faked)
+        # libfaketime's work-around would make threads spin for the interpreter's lock.
+        station.start("--once", prefix=faked, environment={"FAKETIME_FORCE_MONOTONIC_FIX": "0"})
         device.send(data)
     assert station.process.wait(60) == 0, station.log()
     assert station.files() == converted(station, data, tmp_path)

@@ -10,8 +10,10 @@ import pytest
 
 from acquisd.config.hub import HubConfig
 from acquisd.delivery import refill
+from acquisd.delivery.broker import connect
 from acquisd.formats.names import ProductName, parse_name
 from acquisd.hub import healing
+from acquisd.hub.lending import lend
 from acquisd.storage.gaps import GapFinder
 from tests.delivery.sending import DAILY, HOURLY, NAV, TEC, publish, running, to, until
 
@@ -156,12 +158,18 @@ async def test_node_asks_its_stations_for_what_retention_took(broker, archive, t
     archive.remove([tec(2)])
     config = HubConfig(name="node", data_dir=tmp_path, sources=[{"url": f"{broker.url}/heal-on"}])
     refiller = refill.Refiller(archive, to(broker.url), "node", lambda: None)
-    async with asyncio.timeout(30), aiomqtt.Client("127.0.0.1", broker.port) as station:
+    async with (
+        asyncio.timeout(30),
+        aiomqtt.Client("127.0.0.1", broker.port) as station,
+        connect(config.sources[0], "node") as connection,
+    ):
         await station.subscribe("heal-on/FKT/want")
-        tasks = [asyncio.create_task(p.run()) for p in (healing.Healer(config, archive), refiller)]
-        await anext(station.messages)  # the node's own gaps
-        refiller.hear("FKT", request())
-        want = json.loads((await anext(station.messages)).payload)
+        with lend("node", config.sources[0], connection):
+            parts = healing.Healer(config, archive), refiller
+            tasks = [asyncio.create_task(part.run()) for part in parts]
+            await anext(station.messages)  # the node's own gaps
+            refiller.hear("FKT", request())
+            want = json.loads((await anext(station.messages)).payload)
         for task in tasks:
             task.cancel()
         await asyncio.wait(tasks)
