@@ -115,12 +115,12 @@ def test_open_port_without_epochs_is_unhealthy(station):
 
 
 def test_silent_receivers_hour_is_published_a_minute_after_its_end(station):
-    faster = [program("faketime"), "-f", "+0 x20"]
+    faster = [program("faketime"), "-f", "+0 x10"]
     with SerialDevice(station.port) as device:
         station.settings["journal"]["sync_interval"] = 2
         station.start(prefix=faster)
-        device.send(b"".join(epochs()[:59]))  # until 22:59:00
-        wait_for(lambda: station.status()["healthy"], "health")
+        device.send(b"".join(epochs()[:59]))
+        wait_for(lambda: station.status()["last_epoch"] == "2025-03-21T22:59:00", "the epochs")
         assert not station.files()
         [current] = (station.data_dir / "current").iterdir()
         assert len(decode_tec(current.read_bytes()).values_tecu) == 11
