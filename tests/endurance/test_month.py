@@ -29,7 +29,8 @@ pytestmark = pytest.mark.endurance
 
 # Day 0 begins at the first midnight.
 START = datetime(2025, 3, 20, 23)
-DAYS, EARLY_DAY, INTERVAL_S = (30, 3, 60) if IS_FULL else (1, 0, 120)
+# One day's journal must be large beside the catalogue, which a start also reads.
+DAYS, EARLY_DAY, INTERVAL_S = (30, 3, 60) if IS_FULL else (1, 0, 30)
 # Both looks are at this hour, after a daily file has been written, and with no fault in it.
 LOOK_HOUR = 2
 CLOCK_OFFSETS_S = [-20 * 365 * 86_400, 5 * 3600, -3 * 3600, 8 * 365 * 86_400, 0]
