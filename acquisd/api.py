@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable
 from datetime import date as Date
 from pathlib import Path
 
+from acquisd.conversion.converter import Effort
+from acquisd.conversion.request import Request, convert_request
 from acquisd.errors import FormatError
+from acquisd.files.reading import read_table
 from acquisd.formats.meridian import TEC_FILE_BYTES, TecFile, decode_tec
 from acquisd.formats.tables import Table
-from acquisd.station.saved.conversion import Effort
-from acquisd.station.saved.request import Request, convert_request
-from acquisd.storage.reading import read_table
 
 AnyPath = str | os.PathLike[str]
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from acquisd.config.retention import Retention
 from acquisd.formats.names import ProductName
-from acquisd.storage.archive import CATALOGUE_NAME, Archive
-from acquisd.storage.catalogue import Entry
-from acquisd.storage.retention import Sweeper
+from acquisd.storage.archive.catalogue import Entry
+from acquisd.storage.archive.store import CATALOGUE_NAME, Archive
+from acquisd.storage.retention.sweeper import Sweeper
 
 PRODUCTS = ("rinex-hourly", "tec", "tec-quality")
 

@@ -12,11 +12,11 @@ from pathlib import Path
 
 from streams import DAY, endless, real_day
 
+from acquisd.files.unpacking import chunks_of
 from acquisd.formats.rinex.navigation_reader import read_navigation
 from acquisd.gnss.ephemeris import KeplerEphemeris
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.time import SECOND_NS
-from acquisd.storage.unpacking import chunks_of
 from simulators.encoders import ENCODERS
 
 # What a USB adapter hands over every 16 ms at 115200 baud, for each epoch a second

@@ -8,7 +8,7 @@ from pathlib import Path
 from string import ascii_uppercase
 
 from acquisd.formats.names import ProductName
-from acquisd.storage.database import Database
+from acquisd.storage.archive.database import Database
 
 PRODUCTS = ("rinex-hourly", "tec")
 

@@ -27,7 +27,7 @@ from hub_senders import Station
 from acquisd.delivery.messages import CHUNK_BYTES
 from acquisd.formats.meridian import TecFile, encode_tec
 from acquisd.formats.names import ProductName, parse_name
-from acquisd.storage.archive import CATALOGUE_NAME
+from acquisd.storage.archive.store import CATALOGUE_NAME
 
 ACQUISD = [sys.executable, "-m", "acquisd"]
 ROUTES = ("/", "/page/data", "/api/status")

@@ -23,7 +23,7 @@ def _packet(kind: int, body: bytes) -> bytes:
 
 
 class Station:
-    """One connection, and one chunk for each reply, as in acquisd.delivery.mqtt."""
+    """One connection, and one chunk for each reply, as in acquisd.delivery.transports.mqtt."""
 
     def __init__(self, code: str, files: dict[str, bytes]) -> None:
         self.code = code

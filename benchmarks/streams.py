@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from acquisd.conversion.inputs import Inputs
 from acquisd.gnss.channels import GlonassChannels
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.signals import GLONASS, SATELLITES_PER_SYSTEM, UNKNOWN_CHANNEL
 from acquisd.gnss.time import SECOND_NS
-from acquisd.station.saved.inputs import Inputs
 from simulators.encoders import ENCODERS
 
 DAY = "data/station-days/2024-010"

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 
+from acquisd.conversion.inputs import Inputs
 from acquisd.errors import FormatError
 from acquisd.gnss.channels import GlonassChannels
 from acquisd.gnss.ephemeris import Ephemeris
 from acquisd.gnss.notes import Batch, Note
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.signals import GLONASS, SATELLITES_PER_SYSTEM, UNKNOWN_CHANNEL
-from acquisd.station.saved.inputs import Inputs
 from simulators.stream import encode
 
 

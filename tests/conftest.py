@@ -2,7 +2,7 @@ import subprocess
 
 import pytest
 
-from acquisd.storage.archive import Archive
+from acquisd.storage.archive.store import Archive
 from tests import needs
 from tests.servers import HubProcess, Mosquitto
 

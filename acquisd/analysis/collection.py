@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from acquisd.errors import FormatError
+from acquisd.files.reading import read_table, read_whole
+from acquisd.files.unpacking import Warn, start_of
 from acquisd.formats.meridian import SLOT_S, TEC_FILE_BYTES, decode_tec
 from acquisd.formats.names import ProductName, parse_name
 from acquisd.formats.tables import Table, table_kind
 from acquisd.formats.tec_quality import MAX_BYTES, decode_quality
-from acquisd.storage.reading import read_table, read_whole
-from acquisd.storage.unpacking import Warn, start_of
 
 KINDS = ("tec", "gtex", "scintex")
 # In a data folder, these hold files that are unfinished or were refused.

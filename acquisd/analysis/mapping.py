@@ -11,6 +11,7 @@ import numpy as np
 
 from acquisd.analysis.pictures import new_figure, save
 from acquisd.errors import AcquisdError
+from acquisd.files.unpacking import Warn
 from acquisd.formats.ionex import Maps
 from acquisd.formats.tables import Table
 from acquisd.gnss.arrays import Floats
@@ -18,7 +19,6 @@ from acquisd.gnss.geometry import Position
 from acquisd.gnss.time import DAY_S
 from acquisd.ionosphere import maps
 from acquisd.ionosphere.maps import Points
-from acquisd.storage.unpacking import Warn
 
 Region = tuple[float, float, float, float]  # south, north, west and east
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from acquisd.analysis.collection import KINDS, find_products, product_name_of, tables_in
 from acquisd.errors import AcquisdError
-from acquisd.storage.unpacking import Warn
+from acquisd.files.unpacking import Warn
 
 
 class Source(NamedTuple):

@@ -14,14 +14,14 @@ from acquisd.analysis.series import index_series
 from acquisd.analysis.station_files import Source
 from acquisd.analysis.tallies import Seen, Tally
 from acquisd.errors import FormatError
+from acquisd.files.reading import read_whole
+from acquisd.files.unpacking import Warn
 from acquisd.formats.gtex import NO_VALUE, GtexFile, read_gtex
 from acquisd.formats.meridian import SLOT_S
 from acquisd.formats.scintex import ScintexFile, read_scintex
 from acquisd.formats.tables import Table
 from acquisd.gnss.arrays import Floats, Ints
 from acquisd.gnss.time import GPS_EPOCH, SECOND_NS
-from acquisd.storage.reading import read_whole
-from acquisd.storage.unpacking import Warn
 
 BAND_DEG = 10
 MAX_RATE_STEP_S = 60

@@ -4,16 +4,16 @@ from pathlib import Path
 
 import click
 
-from acquisd.cli.either import either_config_option, load_either
+from acquisd.cli.station_or_hub import load_station_or_hub, station_or_hub_option
 from acquisd.config.hub import HubConfig
-from acquisd.station.configured import settings_of
+from acquisd.config.pipeline_settings import settings_of
 
 
 @click.command("check")
-@either_config_option
+@station_or_hub_option
 def command(path: Path) -> None:
     """Check a configuration file, without starting anything."""
-    config = load_either(path)
+    config = load_station_or_hub(path)
     if isinstance(config, HubConfig):
         click.echo(f"{path}: a valid configuration for a hub.")
         rows = {"sources": str(len(config.sources))}

@@ -11,10 +11,10 @@ from typing import Any
 
 import click
 
+from acquisd.conversion.converter import Effort
+from acquisd.conversion.request import Request, convert_request
 from acquisd.formats.names import DEFAULT_PRODUCTS, PRODUCTS, checked_code, checked_products
 from acquisd.formats.rinex.header import VERSIONS, checked_interval, checked_version
-from acquisd.station.saved.conversion import Effort
-from acquisd.station.saved.request import Request, convert_request
 
 
 def _checked_by(check: Callable[[Any], object]) -> Callable[..., object]:

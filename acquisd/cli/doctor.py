@@ -13,11 +13,11 @@ from pathlib import Path
 import click
 import structlog
 
-from acquisd.cli.either import either_config_option, load_either
 from acquisd.cli.printing import printable
+from acquisd.cli.station_or_hub import load_station_or_hub, station_or_hub_option
 from acquisd.config.hub import HubConfig
+from acquisd.config.pipeline_settings import settings_of
 from acquisd.config.station import StationConfig
-from acquisd.station.configured import settings_of
 from acquisd.station.doctor import receiver, surroundings
 from acquisd.station.doctor.findings import Finding
 
@@ -26,7 +26,7 @@ _INDENT = 22
 
 
 @click.command("doctor")
-@either_config_option
+@station_or_hub_option
 @click.option(
     "--wait",
     "wait_s",
@@ -41,7 +41,7 @@ def command(path: Path, wait_s: int) -> None:
 
     It is safe while the station runs. The exit status is 1 if anything failed.
     """
-    config = load_either(path)
+    config = load_station_or_hub(path)
     # The findings say all that the daemon's parts would log.
     structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.CRITICAL))
     verdicts = asyncio.run(_report(config, wait_s))

@@ -8,10 +8,10 @@ import click
 from acquisd.cli.options import config_option
 from acquisd.cli.span import span_options
 from acquisd.config.loading import load
+from acquisd.config.pipeline_settings import settings_of
 from acquisd.config.station import StationConfig
 from acquisd.errors import AcquisdError
 from acquisd.monitor.service import configure_logging
-from acquisd.station.configured import settings_of
 from acquisd.station.recording.reprocessing import reprocess
 
 

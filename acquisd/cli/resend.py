@@ -7,11 +7,16 @@ from pathlib import Path
 
 import click
 
-from acquisd.cli.either import either_config_option, existing_catalogue, load_either, stamp_shift
 from acquisd.cli.span import span_options
+from acquisd.cli.station_or_hub import (
+    existing_catalogue,
+    load_station_or_hub,
+    stamp_shift,
+    station_or_hub_option,
+)
 from acquisd.errors import AcquisdError
 from acquisd.formats.names import SENDABLE_PRODUCTS
-from acquisd.storage.survey import Span
+from acquisd.storage.archive.audit import Span
 
 
 def _products(context: click.Context, option: click.Parameter, text: str | None) -> list[str]:
@@ -25,7 +30,7 @@ def _products(context: click.Context, option: click.Parameter, text: str | None)
 
 
 @click.command("resend")
-@either_config_option
+@station_or_hub_option
 @span_options
 @click.option("--destination", metavar="NAME", help="Only to this one.  [default: to all]")
 @click.option(
@@ -38,7 +43,7 @@ def command(
     path: Path, start: datetime, end: datetime, destination: str | None, products: list[str]
 ) -> None:
     """Queue a span's files again. The daemon sends them, now or when it next runs."""
-    config = load_either(path)
+    config = load_station_or_hub(path)
     if not config.destinations:
         raise AcquisdError(f"{path} has no destinations. Add one to send files to.")
     chosen = [each for each in config.destinations if destination in (None, each.name)]

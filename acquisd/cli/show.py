@@ -14,12 +14,12 @@ import click
 from acquisd.analysis.collection import KINDS, by_station, find_products, tables_in
 from acquisd.cli.printing import print_csv, print_json, print_text, printable
 from acquisd.errors import FormatError
+from acquisd.files.reading import read_table, refuse_damage
+from acquisd.files.unpacking import PEEK_BYTES, chunks_of, start_of
 from acquisd.formats.meridian import SLOT_S, TEC_FILE_BYTES, decode_tec
 from acquisd.formats.names import parse_name
 from acquisd.formats.rinex.summary import Summary, summarise
 from acquisd.formats.tables import table_kind
-from acquisd.storage.reading import read_table, refuse_damage
-from acquisd.storage.unpacking import PEEK_BYTES, chunks_of, start_of
 
 # Far over any RINEX line; a file without line ends is not read whole.
 _MAX_LINE_BYTES = 65536

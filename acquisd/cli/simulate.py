@@ -13,8 +13,8 @@ import click
 from click.core import ParameterSource
 
 from acquisd.config.receiver import BAUD_RATES
+from acquisd.conversion.inputs import Inputs
 from acquisd.gnss.time import GPS_EPOCH
-from acquisd.station.saved.inputs import Inputs
 from simulators.encoders import ENCODERS
 from simulators.firmware import FIRMWARES
 from simulators.receiver import SimulatedReceiver

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from acquisd.cli.either import load_either
+from acquisd.cli.station_or_hub import load_station_or_hub
 from acquisd.config.base import split_address
 from acquisd.config.hub import HubConfig
 from acquisd.config.station import StationConfig
@@ -42,7 +42,7 @@ def command(path: Path, as_json: bool) -> None:
 
     The exit status is 0 if it is healthy, 1 if it is not, and 3 if it is not running.
     """
-    config = load_either(path)
+    config = load_station_or_hub(path)
     status = _over_http(config) or _from_folder(config)
     status = {"running": True, "headline": headline(status)} | status
     if as_json:

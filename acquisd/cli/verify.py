@@ -9,31 +9,36 @@ from typing import Any
 
 import click
 
-from acquisd.cli.either import either_config_option, existing_catalogue, load_either, stamp_shift
 from acquisd.cli.span import EARLIEST, LATEST, open_span_options
+from acquisd.cli.station_or_hub import (
+    existing_catalogue,
+    load_station_or_hub,
+    stamp_shift,
+    station_or_hub_option,
+)
 from acquisd.errors import AcquisdError
-from acquisd.storage.survey import Span, Survey, survey
+from acquisd.storage.archive.audit import Audit, Span, audit
 
 
 @click.command("verify")
-@either_config_option
+@station_or_hub_option
 @open_span_options
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
 def command(path: Path, start: datetime, end: datetime, as_json: bool) -> None:
     """Check the archive against its checksums, and list the gaps. Exits with 1 on damage."""
-    config = load_either(path)
+    config = load_station_or_hub(path)
     span = Span(
         None if start == EARLIEST else start, None if end == LATEST else end, stamp_shift(config)
     )
     with closing(existing_catalogue(config.data_dir)) as catalogue:
         catalogue.database.check()
-        found = survey(config.data_dir / "archive", catalogue, span)
+        found = audit(config.data_dir / "archive", catalogue, span)
     click.echo(json.dumps(_facts(found), indent=2) if as_json else "\n".join(_lines(found)))
     if found.damage:
         raise AcquisdError("The archive is damaged. Restore those files from a destination's copy.")
 
 
-def _facts(found: Survey) -> dict[str, Any]:
+def _facts(found: Audit) -> dict[str, Any]:
     return {
         "checked_files": found.checked_files,
         "removed_files": found.removed_files,
@@ -46,7 +51,7 @@ def _facts(found: Survey) -> dict[str, Any]:
     }
 
 
-def _lines(found: Survey) -> Iterator[str]:
+def _lines(found: Audit) -> Iterator[str]:
     yield from (f"{fault}: {path}" for path, fault in found.damage.items())
     yield from (f"not in the catalogue: {path}" for path in found.uncatalogued)
     for gap in found.gaps:

@@ -9,15 +9,16 @@ from pathlib import Path
 import structlog
 
 from acquisd.config.links import Destination
-from acquisd.delivery.folder import FolderTransport
-from acquisd.delivery.ftp import FtpSession
-from acquisd.delivery.mqtt import MqttTransport
-from acquisd.delivery.refill import Refiller
-from acquisd.delivery.tasks import Backoff, Problem, run_together, wait_at_most
-from acquisd.delivery.transport import LinkError, RefusedError, Transport, describe
-from acquisd.delivery.upload import Session, UploadTransport
-from acquisd.storage.archive import Archive, file_sha256
-from acquisd.storage.catalogue import CatalogueError, Entry, QueueSummary
+from acquisd.delivery.refill import OnLacking, Refiller
+from acquisd.delivery.transports.contract import LinkError, RefusedError, Transport
+from acquisd.delivery.transports.folder import FolderTransport
+from acquisd.delivery.transports.ftp import FtpSession
+from acquisd.delivery.transports.mqtt import MqttTransport
+from acquisd.delivery.transports.upload import Session, UploadTransport
+from acquisd.errors import describe
+from acquisd.storage.archive.catalogue import CatalogueError, Entry, QueueSummary
+from acquisd.storage.archive.store import Archive, file_sha256
+from acquisd.tasks import Backoff, Problem, Worker, run_together, wait_at_most
 
 log = structlog.get_logger()
 
@@ -38,14 +39,23 @@ class DestinationStatus:
 
 
 class Courier:
-    def __init__(self, archive: Archive, destination: Destination, sender: str) -> None:
+    def __init__(
+        self,
+        archive: Archive,
+        destination: Destination,
+        sender: str,
+        worker: Worker,
+        on_lacking: OnLacking | None,
+    ) -> None:
         self._archive = archive
         self._catalogue = archive.catalogue
         self._name = destination.name
         self._products = destination.products
         self._retry_now = asyncio.Event()
-        self._refiller = Refiller(archive, destination, sender, self.wake)
-        self.transport = _make_transport(destination, sender, self._retry_now, self._refiller)
+        self._refiller = Refiller(archive, destination, sender, self.wake, on_lacking)
+        self.transport = _make_transport(
+            destination, sender, worker, self._retry_now, self._refiller
+        )
         self._problem = Problem("destination", destination.name)
         self._last_refusal: str | None = None
         self._summary: QueueSummary | None = None  # None until the queue is open
@@ -144,17 +154,18 @@ class Courier:
 
 async def try_login(destination: Destination) -> None:
     """Log in and leave, changing nothing. A LinkError gives the cause of a failure."""
-    await _make_transport(destination, "", asyncio.Event(), None).try_login()
+    await _make_transport(destination, "", Worker(), asyncio.Event(), None).try_login()
 
 
 def _make_transport(
     destination: Destination,
     sender: str,
+    worker: Worker,
     retry_now: asyncio.Event,
     refiller: Refiller | None,
 ) -> Transport:
     if destination.scheme == "file":
-        return FolderTransport(destination)
+        return FolderTransport(destination, worker)
     if destination.scheme in ("ftp", "ftps"):
         return UploadTransport(destination, FtpSession)
     if destination.scheme == "sftp":
@@ -164,7 +175,7 @@ def _make_transport(
 
 def _sftp_session(destination: Destination) -> Session:
     # asyncssh is an extra, and costs memory that other stations need not spend.
-    from acquisd.delivery.sftp import SftpSession
+    from acquisd.delivery.transports.sftp import SftpSession
 
     return SftpSession(destination)
 

@@ -2,12 +2,14 @@
 
 import asyncio
 import json
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from acquisd.config.links import Destination
 from acquisd.delivery.courier import Courier, DestinationStatus, try_login
-from acquisd.delivery.tasks import run_together
-from acquisd.storage.archive import Archive
+from acquisd.delivery.refill import OnLacking
+from acquisd.storage.archive.store import Archive
+from acquisd.tasks import Worker, stop_all
 
 __all__ = ["DestinationStatus", "Outbox", "try_login"]
 
@@ -15,16 +17,49 @@ __all__ = ["DestinationStatus", "Outbox", "try_login"]
 class Outbox:
     """Call its methods from the event loop. The queues are in the archive's catalogue."""
 
-    def __init__(self, archive: Archive, destinations: Sequence[Destination], sender: str) -> None:
-        self._couriers = [Courier(archive, destination, sender) for destination in destinations]
+    def __init__(
+        self,
+        archive: Archive,
+        destinations: Sequence[Destination],
+        sender: str,
+        on_lacking: OnLacking | None = None,
+    ) -> None:
+        self._archive, self._on_lacking, self._changed = archive, on_lacking, asyncio.Event()
+        self._couriers: dict[tuple[Destination, str], Courier] = {}
+        # By URL. A copy outlives its cancelled courier, and two would garble one temporary file.
+        self._workers: dict[str, Worker] = defaultdict(Worker)
+        self.configure(destinations, sender)
+
+    def configure(self, destinations: Sequence[Destination], sender: str) -> None:
+        """A destination whose settings stay the same keeps its connection and its transfer."""
+        self._couriers = {
+            (each, sender): self._couriers.get((each, sender))
+            or Courier(self._archive, each, sender, self._workers[each.url], self._on_lacking)
+            for each in destinations
+        }
+        self._changed.set()
 
     async def run(self) -> None:
         """Deliver until cancelled, even if there are no destinations."""
-        await run_together(asyncio.Event().wait(), *(courier.run() for courier in self._couriers))
+        tasks: dict[Courier, asyncio.Task[None]] = {}
+        try:
+            while True:
+                self._changed.clear()
+                await stop_all([tasks.pop(each) for each in tasks.keys() - self._couriers.values()])
+                for courier in self._couriers.values():
+                    if courier not in tasks:
+                        tasks[courier] = asyncio.create_task(courier.run())
+                        tasks[courier].add_done_callback(lambda _: self._changed.set())
+                await self._changed.wait()
+                for task in tasks.values():
+                    if task.done():
+                        return task.result()
+        finally:
+            await stop_all(list(tasks.values()))
 
     def wake(self) -> None:
         """Say that a file was published."""
-        for courier in self._couriers:
+        for courier in self._couriers.values():
             courier.wake()
 
     def announce(self, subject: str, payload: Mapping[str, object]) -> None:
@@ -32,13 +67,13 @@ class Outbox:
         if subject == "status":
             payload = {**payload, "online": True}
         encoded = json.dumps(dict(payload), default=str).encode()
-        for courier in self._couriers:
+        for courier in self._couriers.values():
             courier.transport.announce(subject, encoded)
 
     def status(self) -> list[DestinationStatus]:
-        return [courier.status() for courier in self._couriers]
+        return [courier.status() for courier in self._couriers.values()]
 
     async def drained(self) -> None:
         """Wait, while `run` works, until all that is published is delivered or refused."""
-        for courier in self._couriers:
+        for courier in list(self._couriers.values()):
             await courier.drained()

@@ -5,7 +5,6 @@ import re
 import time
 from collections import Counter
 from collections.abc import Callable
-from weakref import WeakKeyDictionary
 
 import structlog
 
@@ -13,9 +12,9 @@ from acquisd.config.links import Destination
 from acquisd.delivery.messages import Want, WantedSpan, decode
 from acquisd.errors import FormatError
 from acquisd.formats.names import STATION_CODE, ProductName
-from acquisd.storage.archive import Archive
-from acquisd.storage.catalogue import CatalogueError
-from acquisd.storage.gaps import catalogued, merged, queue_delivered_again
+from acquisd.storage.archive.catalogue import CatalogueError
+from acquisd.storage.archive.spans import catalogued, merged, queue_delivered_again
+from acquisd.storage.archive.store import Archive
 
 log = structlog.get_logger()
 
@@ -25,18 +24,21 @@ MAX_STATIONS = 10_000
 MAX_PENDING_REQUESTS = 2000
 MAX_DIRECT_FILES = 20_000
 
-# Where a node's couriers leave what its archive lacks: the station, the request and those spans.
-# The healer of that archive puts itself here while it runs.
-pass_on: WeakKeyDictionary[Archive, Callable[[str, Want, list[WantedSpan]], None]]
-pass_on = WeakKeyDictionary()
+# Told the station, the request, and those of its spans that have no file here
+OnLacking = Callable[[str, Want, list[WantedSpan]], None]
 
 
 class Refiller:
     def __init__(
-        self, archive: Archive, destination: Destination, sender: str, wake: Callable[[], None]
+        self,
+        archive: Archive,
+        destination: Destination,
+        sender: str,
+        wake: Callable[[], None],
+        on_lacking: OnLacking | None = None,
     ) -> None:
         self._archive, self._destination, self._sender = archive, destination, sender
-        self._wake = wake
+        self._wake, self._on_lacking = wake, on_lacking
         self._pending: asyncio.Queue[tuple[str, Want]] = asyncio.Queue(MAX_PENDING_REQUESTS)
         self._askers: dict[ProductName, str] = {}
         self._counts: Counter[str] = Counter()
@@ -68,8 +70,8 @@ class Refiller:
             if count:
                 log.info("files asked for again", station=station, hub=want.hubs[-1], files=count)
                 self._wake()
-            if lacking and (healer := pass_on.get(self._archive)):
-                healer(station, want, lacking)
+            if lacking and self._on_lacking:
+                self._on_lacking(station, want, lacking)
 
     def _is_within_rate(self, station: str) -> bool:
         if time.monotonic() - self._window_start_s > WINDOW_S:

@@ -9,25 +9,26 @@ from typing import Any
 
 from acquisd.config.hub import HubConfig
 from acquisd.config.loading import load
-from acquisd.delivery.changing import ChangingHousekeeper, ChangingOutbox
-from acquisd.delivery.tasks import run_together
-from acquisd.delivery.transport import describe
-from acquisd.hub.admission import Admission
-from acquisd.hub.daily_maps import DailyMaps
-from acquisd.hub.folder_source import FolderSource
-from acquisd.hub.healing import Healer
-from acquisd.hub.intake import Intake
-from acquisd.hub.mqtt_source import MqttSource
-from acquisd.hub.network import Network
-from acquisd.hub.transfers import Transfers
+from acquisd.delivery.outbox import Outbox
+from acquisd.errors import describe
+from acquisd.hub.healing.healer import Healer
+from acquisd.hub.intake.admission import Admission
+from acquisd.hub.intake.folder_source import FolderSource
+from acquisd.hub.intake.mqtt_source import MqttSource
+from acquisd.hub.intake.storing import Intake
+from acquisd.hub.intake.transfers import Transfers
+from acquisd.hub.network.daily_maps import DailyMaps
+from acquisd.hub.network.watch import Network
 from acquisd.monitor.http import serve_status
-from acquisd.monitor.reloading import Reloader, Restartable, check_same_folder
+from acquisd.monitor.reloading import Reloader, check_same_folder
 from acquisd.monitor.service import notify_alive, notify_ready
-from acquisd.monitor.status_keeping import keep_status_file
+from acquisd.monitor.status_file import keep_status_file
 from acquisd.monitor.wording import headline
-from acquisd.storage.archive import Archive
-from acquisd.storage.catalogue import CatalogueError
+from acquisd.storage.archive.catalogue import CatalogueError
+from acquisd.storage.archive.store import Archive
 from acquisd.storage.data_folder import claimed
+from acquisd.storage.retention.housekeeping import Housekeeper
+from acquisd.tasks import Restartable, run_together
 from acquisd.version import VERSION
 
 HEARTBEAT_S = 5
@@ -53,8 +54,10 @@ class Hub:
         self._archive = archive
         self._last_file: str | None = None
         self._loop = asyncio.get_running_loop()
-        self._outbox = ChangingOutbox(archive, config.destinations, self._name)
-        self._housekeeper = ChangingHousekeeper(
+        self._outbox = Outbox(
+            archive, config.destinations, self._name, lambda *lack: self._healer.pass_on(*lack)
+        )
+        self._housekeeper = Housekeeper(
             archive, config.data_dir, config.retention, config.destinations, self._outbox.wake
         )
         self._alarm: str | None = None
@@ -64,7 +67,8 @@ class Hub:
         self._make_sources()
         self._taking = Restartable(lambda: run_together(*(each.run() for each in self._sources)))
         self._network = Network(config, archive)
-        self._healing = Restartable(lambda: Healer(self._config, archive).run())
+        self._healer = Healer(config, archive, self._brokers())
+        self._healing = Restartable(lambda: self._healer.run())
         self._maps = DailyMaps(config.data_dir)
         self._mapping = Restartable(self._make_maps)
         self._server = Restartable(self._serve)
@@ -90,6 +94,9 @@ class Hub:
             else MqttSource(source, self._admission, self._transfers, self._name, is_node)
             for index, source in enumerate(config.sources)
         ]
+
+    def _brokers(self) -> list[MqttSource]:
+        return [source for source in self._sources if isinstance(source, MqttSource)]
 
     async def run(self) -> None:
         await self._read_alarm()  # first, so that a restart never shows a moment's health
@@ -128,6 +135,7 @@ class Hub:
             self._make_sources()
             self._taking.restart()
         self._network.config = config
+        self._healer = Healer(config, self._archive, self._brokers())
         self._healing.restart()
         if config.daily_maps != old.daily_maps:
             self._mapping.restart()
@@ -153,7 +161,7 @@ class Hub:
         problems += [self._alarm] if self._alarm else []
         problems += self._housekeeper.problems
         problems += [glance.problem] if glance.problem else []
-        warnings = [w for s in self._sources if isinstance(s, MqttSource) for w in s.warnings()]
+        warnings = [w for s in self._brokers() for w in s.warnings()]
         warnings += [self._reload_problem] if self._reload_problem else []
         if self._config.daily_maps and self._maps.problem.text:
             warnings.append(self._maps.problem.text)

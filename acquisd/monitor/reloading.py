@@ -7,27 +7,9 @@ from pathlib import Path
 
 import structlog
 
-from acquisd.delivery.tasks import run_together
 from acquisd.errors import AcquisdError, ConfigError
 
 log = structlog.get_logger()
-
-
-class Restartable:
-    """`work` is called anew at each restart, once its last run has tidied up."""
-
-    def __init__(self, work: Callable[[], Awaitable[object]]) -> None:
-        self._work, self._again = work, asyncio.Event()
-
-    def restart(self) -> None:
-        self._again.set()
-
-    async def run(self) -> None:
-        while True:
-            self._again.clear()
-            await run_together(self._work(), self._again.wait())
-            if not self._again.is_set():
-                return
 
 
 class Reloader:

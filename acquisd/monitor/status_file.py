@@ -3,9 +3,10 @@
 It is no stored data: it is never synced, and stays outside `storage.durable`.
 """
 
+import asyncio
 import json
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ NAME = "status.json"
 FORMAT = 1
 # A daemon writes it at least once a minute.
 STALE_S = 150
+TURN_S = 2
+UNCHANGED_S = 60
 
 
 def write(data_dir: Path, status: Mapping[str, Any]) -> None:
@@ -32,3 +35,16 @@ def read(data_dir: Path) -> dict[str, Any] | None:
         if found["format"] == FORMAT and abs(time.time() - path.stat().st_mtime) < STALE_S:
             return dict(found["status"])
     return None
+
+
+async def keep_status_file(data_dir: Path, get_status: Callable[[], dict[str, Any]]) -> None:
+    """Runs until cancelled. Counters alone are no news: they would wear out a memory card."""
+    written, written_s = None, 0.0
+    while True:
+        status = get_status()
+        news = status["problems"], status["warnings"]
+        if news != written or time.monotonic() - written_s >= UNCHANGED_S:
+            with suppress(OSError):  # the status itself reports a disk that fails
+                await asyncio.to_thread(write, data_dir, status)
+                written, written_s = news, time.monotonic()
+        await asyncio.sleep(TURN_S)

@@ -9,30 +9,31 @@ from pathlib import Path
 import structlog
 
 from acquisd.config.loading import load
+from acquisd.config.pipeline_settings import settings_of
 from acquisd.config.station import StationConfig
-from acquisd.delivery.changing import ChangingHousekeeper, ChangingOutbox
-from acquisd.delivery.tasks import run_together
+from acquisd.delivery.outbox import Outbox
 from acquisd.errors import AcquisdError
 from acquisd.gnss.time import to_calendar
 from acquisd.monitor.http import serve_status
-from acquisd.monitor.reloading import Reloader, Restartable, check_same_folder
+from acquisd.monitor.reloading import Reloader, check_same_folder
 from acquisd.monitor.service import notify_alive, notify_ready
-from acquisd.monitor.status_keeping import keep_status_file
+from acquisd.monitor.status_file import keep_status_file
 from acquisd.monitor.wording import headline
-from acquisd.station.configured import settings_of
+from acquisd.products.indices import Summary
 from acquisd.station.health.notices import Notices
 from acquisd.station.health.page import StationPage
 from acquisd.station.health.status import StationStatus
 from acquisd.station.link.connection import Link
-from acquisd.station.products.indices import Summary
-from acquisd.station.recording.processor import checkpoint_path, load_checkpoint
-from acquisd.station.recording.production import Production
-from acquisd.station.recording.recorder import Recorder
-from acquisd.station.recording.replay import Checkpoint
-from acquisd.storage import checkpoint
-from acquisd.storage.archive import Archive
+from acquisd.station.recording.archiver import checkpoint_path, load_checkpoint
+from acquisd.station.recording.archiving_loop import ArchivingLoop
+from acquisd.station.recording.journal_feed import Checkpoint
+from acquisd.station.recording.journal_thread import JournalThread
+from acquisd.storage.archive.store import Archive
 from acquisd.storage.data_folder import claimed
-from acquisd.storage.journal import Journal
+from acquisd.storage.journal.files import Journal
+from acquisd.storage.retention.housekeeping import Housekeeper
+from acquisd.storage.state import checkpoint
+from acquisd.tasks import Restartable, run_together
 
 log = structlog.get_logger()
 
@@ -57,19 +58,24 @@ class Station:
         self._config = config
         loop, synced = asyncio.get_running_loop(), asyncio.Event()
         journal = Journal(config.data_dir / "raw", load_checkpoint(config.data_dir, archive).place)
-        self._recorder = Recorder(
+        self._journal_thread = JournalThread(
             journal, config.journal.sync_interval, lambda: loop.call_soon_threadsafe(synced.set)
         )
         self._link: Link = Link(
             config.receiver,
-            self._recorder.put,
+            self._journal_thread.put,
             lambda: self._status.has_epoch_within(SET_UP_AGAIN_S),
         )
-        self._production = Production(
-            settings_of(config), config.data_dir, archive, self._recorder, synced, self._on_turn
+        self._archiving = ArchivingLoop(
+            settings_of(config),
+            config.data_dir,
+            archive,
+            self._journal_thread,
+            synced,
+            self._on_turn,
         )
-        self._outbox = ChangingOutbox(archive, config.destinations, config.station.code)
-        self._housekeeper = ChangingHousekeeper(
+        self._outbox = Outbox(archive, config.destinations, config.station.code)
+        self._housekeeper = Housekeeper(
             archive,
             config.data_dir,
             config.retention,
@@ -81,9 +87,9 @@ class Station:
         self._status = StationStatus(
             config,
             archive,
-            self._recorder,
+            self._journal_thread,
             self._link,
-            self._production,
+            self._archiving,
             self._outbox,
             self._housekeeper,
         )
@@ -95,7 +101,7 @@ class Station:
         self._announced_s = -float("inf")
 
     async def run(self, *, once: bool) -> None:
-        self._recorder.start()
+        self._journal_thread.start()
         notify_ready()
         try:
             await run_together(
@@ -106,15 +112,15 @@ class Station:
                 keep_status_file(self._config.data_dir, self._status.now),
             )
         finally:
-            await asyncio.to_thread(self._recorder.stop)
-            await self._production.close()
+            await asyncio.to_thread(self._journal_thread.stop)
+            await self._archiving.close()
 
     async def _record(self, once: bool) -> None:
-        await run_together(self._link.run(once=once), self._production.run(), self._reloader.run())
-        await asyncio.to_thread(self._recorder.stop)
-        if error := self._recorder.error:
+        await run_together(self._link.run(once=once), self._archiving.run(), self._reloader.run())
+        await asyncio.to_thread(self._journal_thread.stop)
+        if error := self._journal_thread.error:
             raise AcquisdError(f"The journal cannot be written: {error}.")
-        await self._production.finish()
+        await self._archiving.finish()
         await self._outbox.drained()
 
     async def _serve(self) -> None:
@@ -125,11 +131,11 @@ class Station:
     async def _reload(self, path: Path) -> None:
         config = await asyncio.to_thread(load, path, StationConfig)
         check_same_folder(path, self._config.data_dir, config.data_dir)
-        self._production.settings = await asyncio.to_thread(settings_of, config)
+        self._archiving.settings = await asyncio.to_thread(settings_of, config)
         if config.monitor != self._config.monitor:
             self._server.restart()
         self._config = self._status.config = config
-        self._recorder.sync_interval_s = config.journal.sync_interval
+        self._journal_thread.sync_interval_s = config.journal.sync_interval
         self._link.configure(config.receiver)
         self._outbox.configure(config.destinations, config.station.code)
         self._housekeeper.configure(config.retention, config.destinations)
@@ -164,14 +170,14 @@ class Station:
                 self._outbox.announce("notice", notice)
 
     def _on_turn(self) -> None:
-        if processor := self._production.processor:
-            if processor.published_files != self._published_files:
-                self._published_files = processor.published_files
+        if archiver := self._archiving.archiver:
+            if archiver.published_files != self._published_files:
+                self._published_files = archiver.published_files
                 self._outbox.wake()
-            if (tec := processor.pipeline.tec.latest) and tec != self._status.tec:
+            if (tec := archiver.pipeline.tec.latest) and tec != self._status.tec:
                 self._status.tec = tec
                 self._outbox.announce("tec", tec)
-            for summary in processor.state.indices.summaries[-1:]:
+            for summary in archiver.state.indices.summaries[-1:]:
                 self._announce_indices(summary)
         status, now_s = self._status.now(), time.monotonic()
         self._log_new(status["warnings"] + status["skipped"])
@@ -181,7 +187,7 @@ class Station:
         if status["problems"] != self._problems:
             self._problems = status["problems"]
             log.info("state changed", healthy=status["healthy"], problems=self._problems)
-        if now_s - self._recorder.last_turn_s < STUCK_JOURNAL_S:
+        if now_s - self._journal_thread.last_turn_s < STUCK_JOURNAL_S:
             notify_alive(headline(status))
 
 

@@ -10,10 +10,10 @@ from acquisd.gnss.geometry import Position
 from acquisd.gnss.notes import Batch
 from acquisd.gnss.signals import BAND_OF_SIGNAL
 from acquisd.gnss.time import from_calendar
+from acquisd.products.pipeline import PipelineState
+from acquisd.products.settings import Settings
 from acquisd.receivers.stream import StreamDecoder
 from acquisd.station.doctor import signals
-from acquisd.station.products.pipeline import PipelineState
-from acquisd.station.products.settings import Settings
 from simulators.device import SerialDevice
 from tests import needs
 from tests.file_servers import Vsftpd

@@ -11,7 +11,7 @@ from click.testing import CliRunner
 from acquisd.cli import acquisd
 from acquisd.cli.span import span_options
 from acquisd.formats.names import ProductName
-from acquisd.storage.archive import Archive
+from acquisd.storage.archive.store import Archive
 from tests import needs
 from tests.stations import StationProcess
 

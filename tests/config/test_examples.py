@@ -9,7 +9,7 @@ import jsonschema
 import pytest
 import yaml
 
-from acquisd.cli.either import load_either
+from acquisd.cli.station_or_hub import load_station_or_hub
 from acquisd.config.messages import all_keys
 from acquisd.config.station import StationConfig
 from acquisd.errors import ConfigError
@@ -35,7 +35,7 @@ def example(request):
 def read(tmp_path):
     def read(text, encoding="utf-8"):
         (tmp_path / "my.yaml").write_bytes(text.encode(encoding))
-        return load_either(tmp_path / "my.yaml")
+        return load_station_or_hub(tmp_path / "my.yaml")
 
     return read
 

@@ -8,10 +8,11 @@ from datetime import timedelta
 import pytest
 from structlog.testing import capture_logs
 
-from acquisd.delivery import broker, mqtt, tasks, upload
+from acquisd import tasks
 from acquisd.delivery.outbox import try_login
 from acquisd.delivery.pacing import Pacer
-from acquisd.delivery.transport import LinkError
+from acquisd.delivery.transports import broker, mqtt, upload
+from acquisd.delivery.transports.contract import LinkError
 from acquisd.formats.names import parse_name
 from tests import needs
 from tests.delivery.sending import HOURLY, TEC, contents, publish, running, to, until

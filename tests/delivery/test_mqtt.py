@@ -9,7 +9,7 @@ from contextlib import asynccontextmanager
 
 import aiomqtt
 
-from acquisd.delivery import mqtt
+from acquisd.delivery.transports import mqtt
 from acquisd.formats.names import SENDABLE_PRODUCTS
 from tests import needs
 from tests.delivery.sending import HOURLY, PATIENCE_S, TEC, deliver, publish, running, to, until
@@ -19,7 +19,7 @@ STATION = """
 import asyncio, pathlib, sys
 from acquisd.config.links import Destination
 from acquisd.delivery.outbox import Outbox
-from acquisd.storage.archive import Archive
+from acquisd.storage.archive.store import Archive
 node = Destination(name="node", url=sys.argv[2])
 asyncio.run(Outbox(Archive(pathlib.Path(sys.argv[1])), [node], "FKT").run())
 """

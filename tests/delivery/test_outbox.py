@@ -3,12 +3,12 @@ import threading
 
 import pytest
 
-from acquisd.delivery.folder import FolderTransport
-from acquisd.delivery.tasks import Worker
-from acquisd.delivery.transport import LinkError
+from acquisd.delivery.transports.contract import LinkError
+from acquisd.delivery.transports.folder import FolderTransport
 from acquisd.formats.names import parse_name
 from acquisd.storage import durable
-from acquisd.storage.archive import Archive
+from acquisd.storage.archive.store import Archive
+from acquisd.tasks import Worker
 from tests.delivery.sending import (
     DAILY,
     HOURLY,
@@ -115,16 +115,18 @@ async def test_copy_that_breaks_off_leaves_nothing_behind(archive, share, monkey
         patch.setattr(durable, "append", fill_disk)
         with pytest.raises(OSError, match="No space left"):
             name = parse_name(TEC)
-            transport = FolderTransport(to(share.as_uri()))
+            transport = FolderTransport(to(share.as_uri()), Worker())
             await transport.send(archive.catalogue.find(name), archive.path(name))
     assert contents(share) == {}
 
 
 async def test_share_that_hangs_is_reported_and_given_no_more_work():
-    worker, release, calls = Worker("stuck"), threading.Event(), []
+    worker, release, calls = Worker(), threading.Event(), []
     with pytest.raises(LinkError, match="stuck"):
-        await worker.call(release.wait, 0)
+        await worker.call(release.wait, 0, LinkError("stuck"))
     with pytest.raises(LinkError, match="stuck"):
-        await worker.call(lambda: calls.append(1), 60)
+        await worker.call(lambda: calls.append(1), 0.3, LinkError("stuck"))
     release.set()
     assert calls == []
+    await worker.call(lambda: calls.append(2), 60, LinkError("stuck"))
+    assert calls == [2]

@@ -6,9 +6,9 @@ import pytest
 from pydantic import ValidationError
 
 from acquisd.config.links import Source
-from acquisd.delivery import access
 from acquisd.delivery.outbox import try_login
-from acquisd.delivery.transport import LinkError
+from acquisd.delivery.transports import login
+from acquisd.delivery.transports.contract import LinkError
 from tests.delivery.sending import TEC, contents, deliver, publish, to
 
 FTP, SFTP = "ftp://127.0.0.1", "sftp://127.0.0.1"
@@ -51,12 +51,12 @@ def test_password_comes_from_the_environment_or_a_file_saved_on_windows(tmp_path
     (tmp_path / "secret").write_bytes(b"\xef\xbb\xbfpass word \r\n")
     monkeypatch.setenv("CENTRE", "pass word ")
     for place in (f"file:{tmp_path}/secret", "env:CENTRE"):
-        assert access.password(to(FTP, username="a", password_from=place)) == "pass word "
+        assert login.password(to(FTP, username="a", password_from=place)) == "pass word "
 
 
 async def test_folder_takes_a_template_and_a_cap(archive, tmp_path, monkeypatch):
     waits_s = []
-    monkeypatch.setattr("acquisd.delivery.folder.time.sleep", waits_s.append)
+    monkeypatch.setattr("acquisd.delivery.transports.folder.time.sleep", waits_s.append)
     publish(archive, {TEC: bytes(12_500)})
     await deliver(archive, to(tmp_path.as_uri(), subfolder="{archive}", max_kbit_per_s=1))
     folder = tmp_path / "FKT/GPS01/FKT_GPS01_DDD_L21_01H/20250321"

@@ -4,9 +4,10 @@ import hashlib
 
 import pytest
 
-from acquisd.delivery import courier, pacing, upload
+from acquisd.delivery import courier, pacing
 from acquisd.delivery.outbox import try_login
-from acquisd.delivery.transport import LinkError
+from acquisd.delivery.transports import upload
+from acquisd.delivery.transports.contract import LinkError
 from tests.delivery.sending import DAILY, HOURLY, TEC, contents, deliver, publish, running, to
 from tests.file_servers import OpenSsh, Vsftpd, make_ssh_key
 

@@ -22,7 +22,7 @@ from acquisd.formats.names import parse_name
 from acquisd.gnss.observations import HALF_CYCLE
 from acquisd.gnss.signals import GLONASS, SATELLITES_PER_SYSTEM, SIGNALS
 from acquisd.monitor.wording import in_chinese
-from acquisd.storage.archive import Archive
+from acquisd.storage.archive.store import Archive
 from simulators.device import SerialDevice
 from simulators.scenario import Scenario
 from simulators.sky import Sky

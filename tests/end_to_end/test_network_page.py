@@ -18,7 +18,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from acquisd.formats.names import parse_name
-from acquisd.storage.archive import Archive
+from acquisd.storage.archive.store import Archive
 from tests.browser import Browser
 from tests.needs import free_port, wait_for
 

@@ -8,12 +8,13 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from acquisd.conversion.converter import FolderOutput
 from acquisd.gnss.observations import HALF_CYCLE
 from acquisd.gnss.signals import SIGNALS
+from acquisd.products.pipeline import Pipeline, PipelineState
+from acquisd.products.settings import Settings
 from acquisd.receivers.stream import StreamDecoder
-from acquisd.station.products.pipeline import Pipeline, PipelineState
-from acquisd.station.products.settings import Settings
-from acquisd.station.saved.conversion import FolderOutput
+from acquisd.storage.state.spool import SpoolFolder
 from simulators.encoders import ENCODERS
 from simulators.scenario import Scenario
 from simulators.sky import Sky
@@ -213,7 +214,7 @@ def test_any_split_of_a_faulty_stream_gives_the_same_products(protocol, seed, tm
 
     (folder := tmp_path / "split").mkdir()
     output, decoder = FolderOutput(folder, tmp_path), StreamDecoder()
-    pipeline = Pipeline(Settings("FKT"), PipelineState(), tmp_path / "spool", output)
+    pipeline = Pipeline(Settings("FKT"), PipelineState(), SpoolFolder(tmp_path / "spool"), output)
     cuts = sorted(chance.sample(range(len(data)), 10 * 4**seed))
     for start, end in pairwise([0, *cuts, len(data)]):
         pipeline.feed(decoder.feed(data[start:end]))

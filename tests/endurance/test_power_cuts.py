@@ -11,10 +11,10 @@ import pytest
 
 from acquisd.formats.names import parse_name
 from acquisd.gnss.time import HOUR_NS, span_start, to_calendar
-from acquisd.station.products.settings import Settings
-from acquisd.station.recording.processor import Processor
-from acquisd.storage.archive import Archive
-from acquisd.storage.journal import Journal
+from acquisd.products.settings import Settings
+from acquisd.station.recording.archiver import Archiver
+from acquisd.storage.archive.store import Archive
+from acquisd.storage.journal.files import Journal
 from tests.endurance.failing_disk import Crash, FailingDisk
 from tests.stations import archived, epochs
 
@@ -48,22 +48,22 @@ class Run:
             try:
                 journal = Journal(self.folder / "raw")
                 self.received_bytes = self.safe_bytes = len(self.journalled())
-                with closing(Processor(SETTINGS, self.folder, archive)) as processor:
-                    self._record(journal, processor)
+                with closing(Archiver(SETTINGS, self.folder, archive)) as archiver:
+                    self._record(journal, archiver)
             finally:
                 # A file in the catalogue may already have been sent.
                 for name, content in archived(self.folder).items():
                     if archive.catalogue.find(parse_name(name)):
                         self.published[name] = content
 
-    def _record(self, journal, processor):
+    def _record(self, journal, archiver):
         while True:
-            while processor.step(journal.end):
-                hour = to_calendar(span_start(max(processor.state.last_ns, 0), HOUR_NS))
-                if processor.state.epochs and hour != journal.hour:
+            while archiver.step(journal.end):
+                hour = to_calendar(span_start(max(archiver.state.last_ns, 0), HOUR_NS))
+                if archiver.state.epochs and hour != journal.hour:
                     (journal.begin_file if journal.hour else journal.date_file)(hour)
             if not (data := stream()[self.received_bytes :][: sync_interval_bytes()]):
-                return processor.finish()
+                return archiver.finish()
             self.received_bytes += len(data)
             journal.add(data)
             journal.sync()

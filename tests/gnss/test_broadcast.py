@@ -2,7 +2,7 @@ import pytest
 
 from acquisd.gnss.broadcast import USABLE_S, Broadcast
 from acquisd.gnss.signals import satellite_number
-from acquisd.storage import checkpoint
+from acquisd.storage.state import checkpoint
 from tests.navigation import START_S, broadcast_of, of
 
 NOON_S = START_S + 12 * 3600

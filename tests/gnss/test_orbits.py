@@ -9,10 +9,10 @@ import pytest
 
 from acquisd.formats.rinex.observation_reader import ObservationReader
 from acquisd.gnss.broadcast import USABLE_S
+from acquisd.gnss.normalising import normalised
 from acquisd.gnss.orbits import locate
 from acquisd.gnss.position import fix
 from acquisd.gnss.signals import LIGHT_M_S, SYSTEMS
-from acquisd.gnss.tidy import tidied
 from tests import navigation
 from tests.navigation import START_S
 from tests.needs import program, shared
@@ -72,7 +72,7 @@ def test_glonass_orbit_carried_for_hours_meets_those_broadcast_later():
 def bele():
     path = shared(f"{navigation.DAY}/BELE00BRA_R_20240100000_01D_30S_MO.crx.gz")
     morning = hatanaka.decompress(path.read_bytes()).partition(b"> 2024 01 10 08")[0]
-    return tidied(ObservationReader().feed(morning, final=True)).observations
+    return normalised(ObservationReader().feed(morning, final=True)).observations
 
 
 @pytest.mark.parametrize(

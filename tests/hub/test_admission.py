@@ -5,7 +5,7 @@ import pytest
 from acquisd.config.hub import HubConfig
 from acquisd.errors import FormatError
 from acquisd.formats.names import parse_name
-from acquisd.hub.admission import Admission, NotNowError
+from acquisd.hub.intake.admission import Admission, NotNowError
 from tests.delivery.sending import NAV, TEC
 
 IGS = "BJFS00CHN_R_20250800000_01D_30S_MO.crx.gz"

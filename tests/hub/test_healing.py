@@ -4,17 +4,17 @@ import asyncio
 import json
 import shutil
 from datetime import datetime, timedelta
+from types import SimpleNamespace
 
 import aiomqtt
 import pytest
 
 from acquisd.config.hub import HubConfig
 from acquisd.delivery import refill
-from acquisd.delivery.broker import connect
+from acquisd.delivery.transports.broker import connect
 from acquisd.formats.names import ProductName, parse_name
-from acquisd.hub import healing
-from acquisd.hub.lending import lend
-from acquisd.storage.gaps import GapFinder
+from acquisd.hub.healing import healer
+from acquisd.hub.healing.gaps import GapFinder
 from tests.delivery.sending import DAILY, HOURLY, NAV, TEC, publish, running, to, until
 
 
@@ -150,26 +150,29 @@ async def test_requests_beyond_the_rate_are_dropped(archive):
 @pytest.fixture
 def quick(monkeypatch):
     for name in ("START_S", "SHORTEST_PAUSE_S", "LONGEST_PAUSE_S"):
-        monkeypatch.setattr(healing, name, 0.05)
+        monkeypatch.setattr(healer, name, 0.05)
+
+
+def source_of(config, connection=None):
+    return SimpleNamespace(settings=config.sources[0], connection=connection)
 
 
 async def test_node_asks_its_stations_for_what_retention_took(broker, archive, tmp_path, quick):
     fill(archive, tec(1), tec(2))
     archive.remove([tec(2)])
     config = HubConfig(name="node", data_dir=tmp_path, sources=[{"url": f"{broker.url}/heal-on"}])
-    refiller = refill.Refiller(archive, to(broker.url), "node", lambda: None)
     async with (
         asyncio.timeout(30),
         aiomqtt.Client("127.0.0.1", broker.port) as station,
         connect(config.sources[0], "node") as connection,
     ):
         await station.subscribe("heal-on/FKT/want")
-        with lend("node", config.sources[0], connection):
-            parts = healing.Healer(config, archive), refiller
-            tasks = [asyncio.create_task(part.run()) for part in parts]
-            await anext(station.messages)  # the node's own gaps
-            refiller.hear("FKT", request())
-            want = json.loads((await anext(station.messages)).payload)
+        node = healer.Healer(config, archive, [source_of(config, connection)])
+        refiller = refill.Refiller(archive, to(broker.url), "node", lambda: None, node.pass_on)
+        tasks = [asyncio.create_task(part.run()) for part in (node, refiller)]
+        await anext(station.messages)  # the node's own gaps
+        refiller.hear("FKT", request())
+        want = json.loads((await anext(station.messages)).payload)
         for task in tasks:
             task.cancel()
         await asyncio.wait(tasks)
@@ -182,7 +185,7 @@ async def asked(monkeypatch, archive, seconds, **source):
     fill(archive, tec(0), tec(2))
     archive.path(tec(2)).unlink()
     config = HubConfig(data_dir=archive.folder, sources=[{"url": "mqtt://127.0.0.1", **source}])
-    asker, wants = healing._Asker(config, config.sources[0]), {}
+    asker, wants = healer._Asker(config, source_of(config)), {}
     finder = GapFinder(archive)
 
     async def note(_, want):

@@ -11,11 +11,11 @@ from acquisd.config.links import Source
 from acquisd.delivery.messages import Head
 from acquisd.errors import FormatError
 from acquisd.formats.names import parse_name
-from acquisd.hub import aside, folder_source
-from acquisd.hub.admission import Admission
-from acquisd.hub.folder_source import FolderSource
-from acquisd.hub.intake import Intake
-from acquisd.hub.transfers import Answer, Arrival, Chunk, Transfers
+from acquisd.hub.intake import aside, folder_source
+from acquisd.hub.intake.admission import Admission
+from acquisd.hub.intake.folder_source import FolderSource
+from acquisd.hub.intake.storing import Intake
+from acquisd.hub.intake.transfers import Answer, Arrival, Chunk, Transfers
 from acquisd.storage import durable
 from tests.delivery.sending import HOURLY, NAV, TEC, contents
 

@@ -13,7 +13,8 @@ from aiohttp import ClientError, ClientSession
 
 from acquisd.config.hub import HubConfig
 from acquisd.errors import AcquisdError
-from acquisd.hub import admission, daemon
+from acquisd.hub import daemon
+from acquisd.hub.intake import admission
 from acquisd.storage import durable
 from tests import needs
 from tests.delivery.sending import HOURLY, TEC, deliver, publish, running, to, until

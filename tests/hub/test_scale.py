@@ -13,18 +13,18 @@ import pytest
 
 from acquisd.config.hub import HubConfig
 from acquisd.config.links import Source
-from acquisd.delivery.broker import connect
 from acquisd.delivery.messages import Head, Reply, decode, encode
-from acquisd.delivery.tasks import run_together
+from acquisd.delivery.transports.broker import connect
 from acquisd.formats.names import parse_name
-from acquisd.hub import mqtt_source
-from acquisd.hub.admission import Admission
-from acquisd.hub.intake import Intake
-from acquisd.hub.mqtt_source import MqttSource
-from acquisd.hub.transfers import Chunk, Transfers
-from acquisd.storage import archive as archive_module
+from acquisd.hub.intake import mqtt_source
+from acquisd.hub.intake.admission import Admission
+from acquisd.hub.intake.mqtt_source import MqttSource
+from acquisd.hub.intake.storing import Intake
+from acquisd.hub.intake.transfers import Chunk, Transfers
 from acquisd.storage import durable
-from acquisd.storage.archive import Archive
+from acquisd.storage.archive import store as archive_module
+from acquisd.storage.archive.store import Archive
+from acquisd.tasks import run_together
 from tests.delivery.sending import HOURLY, TEC, deliver, publish, to, until
 from tests.endurance.failing_disk import Crash, FailingDisk
 

@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from acquisd.conversion.inputs import Inputs
 from acquisd.gnss.broadcast import Broadcast
 from acquisd.gnss.continuity import ArcCounter
 from acquisd.gnss.ephemeris import Ephemeris
 from acquisd.gnss.indices import RayIndices
+from acquisd.gnss.normalising import normalised
 from acquisd.gnss.observations import Observations
-from acquisd.gnss.tidy import tidied
 from acquisd.gnss.time import DAY_NS, HOUR_NS, MINUTE_NS, SECOND_NS
 from acquisd.gnss.timeline import Timeline
 from acquisd.ionosphere.indices import IndexMeter
-from acquisd.station.saved.inputs import Inputs
 from tests.needs import shared
 
 SLOT_NS = 5 * MINUTE_NS
@@ -22,7 +22,7 @@ def read(*paths):
     """The believed epochs, the notes, and the header's position."""
     inputs, timeline, epochs, notes = Inputs(paths, lambda _: None), Timeline(), [], []
     for batch, final in inputs.batches():
-        believed = timeline.sift(tidied(batch), final=final)
+        believed = timeline.sift(normalised(batch), final=final)
         epochs.append(believed.observations)
         notes += [note for _, note in believed.notes]
     return Observations.join(epochs), notes, inputs.header().position

@@ -16,7 +16,7 @@ from acquisd.ionosphere.indices import IndexMeter
 from acquisd.ionosphere.indices.high_pass import filtered
 from acquisd.ionosphere.indices.phase import PhaseMeter
 from acquisd.ionosphere.indices.signals import s4_correction
-from acquisd.storage import checkpoint
+from acquisd.storage.state import checkpoint
 from simulators.scenario import Scenario
 from simulators.sky import Sky
 from tests.ionosphere.metering import DISTURBED_TECU_MIN, metered, read, roti_of_day, slots

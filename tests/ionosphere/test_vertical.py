@@ -9,11 +9,11 @@ import pytest
 from acquisd.gnss.broadcast import Broadcast
 from acquisd.gnss.continuity import ArcCounter
 from acquisd.gnss.geometry import look_angles
+from acquisd.gnss.normalising import normalised
 from acquisd.gnss.notes import Batch
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.orbits import locate
 from acquisd.gnss.signals import BAND_OF_SIGNAL, LIGHT_M_S, SIGNALS, carrier_hz
-from acquisd.gnss.tidy import tidied
 from acquisd.gnss.time import HOUR_NS, SECOND_NS
 from acquisd.ionosphere.vertical import SLOT_NS, VerticalTec
 from simulators.scenario import Scenario
@@ -26,7 +26,7 @@ SCENARIO = Scenario(duration_s=14 * 3600)
 def sky():
     items = list(Sky(SCENARIO))
     observations = Observations.join([i for i in items if isinstance(i, Observations)])
-    observations = ArcCounter().counted(tidied(Batch(observations, [])).observations)
+    observations = ArcCounter().counted(normalised(Batch(observations, [])).observations)
     return observations, [i for i in items if not isinstance(i, Observations)]
 
 

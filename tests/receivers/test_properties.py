@@ -10,14 +10,15 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from acquisd.conversion.converter import FolderOutput
 from acquisd.gnss.observations import Observations
+from acquisd.products.pipeline import Pipeline, PipelineState
+from acquisd.products.settings import Settings
 from acquisd.receivers import PROTOCOLS
 from acquisd.receivers.framing import scan
 from acquisd.receivers.rtcm3 import WeekHints
 from acquisd.receivers.stream import StreamDecoder
-from acquisd.station.products.pipeline import Pipeline, PipelineState
-from acquisd.station.products.settings import Settings
-from acquisd.station.saved.conversion import FolderOutput
+from acquisd.storage.state.spool import SpoolFolder
 from tests.needs import shared
 
 CAPTURES = [
@@ -106,7 +107,7 @@ def test_nonsense_in_frames_stops_neither_decoder_nor_pipeline(name, tmp_path, m
         for place in chance.sample(range(len(data)), changes):
             data[place] = chance.choice([0, 255, chance.randrange(256)])
         settings = Settings("FKT", rinex_version=version, interval_s=0)
-        pipeline = Pipeline(settings, PipelineState(), tmp_path / "spool", output)
+        pipeline = Pipeline(settings, PipelineState(), SpoolFolder(tmp_path / "spool"), output)
         pipeline.feed(StreamDecoder(hints=HINTS).feed(bytes(data), final=True), final=True)
         pipeline.finish()
     assert any(path.suffix == ".RNX" for path in output.written)

@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 from pyrtcm import RTCMReader, calc_crc24q
 
+from acquisd.conversion.inputs import Inputs
 from acquisd.formats.rinex.navigation_reader import read_navigation
 from acquisd.formats.rinex.observation_reader import ObservationReader
 from acquisd.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris
@@ -21,13 +22,12 @@ from acquisd.gnss.notes import LeapSeconds, ReceiverInfo
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.signals import SYSTEMS
 from acquisd.gnss.time import SECOND_NS, WEEK_NS, from_calendar, to_calendar
+from acquisd.products.settings import Settings
 from acquisd.receivers.rtcm3 import WeekHints
 from acquisd.receivers.stream import StreamDecoder
-from acquisd.station.products.settings import Settings
-from acquisd.station.recording.processor import Processor, checkpoint_path
-from acquisd.station.saved.inputs import Inputs
-from acquisd.storage.archive import Archive
-from acquisd.storage.journal import Journal
+from acquisd.station.recording.archiver import Archiver, checkpoint_path
+from acquisd.storage.archive.store import Archive
+from acquisd.storage.journal.files import Journal
 from simulators.encoders import rtcm3, ubx
 from simulators.scenario import FUKE, Scenario
 from simulators.sky import Sky
@@ -255,16 +255,16 @@ def test_restart_gives_the_same_dates_whatever_the_clock_says(lose_checkpoint, t
         journal.add(b"".join(part))
         journal.sync()
         set_file_time(next(tmp_path.glob("raw/*")), clock_ns)
-        processor = Processor(Settings("FKT"), tmp_path, archive)
-        while processor.step(journal.end):
+        archiver = Archiver(Settings("FKT"), tmp_path, archive)
+        while archiver.step(journal.end):
             pass
-        processor.close()
+        archiver.close()
         archive.close()
         if lose_checkpoint:
-            journal.date_file(to_calendar(processor.state.last_ns))
+            journal.date_file(to_calendar(archiver.state.last_ns))
             checkpoint_path(tmp_path).unlink()
     # The newest epoch is still open.
-    assert (processor.state.epochs, processor.state.last_ns) == (39, sky.time_ns[-2])
+    assert (archiver.state.epochs, archiver.state.last_ns) == (39, sky.time_ns[-2])
 
 
 @pytest.mark.parametrize("order", [1, -1])

@@ -16,7 +16,7 @@ from pydantic import ValidationError
 from acquisd.config.receiver import Receiver
 from acquisd.station.health.meters import ByteRate, LostEpochs
 from acquisd.station.link import connection as link
-from acquisd.station.link import keeper, probing, telnet
+from acquisd.station.link import probing, set_up_loop, telnet
 from acquisd.station.link.ports import PortError, open_port
 from acquisd.station.link.probing import probe
 from simulators.device import SerialDevice
@@ -29,9 +29,9 @@ from tests.stations import StationProcess, epochs
 @pytest.fixture(autouse=True)
 def short_waits(monkeypatch):
     monkeypatch.setattr(probing, "GREETING_S", 0.25)
-    monkeypatch.setattr(keeper, "LISTEN_S", 0.2)
-    monkeypatch.setattr(keeper, "FIRST_REST_S", 0.1)
-    monkeypatch.setattr(keeper, "TURN_S", 0.05)
+    monkeypatch.setattr(set_up_loop, "LISTEN_S", 0.2)
+    monkeypatch.setattr(set_up_loop, "FIRST_REST_S", 0.1)
+    monkeypatch.setattr(set_up_loop, "TURN_S", 0.05)
 
 
 def frames(protocol="novatel"):
@@ -82,9 +82,9 @@ async def until(condition):
 async def test_silent_receiver_is_found_and_set_up(protocol, firmware, baud):
     with playing(firmware, baud, protocol) as device:
         async with linked(device.path) as (running, journal):
-            await until(lambda: running.keeper.set_up != "waiting")
-            assert (running.keeper.set_up, running.warnings()) == ("done", [])
-            assert (running.baud, running.keeper.found.protocol) == (baud, protocol)
+            await until(lambda: running.set_up_loop.set_up != "waiting")
+            assert (running.set_up_loop.set_up, running.warnings()) == ("done", [])
+            assert (running.baud, running.set_up_loop.found.protocol) == (baud, protocol)
             await until(lambda: b"".join(frames(protocol)[2:3]) in journal)
 
 
@@ -98,7 +98,7 @@ async def test_receiver_that_forgot_is_set_up_again_in_its_own_language_only():
 
     with playing(Overheard, 115200, "ubx") as device:
         async with linked(device.path, lambda: observing) as (running, _):
-            await until(lambda: running.keeper.set_up == "done")
+            await until(lambda: running.set_up_loop.set_up == "done")
             assert b"LOG" in heard
             heard.clear()
             device.forget()
@@ -111,7 +111,7 @@ async def test_receiver_that_forgot_is_set_up_again_in_its_own_language_only():
 async def test_refusal_is_reported_in_the_receivers_words():
     with playing(Novatel) as device:
         async with linked(device.path, commands=["ECUTOFF 5", "LOG NOSUCH"]) as (running, _):
-            await until(lambda: running.keeper.set_up == "refused")
+            await until(lambda: running.set_up_loop.set_up == "refused")
             assert running.warnings() == [
                 "The receiver refused the request for item 2 of receiver.commands: "
                 "Invalid Message ID."
@@ -124,7 +124,7 @@ async def test_listening_only_finds_the_rate_by_frames_and_writes_no_byte():
         device.take_written = partial(_overhear, device.take_written, heard)
         async with linked(device.path, set_up=False) as (running, _):
             await until(lambda: running.baud)
-            assert (running.baud, running.keeper.found.protocol) == (9600, "novatel")
+            assert (running.baud, running.set_up_loop.found.protocol) == (9600, "novatel")
             await asyncio.sleep(0.4)
     assert not heard
 
@@ -213,7 +213,7 @@ async def test_pyserials_rfc2217_server_gets_the_rate_and_passes_every_byte():
         serving("rfc2217", serve) as url,
         linked(url, protocol="novatel") as (running, journal),
     ):
-        await until(lambda: running.keeper.set_up == "done")
+        await until(lambda: running.set_up_loop.set_up == "done")
         assert running.baud == 9600 and data in journal
 
 

@@ -5,11 +5,11 @@ import pytest
 
 from acquisd.errors import AcquisdError
 from acquisd.gnss.time import HOUR_NS, span_start, to_calendar
-from acquisd.station.products.settings import Settings
-from acquisd.station.recording.processor import Processor
+from acquisd.products.settings import Settings
+from acquisd.station.recording.archiver import Archiver
 from acquisd.station.recording.reprocessing import reprocess
-from acquisd.storage.archive import Archive
-from acquisd.storage.journal import Journal
+from acquisd.storage.archive.store import Archive
+from acquisd.storage.journal.files import Journal
 from simulators.device import SerialDevice
 from tests.needs import ACQUISD, wait_for
 from tests.stations import StationProcess, archived, epochs
@@ -46,16 +46,16 @@ def test_changed_files_are_reissued_and_delivered_while_the_daemon_runs(tmp_path
 
 def test_later_day_starts_from_the_stored_calibration_and_needs_its_journal(tmp_path):
     archive, journal = Archive(tmp_path), Journal(tmp_path / "raw")
-    processor = Processor(Settings("FKT"), tmp_path, archive)
+    archiver = Archiver(Settings("FKT"), tmp_path, archive)
     for start in ("2025-03-20T23:00", "2025-03-21T22:30", "2025-03-22T23:00"):
         for half in (slice(0, 30), slice(30, 60)):
             journal.add(b"".join(epochs(start, 0.5)[half]))
             journal.sync()
-            while processor.step(journal.end):
+            while archiver.step(journal.end):
                 pass
-            journal.begin_file(to_calendar(span_start(processor.state.last_ns, HOUR_NS)))
-    processor.finish()
-    processor.close()
+            journal.begin_file(to_calendar(span_start(archiver.state.last_ns, HOUR_NS)))
+    archiver.finish()
+    archiver.close()
     archive.close()
 
     def run(settings, day):

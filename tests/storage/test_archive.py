@@ -5,7 +5,7 @@ import pytest
 
 from acquisd.formats.names import parse_name
 from acquisd.storage import durable
-from acquisd.storage.archive import Archive, Outcome
+from acquisd.storage.archive.store import Archive, Outcome
 
 NAME = parse_name("FKT_GPS01_DDD_L21_01H_20080503100000.TEC")
 PLACE = f"FKT/GPS01/FKT_GPS01_DDD_L21_01H/20080503/{NAME}"

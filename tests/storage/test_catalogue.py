@@ -5,7 +5,7 @@ from datetime import datetime
 import pytest
 
 from acquisd.formats.names import ProductName
-from acquisd.storage.catalogue import Catalogue, CatalogueError, Entry
+from acquisd.storage.archive.catalogue import Catalogue, CatalogueError, Entry
 
 
 @pytest.fixture

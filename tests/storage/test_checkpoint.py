@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from acquisd.errors import AcquisdError, FormatError
-from acquisd.storage import checkpoint
+from acquisd.storage.state import checkpoint
 
 
 class Point(NamedTuple):

@@ -3,7 +3,7 @@ from datetime import datetime
 import pytest
 
 from acquisd.storage import durable
-from acquisd.storage.journal import Journal, JournalReader, Place, earlier_place
+from acquisd.storage.journal.files import Journal, JournalReader, Place, earlier_place
 
 
 def record(journal, data):

@@ -1,6 +1,6 @@
 from datetime import datetime
 
-from acquisd.storage.journal import Journal, journal_files
+from acquisd.storage.journal.files import Journal, journal_files
 
 
 def test_empty_file_left_by_a_crash_hides_no_later_bytes(tmp_path):

@@ -7,9 +7,9 @@ from datetime import datetime
 import pytest
 
 from acquisd.formats.names import ProductName
-from acquisd.storage import archive as archive_module
-from acquisd.storage.archive import Archive, Outcome
-from acquisd.storage.catalogue import CatalogueError
+from acquisd.storage.archive import store as archive_module
+from acquisd.storage.archive.catalogue import CatalogueError
+from acquisd.storage.archive.store import Archive, Outcome
 
 NAMES = [ProductName("tec", "FKT", datetime(2025, 3, 21, hour)) for hour in range(3)]
 SHA256_OF_ABC = "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad"  # FIPS 180

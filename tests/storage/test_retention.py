@@ -10,12 +10,12 @@ import pytest
 
 from acquisd.config.retention import Retention
 from acquisd.formats.names import ProductName
-from acquisd.storage import retention
-from acquisd.storage.archive import Archive
-from acquisd.storage.catalogue import CatalogueError
-from acquisd.storage.journal import JournalReader, Place, journal_files
-from acquisd.storage.retention import Sweeper
-from acquisd.storage.survey import Span, survey
+from acquisd.storage.archive.audit import Span, audit
+from acquisd.storage.archive.catalogue import CatalogueError
+from acquisd.storage.archive.store import Archive
+from acquisd.storage.journal.files import JournalReader, Place, journal_files
+from acquisd.storage.retention import sweeper as sweeping
+from acquisd.storage.retention.sweeper import Sweeper
 from tests.storage.test_archive import Crash, fail_operation
 
 START = datetime(2025, 3, 1)
@@ -65,7 +65,7 @@ def small_disk(monkeypatch):
 
     clock = SimpleNamespace(now_s=0, monotonic=lambda: clock.now_s)
     monkeypatch.setattr(shutil, "disk_usage", usage)
-    monkeypatch.setattr(retention, "time", clock)
+    monkeypatch.setattr(sweeping, "time", clock)
     return clock
 
 
@@ -77,7 +77,7 @@ def test_age_takes_only_delivered_products_and_only_when_asked(archive):
     assert days_held(archive) == [0, 1, 2, 3, 4, 5]
     list(sweeper(archive, product_days=2).by_age())
     assert days_held(archive) == [0, 3, 4, 5]
-    found = survey(archive.folder, archive.catalogue, Span())
+    found = audit(archive.folder, archive.catalogue, Span())
     assert (found.removed_files, found.damage) == (2, {})
 
 
@@ -105,7 +105,7 @@ def test_old_journal_goes_with_its_snapshots_but_never_past_the_checkpoint(archi
 
 
 def test_catalogue_forgets_files_that_were_deleted_long_ago(archive, monkeypatch):
-    monkeypatch.setattr(retention, "REMEMBERED_DAYS", 3)
+    monkeypatch.setattr(sweeping, "REMEMBERED_DAYS", 3)
     names = publish(archive, range(7))
     list(sweeper(archive, product_days=1).by_age())
     assert [entry.name for entry, _ in archive.catalogue.entries()] == names[3:]
@@ -183,7 +183,7 @@ def test_crash_at_any_step_leaves_the_journal_readable_and_no_damage(tmp_path, m
             assert b"".join(reader.chunks(Place(26), 9)) == bytes(range(1, 26))
         with closing(Archive(tmp_path / str(number))) as archive:
             assert days_held(archive) == [1, 2]
-            assert not survey(archive.folder, archive.catalogue, Span()).damage
+            assert not audit(archive.folder, archive.catalogue, Span()).damage
             list(sweeper(archive).packing())
         (packed,) = folder.glob("*00000001_*")
         assert (gzip.decompress(packed.read_bytes()), packed.stat().st_mtime) == (b"\1", 5)

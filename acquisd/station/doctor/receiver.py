@@ -10,23 +10,23 @@ from pathlib import Path
 
 from acquisd.config.receiver import Receiver
 from acquisd.config.station import StationConfig
-from acquisd.delivery.tasks import run_together
 from acquisd.errors import AcquisdError
+from acquisd.products.pipeline import PipelineState
+from acquisd.products.settings import Settings
 from acquisd.station.doctor.findings import Finding
 from acquisd.station.doctor.signals import SUBJECTS, Examination, untried
 from acquisd.station.doctor.surroundings import user_name
 from acquisd.station.link.dialogue import Dialogue
-from acquisd.station.link.holders import other_readers
-from acquisd.station.link.keeper import Keeper
 from acquisd.station.link.port_finding import refuse_if_in_use
+from acquisd.station.link.port_users import other_readers
 from acquisd.station.link.ports import PortError, is_on_network, open_port
-from acquisd.station.products.pipeline import PipelineState
-from acquisd.station.products.settings import Settings
-from acquisd.station.recording.processor import checkpoint_path
-from acquisd.station.recording.replay import CHUNK_BYTES, Checkpoint
-from acquisd.storage import checkpoint
+from acquisd.station.link.set_up_loop import SetUpLoop
+from acquisd.station.recording.archiver import checkpoint_path
+from acquisd.station.recording.journal_feed import CHUNK_BYTES, Checkpoint
 from acquisd.storage.data_folder import is_claimed
-from acquisd.storage.journal import JournalReader, Place, earlier_place, journal_files
+from acquisd.storage.journal.files import JournalReader, Place, earlier_place, journal_files
+from acquisd.storage.state import checkpoint
+from acquisd.tasks import run_together
 
 TURN_S = 0.3
 WARM_UP_BYTES = 1 << 20
@@ -68,7 +68,7 @@ def _check_access(port: str) -> None:
 async def _on_port(receiver: Receiver, settings: Settings, wait_s: float) -> list[Finding]:
     refuse_if_in_use(receiver.port)
     examination, unread = Examination(settings, PipelineState()), bytearray()
-    keeper = Keeper(receiver, lambda: examination.has_epoch)
+    set_up_loop = SetUpLoop(receiver, lambda: examination.has_epoch)
 
     def hear(data: bytes) -> None:
         dialogue.hear(data)
@@ -78,10 +78,10 @@ async def _on_port(receiver: Receiver, settings: Settings, wait_s: float) -> lis
         examination.hear(bytes(unread))
         unread.clear()
 
-    with closing(await asyncio.to_thread(open_port, receiver.port, keeper.first_baud)) as port:
+    with closing(await asyncio.to_thread(open_port, receiver.port, set_up_loop.first_baud)) as port:
         dialogue = Dialogue(port)
         reading = asyncio.ensure_future(port.read_until_gone(hear))
-        await run_together(reading, keeper.run(dialogue), _listen(examination, read, wait_s))
+        await run_together(reading, set_up_loop.run(dialogue), _listen(examination, read, wait_s))
     read()
     if reading.cancelled():
         words = f"{receiver.port} opens for {user_name()}, and no other program is seen on it."
@@ -90,8 +90,10 @@ async def _on_port(receiver: Receiver, settings: Settings, wait_s: float) -> lis
         words = f"{receiver.port} went away while in use. Check the cable and the power."
         findings = [Finding("FAILED", "port", words)]
     cure = "Check that its model and firmware can do this."
-    findings += [Finding("warning", "set-up", f"{refusal} {cure}") for refusal in keeper.refusals]
-    return findings + examination.conclude(keeper.cause)
+    findings += [
+        Finding("warning", "set-up", f"{refusal} {cure}") for refusal in set_up_loop.refusals
+    ]
+    return findings + examination.conclude(set_up_loop.cause)
 
 
 async def _through_journal(

@@ -5,19 +5,19 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from acquisd.gnss.normalising import normalised
 from acquisd.gnss.notes import Batch, Note
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.position import MIN_BAND_SPACING_HZ, fix
 from acquisd.gnss.rollover import with_rollovers
 from acquisd.gnss.signals import carrier_hz
-from acquisd.gnss.tidy import tidied
 from acquisd.gnss.time import SECOND_NS, from_calendar, to_calendar
+from acquisd.products import setting_checks
+from acquisd.products.pipeline import PipelineState
+from acquisd.products.settings import Settings
 from acquisd.receivers.rtcm3 import WeekHints
 from acquisd.receivers.stream import StreamDecoder
 from acquisd.station.doctor.findings import Finding
-from acquisd.station.products import doubts
-from acquisd.station.products.pipeline import PipelineState
-from acquisd.station.products.settings import Settings
 
 SUBJECTS = ("frames", "frequencies", "ephemerides", "position", "clock")
 FEWEST_SATELLITES = 4
@@ -73,14 +73,14 @@ class Examination:
 
     def _add(self, batch: Batch) -> None:
         batch = with_rollovers(batch, self._settings.week_rollovers)
-        batch = tidied(self._state.channels.filled(batch))
+        batch = normalised(self._state.channels.filled(batch))
         if count := len(batch.observations):
             self._epoch, self._heard_ns = batch.observations.between(count - 1, count), _host_ns()
             self._last_ns = int(self._epoch.time_ns[0])
         # Ephemerides are dated by the epochs, so those that come first have to wait for one.
         self._notes += [note for _, note in batch.notes]
         while self._last_ns and self._notes:
-            self._state.knowledge.learn(self._notes.popleft(), self._last_ns)
+            self._state.facts.learn(self._notes.popleft(), self._last_ns)
 
     def _why_no_epoch(self, cause: str | None) -> str:
         if self._decoder.frames:
@@ -127,7 +127,7 @@ class Examination:
         return Finding("FAILED", "frequencies", f"{words} {cure}")
 
     def _ephemerides(self) -> Finding:
-        broadcast, time_s = self._state.knowledge.broadcast, self._last_ns // SECOND_NS
+        broadcast, time_s = self._state.facts.broadcast, self._last_ns // SECOND_NS
         satellites = set(self._epoch.satellite.tolist())
         known = sum(bool(broadcast.healthy(satellite, time_s)) for satellite in satellites)
         words = f"The orbits of {known} of {len(satellites)} satellites are known."
@@ -140,9 +140,9 @@ class Examination:
         return Finding("FAILED", "ephemerides", f"{words} {cure}")
 
     def _position(self) -> Finding:
-        knowledge = self._state.knowledge
-        measured = fix(self._epoch, knowledge.broadcast) or knowledge.survey.position()
-        if doubt := doubts.about_position(self._settings.position, measured):
+        facts = self._state.facts
+        measured = fix(self._epoch, facts.broadcast) or facts.survey.position()
+        if doubt := setting_checks.about_position(self._settings.position, measured):
             return Finding("warning", "position", doubt[0])
         if not (position := measured or self._settings.position):
             words = "It cannot be worked out. Give the antenna open sky, or set station.position."
@@ -152,9 +152,9 @@ class Examination:
         return Finding("ok", "position", f"{words}, as {'measured' if measured else 'set'}.")
 
     def _clock(self) -> Finding:
-        if doubt := doubts.about_date(self._settings, self._last_ns, self._heard_ns):
+        if doubt := setting_checks.about_date(self._settings, self._last_ns, self._heard_ns):
             return Finding("FAILED", "clock", doubt[0])
-        utc_ns = self._state.knowledge.broadcast.to_utc_ns(self._last_ns)
+        utc_ns = self._state.facts.broadcast.to_utc_ns(self._last_ns)
         words = f"The receiver says {to_calendar(utc_ns):%Y-%m-%d %H:%M} UTC"
         if abs(utc_ns - self._heard_ns) < CLOCK_TOLERANCE_S * SECOND_NS:
             return Finding("ok", "clock", f"{words}, and this machine agrees.")

@@ -9,10 +9,9 @@ from acquisd.config.links import Destination, Link, Source
 from acquisd.config.retention import Retention
 from acquisd.config.secrets import read_secret
 from acquisd.delivery.outbox import try_login
-from acquisd.delivery.transport import describe
-from acquisd.errors import AcquisdError
+from acquisd.errors import AcquisdError, describe
 from acquisd.station.doctor.findings import Finding
-from acquisd.storage.retention import DEFAULT_FLOOR_BYTES, MB
+from acquisd.storage.retention.sweeper import DEFAULT_FLOOR_BYTES, MB
 
 
 def user_name() -> str:

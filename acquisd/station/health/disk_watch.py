@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from acquisd.storage.archive import CATALOGUE_NAME
+from acquisd.storage.archive.store import CATALOGUE_NAME
 
 LOOK_EVERY_S = 2
 _WORKING_FILES = (CATALOGUE_NAME, "checkpoint.npz")

@@ -18,11 +18,11 @@ from acquisd.gnss.signals import BAND_OF_SIGNAL, satellite_name
 from acquisd.gnss.time import HOUR_NS, SECOND_NS, span_start, to_calendar
 from acquisd.ionosphere.vertical import SLOT_NS
 from acquisd.monitor.events import recent_events
+from acquisd.products.pipeline import PipelineState
 from acquisd.station.health import page_history as history
 from acquisd.station.health.page_history import DAY, SLOT, Slot
 from acquisd.station.health.status import STALE_EPOCH_S, StationStatus
-from acquisd.station.products.pipeline import PipelineState
-from acquisd.storage.catalogue import CatalogueError
+from acquisd.storage.archive.catalogue import CatalogueError
 
 # A stuck disk is just when the headline must get through.
 ARCHIVE_PATIENCE_S = 3
@@ -58,13 +58,13 @@ class StationPage:
 
     def _gather(self) -> dict[str, Any]:
         archive, code = self._status.archive, self._status.config.station.code
-        processor = self._status.production.processor
+        archiver = self._status.archiving.archiver
         shift = timedelta(hours=self._status.config.file_names.shift_hours)
         try:
             found: dict[str, Any] = {"files": history.newest_files(archive, code)}
-            if not (processor and processor.state.epochs):
+            if not (archiver and archiver.state.epochs):
                 return found
-            state = processor.state
+            state = archiver.state
             now = to_calendar(state.last_ns)
             start, today = history.calendar_start(now), history.midnight(now)
             # The open hour first: if it closes meanwhile, the archive has it.
@@ -88,8 +88,8 @@ class StationPage:
 
     def _sky(self, state: PipelineState) -> list[dict[str, Any]]:
         """The last epoch's satellites. One without an ephemeris has no track."""
-        epoch, knowledge, now_s = state.last_epoch, state.knowledge, state.last_ns // SECOND_NS
-        station = knowledge.survey.position()
+        epoch, facts, now_s = state.last_epoch, state.facts, state.last_ns // SECOND_NS
+        station = facts.survey.position()
         if place := self._status.config.station.position:
             station = Position.from_geodetic(place.latitude, place.longitude, place.height)
         sky = []
@@ -97,7 +97,7 @@ class StationPage:
             rows = epoch.satellite == satellite
             strengths = epoch.cn0_dbhz[rows & np.isfinite(epoch.cn0_dbhz)]
             track: list[Any] = []
-            if station and (orbit := knowledge.broadcast.healthy(satellite, now_s, USABLE_S)):
+            if station and (orbit := facts.broadcast.healthy(satellite, now_s, USABLE_S)):
                 places_m, _ = locate([orbit], (now_s + _TRACK_S[:, None]).astype(float))
                 angles_deg = np.degrees(look_angles(station, places_m[:, 0])).T.round(1)
                 track = angles_deg.tolist() if np.isfinite(angles_deg).all() else []

@@ -8,7 +8,7 @@ from acquisd.formats.meridian import SLOT_S, SLOTS
 from acquisd.formats.names import SENDABLE_PRODUCTS, ProductName, parse_name
 from acquisd.formats.tec_quality import decode_quality
 from acquisd.ionosphere.vertical import NO_EPOCHS
-from acquisd.storage.archive import Archive
+from acquisd.storage.archive.store import Archive
 
 SLOT, DAY = timedelta(seconds=SLOT_S), timedelta(days=1)
 CALENDAR_WEEKS = 5

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from acquisd.gnss.observations import HALF_CYCLE, Observations
 from acquisd.gnss.time import MINUTE_NS
 from acquisd.station.health.meters import RECENT_S, RecentCount
-from acquisd.station.recording.processor import Processor
+from acquisd.station.recording.archiver import Archiver
 
 MANY = 5  # in ten minutes
 # Each rising satellite has a minute or so of it.
@@ -37,9 +37,9 @@ class Symptoms:
         self._unresolved_since_ns: dict[int, int] = {}
         self._half_cycles, self._half_cycles_s = 0, -float("inf")
 
-    def of(self, processor: Processor, now_s: float) -> Notes:
-        notes, timeline = Notes(), processor.state.timeline
-        if count := self._damaged.note(now_s, processor.decoder.damaged_frames):
+    def of(self, archiver: Archiver, now_s: float) -> Notes:
+        notes, timeline = Notes(), archiver.state.timeline
+        if count := self._damaged.note(now_s, archiver.decoder.damaged_frames):
             cure = "Check the cable, its plugs and the baud rate."
             cure = cure if count >= MANY else "So few do no harm."
             text = f"Damaged frames dropped in the last ten minutes: {count}. {cure}"
@@ -56,14 +56,14 @@ class Symptoms:
                 "receiver.",
                 is_warning=count >= MANY,
             )
-        if count := self._lasting_half_cycles(processor.state.last_epoch, now_s):
+        if count := self._lasting_half_cycles(archiver.state.last_epoch, now_s):
             notes.add(
                 f"Satellites whose half cycle has stayed unresolved for five minutes: {count}. "
                 "Those phases are flagged in RINEX and left out of TEC. If there are many, check "
                 "the antenna and look for interference.",
                 is_warning=count >= MANY_SATELLITES,
             )
-        notes.skipped += _unused(dict(processor.decoder.unused_messages))
+        notes.skipped += _unused(dict(archiver.decoder.unused_messages))
         return notes
 
     def _lasting_half_cycles(self, epoch: Observations, now_s: float) -> int:

@@ -8,12 +8,11 @@ from contextlib import closing
 import structlog
 
 from acquisd.config.receiver import Receiver
-from acquisd.delivery.tasks import Problem, run_together
-from acquisd.monitor.reloading import Restartable
 from acquisd.station.health.meters import ByteRate
 from acquisd.station.link.dialogue import Dialogue
-from acquisd.station.link.keeper import Keeper
 from acquisd.station.link.ports import Port, PortError, is_on_network, open_port
+from acquisd.station.link.set_up_loop import SetUpLoop
+from acquisd.tasks import Problem, Restartable, run_together
 
 log = structlog.get_logger()
 
@@ -35,10 +34,10 @@ class Link:
         self.port, self._on_data = receiver.port, on_data
         self._stated_baud = None if receiver.baud == "auto" else receiver.baud
         self._receiver, self._is_observing = receiver, is_observing
-        self.keeper = Keeper(receiver, is_observing)
+        self.set_up_loop = SetUpLoop(receiver, is_observing)
         self._once = False
         self._reading = Restartable(self._read_for_ever)
-        self._keeping: Restartable | None = None
+        self._setting_up: Restartable | None = None
         self.problem = Problem("receiver link", self.port)
         self.connected = False
         self.gaps = 0
@@ -48,20 +47,20 @@ class Link:
 
     @property
     def baud(self) -> int | None:
-        return self.keeper.found.baud or self._stated_baud
+        return self.set_up_loop.found.baud or self._stated_baud
 
     @property
     def load(self) -> float | None:
         return self._rate.load(self.baud)
 
     def warnings(self) -> list[str]:
-        warnings = list(self.keeper.refusals)
+        warnings = list(self.set_up_loop.refusals)
         if HIGH_LOAD <= (load := self.load or 0) <= IMPOSSIBLE_LOAD:
             warnings.append(
                 f"The line is {load:.0%} full at {self.baud} baud. Raise the receiver's baud "
                 "rate, lower receiver.rate, or turn off messages that are not used."
             )
-        if rivals := self.keeper.rivals:
+        if rivals := self.set_up_loop.rivals:
             warnings.append(f"{self.port} is also open in {rivals}, which may take its bytes.")
         return warnings
 
@@ -71,17 +70,17 @@ class Link:
         changed = {key for key, value in receiver if value != getattr(old, key)}
         if not changed & (LINE_KEYS | SET_UP_KEYS):
             return
-        found, self.keeper = self.keeper.found, Keeper(receiver, self._is_observing)
+        found, self.set_up_loop = self.set_up_loop.found, SetUpLoop(receiver, self._is_observing)
         self._stated_baud = None if receiver.baud == "auto" else receiver.baud
         if receiver.port != self.port:
             self.port, self.problem = receiver.port, Problem("receiver link", receiver.port)
         elif found.baud and not self._stated_baud:
-            self.keeper.first_baud = found.baud
+            self.set_up_loop.first_baud = found.baud
         if changed & LINE_KEYS:
             self._reading.restart()
-        elif self._keeping:
-            self.keeper.found = found
-            self._keeping.restart()
+        elif self._setting_up:
+            self.set_up_loop.found = found
+            self._setting_up.restart()
 
     async def run(self, *, once: bool = False) -> None:
         """Until cancelled or, with `once`, until a port that gave data goes away."""
@@ -92,7 +91,7 @@ class Link:
         retry_s = FIRST_RETRY_S
         while True:
             try:
-                port = await asyncio.to_thread(open_port, self.port, self.keeper.first_baud)
+                port = await asyncio.to_thread(open_port, self.port, self.set_up_loop.first_baud)
             except PortError as error:
                 self.problem.report(str(error))
             else:
@@ -116,10 +115,10 @@ class Link:
             self._on_data(data)
             dialogue.hear(data)
 
-        self.connected, self._keeping = True, Restartable(lambda: self._keep(dialogue))
+        self.connected, self._setting_up = True, Restartable(lambda: self._keep(dialogue))
         try:
             await run_together(
-                port.read_until_gone(take), self._keeping.run(), self._watch(dialogue)
+                port.read_until_gone(take), self._setting_up.run(), self._watch(dialogue)
             )
         finally:
             self.connected, self._rate = False, ByteRate()
@@ -128,7 +127,7 @@ class Link:
     async def _keep(self, dialogue: Dialogue) -> None:
         while True:
             try:
-                await self.keeper.run(dialogue)
+                await self.set_up_loop.run(dialogue)
             except Exception:  # whatever it is, it must not stop the journal
                 log.exception("fault in the receiver's set-up")
                 await asyncio.sleep(STALLED_S)

@@ -9,11 +9,11 @@ from operator import xor
 
 import numpy as np
 
-from acquisd.delivery.tasks import wait_at_most
 from acquisd.receivers import PROTOCOLS
 from acquisd.receivers.framing import scan
 from acquisd.receivers.set_up.contract import Answer, Command
 from acquisd.station.link.ports import Port
+from acquisd.tasks import wait_at_most
 
 SAMPLE_BYTES = 1 << 16
 LONGEST_ANSWER_BYTES = 4096

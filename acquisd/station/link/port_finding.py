@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from acquisd.station.link.holders import other_readers
+from acquisd.station.link.port_users import other_readers
 from acquisd.station.link.ports import PortError, is_on_network
 from acquisd.station.link.probing import Sighting, probe
 

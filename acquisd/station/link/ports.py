@@ -13,7 +13,7 @@ import serial
 
 from acquisd.errors import AcquisdError
 from acquisd.station.link import telnet
-from acquisd.station.link.holders import why_busy
+from acquisd.station.link.port_users import why_busy
 
 READ_BYTES = 1 << 16
 CONNECT_S = 5

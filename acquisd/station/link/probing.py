@@ -5,11 +5,11 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Literal
 
-from acquisd.delivery.tasks import run_together
 from acquisd.receivers.set_up import VENDORS
 from acquisd.receivers.set_up.contract import Answer
 from acquisd.station.link.dialogue import ANSWER_S, Dialogue
 from acquisd.station.link.ports import open_port
+from acquisd.tasks import run_together
 
 # The likeliest first: Septentrio's default, NovAtel's and older u-blox's, newer u-blox's.
 AUTO_RATES = (115200, 9600, 38400, 460800, 230400, 57600, 921600, 19200, 4800)

@@ -12,12 +12,12 @@ from pathlib import Path
 from acquisd.errors import AcquisdError, FormatError
 from acquisd.formats.names import ProductName
 from acquisd.gnss.time import DAY_NS, HOUR_NS, from_calendar, span_start, to_calendar
-from acquisd.station.products.settings import Settings
-from acquisd.station.recording.processor import checkpoint_path
-from acquisd.station.recording.replay import Checkpoint, Replay
-from acquisd.storage import checkpoint
-from acquisd.storage.archive import Archive, file_sha256, read_chunks
-from acquisd.storage.journal import journal_files
+from acquisd.products.settings import Settings
+from acquisd.station.recording.archiver import checkpoint_path
+from acquisd.station.recording.journal_feed import Checkpoint, JournalFeed
+from acquisd.storage.archive.store import Archive, file_sha256, read_chunks
+from acquisd.storage.journal.files import journal_files
+from acquisd.storage.state import checkpoint
 
 LAST_VERSION = 9
 _PROGRAM_RECORD = re.compile(rb".{60}PGM / RUN BY / DATE")
@@ -95,7 +95,9 @@ def reprocess(
         tempfile.TemporaryDirectory(prefix=".reprocess-", dir=data_dir) as folder,
     ):
         output = Reissuer(archive, settings, (start, end), Path(folder), tell)
-        with closing(Replay(settings, data_dir / "raw", saved, Path(folder), output)) as replay:
+        with closing(
+            JournalFeed(settings, data_dir / "raw", saved, Path(folder), output)
+        ) as replay:
             while replay.state.last_ns < last_ns and replay.step(live.place):
                 replay.pipeline.rinex.discard_unused()
             open_spans_ns = live.pipeline.open_spans_ns

@@ -1,0 +1,43 @@
+"""What the commands share that take a station's configuration or a hub's."""
+
+from datetime import timedelta
+from pathlib import Path
+
+from acquisd.cli.options import config_option
+from acquisd.config.base import likely_intent
+from acquisd.config.hub import HubConfig
+from acquisd.config.loading import load, top_keys
+from acquisd.config.station import StationConfig
+from acquisd.errors import AcquisdError
+from acquisd.storage.archive.catalogue import Catalogue
+from acquisd.storage.archive.store import CATALOGUE_NAME
+
+station_or_hub_option = config_option("A station's or a hub's YAML file.", "path")
+
+
+def load_station_or_hub(path: Path) -> StationConfig | HubConfig:
+    return load(path, HubConfig) if _is_for_a_hub(top_keys(path)) else load(path, StationConfig)
+
+
+def stamp_shift(config: StationConfig | HubConfig) -> timedelta:
+    """A hub does not know its stations' shifts, and goes by the names."""
+    return timedelta(hours=0 if isinstance(config, HubConfig) else config.file_names.shift_hours)
+
+
+def existing_catalogue(data_dir: Path) -> Catalogue:
+    """Never a rebuilt one, whose checksums would agree with any damage."""
+    if not (data_dir / CATALOGUE_NAME).exists():
+        raise AcquisdError(
+            f"There is no catalogue in {data_dir}. Check data_dir, or start the daemon, which "
+            "makes one from the files."
+        )
+    return Catalogue(data_dir / CATALOGUE_NAME)
+
+
+def _is_for_a_hub(keys: set[str]) -> bool:
+    """By the better fit, so that a file with a misspelt key gets the right schema's advice."""
+    station_keys = keys & StationConfig.model_fields.keys()
+    hub_keys = keys & HubConfig.model_fields.keys()
+    if len(station_keys) != len(hub_keys):
+        return len(hub_keys) > len(station_keys)
+    return likely_intent("sources", keys) is not None

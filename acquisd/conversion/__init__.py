@@ -1,0 +1,1 @@
+"""Saved files into the pipeline, for `convert`."""

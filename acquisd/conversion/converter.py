@@ -1,0 +1,119 @@
+"""Products from saved files, through the same pipeline as the daemon's."""
+
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime
+from pathlib import Path
+from typing import NamedTuple
+
+from acquisd.conversion.inputs import Flow, Inputs
+from acquisd.conversion.ismr_inputs import END_OF_TIME_NS, IsmrFeed
+from acquisd.errors import AcquisdError
+from acquisd.formats.names import ProductName
+from acquisd.gnss.notes import Batch
+from acquisd.gnss.time import from_calendar, to_calendar
+from acquisd.gnss.timeline import NEVER
+from acquisd.products.pipeline import Pipeline, PipelineState
+from acquisd.products.scintex import ScintexProducts, ScintexState
+from acquisd.products.settings import Settings
+from acquisd.products.station_facts import StationFacts
+from acquisd.storage import durable
+from acquisd.storage.state.spool import SpoolFolder
+
+
+class FolderOutput:
+    """One flat folder. Its files can be made again, so they are not synced."""
+
+    def __init__(self, folder: Path, scratch: Path) -> None:
+        self._folder, self._scratch = folder, scratch
+        self.written: list[Path] = []
+
+    def publish(self, name: ProductName, chunks: Iterable[bytes]) -> None:
+        path, staged = self._folder / str(name), self._scratch / str(name)
+        with staged.open("wb") as file:
+            file.writelines(chunks)
+        durable.rename(staged, path)
+        self.written.append(path)
+
+    def show_current(self, name: ProductName, content: bytes) -> None:
+        pass
+
+
+class Effort(NamedTuple):
+    jobs: int = 1  # processes; more than one forks, which a library must not do unasked
+    progress: Callable[[str], None] | None = None
+
+
+def convert_files(inputs: Inputs, folder: Path, settings: Settings, effort: Effort) -> list[Path]:
+    """Returns the files written, in order."""
+    folder.mkdir(parents=True, exist_ok=True)
+    state, warn = PipelineState(), inputs.warn
+    if inputs.ismr and "scintex" not in settings.products:
+        warn("An .ismr file gives only SCINTEX. Add scintex to the products.")
+    ismr = IsmrFeed(inputs.ismr, warn)
+    if inputs.ismr and not inputs.has_epochs():
+        return _convert_ismr(ismr, folder, settings)
+    with tempfile.TemporaryDirectory(prefix=".acquisd-", dir=folder) as scratch:
+        output = FolderOutput(folder, Path(scratch))
+        pipeline = Pipeline(settings, state, SpoolFolder(Path(scratch)), output)
+        for batch, final in _batches(inputs, settings, effort.jobs):
+            hours_closed = state.hours_closed
+            if inputs.ismr and len(batch.observations):
+                ismr.add_until(int(batch.observations.time_ns.max()), pipeline.indices.scintex)
+            pipeline.feed(batch, final=final)
+            if state.hours_closed > hours_closed:
+                pipeline.rinex.discard_unused()
+            if effort.progress and state.epochs:
+                reached = f"{to_calendar(state.last_ns):%Y-%m-%d %H:%M}"
+                effort.progress(f"{reached}: {state.epochs} epochs, {len(output.written)} files")
+        if inputs.ismr:
+            ismr.add_until(END_OF_TIME_NS, pipeline.indices.scintex)
+        pipeline.finish()
+        if inputs.ismr:
+            ismr.publish_all(pipeline.indices.scintex, state.facts)
+    if state.last_ns == NEVER:
+        raise AcquisdError(
+            "No observations with a believable date were found. The input must be RINEX, or hold "
+            "a receiver's raw measurements, such as RANGE, RXM-RAWX, MeasEpoch or MSM7."
+        )
+    used = state.tec.calibration.main.biases.values()
+    if settings.biases and used and all(prior.source != "file" for prior, _ in used):
+        warn("The outside biases were not used: they have none of these signals near this date.")
+    for remark in pipeline.remarks() + pipeline.warnings(from_calendar(datetime.now())):
+        warn(remark)
+    if not output.written:
+        cause = ": the input holds no ephemeris" if settings.products == ("nav",) else ""
+        raise AcquisdError(f"No file was written{cause}.")
+    return output.written
+
+
+def _convert_ismr(ismr: IsmrFeed, folder: Path, settings: Settings) -> list[Path]:
+    with tempfile.TemporaryDirectory(prefix=".acquisd-", dir=folder) as scratch:
+        output = FolderOutput(folder, Path(scratch))
+        ismr.publish_all(ScintexProducts(settings, ScintexState(), output), StationFacts())
+    if not output.written:
+        raise AcquisdError("No file was written.")
+    return output.written
+
+
+def _batches(inputs: Inputs, settings: Settings, jobs: int) -> Flow:
+    """Calibration must see the epochs in order, but another process can read ahead."""
+    if jobs == 1 or len(inputs.paths) == 1:
+        yield from inputs.batches(settings.protocol, settings.date_hint_ns)
+        return
+    from acquisd.conversion.parallel import made_elsewhere
+
+    def read() -> Iterator[tuple[Batch, bool] | str]:
+        warnings: list[str] = []
+        inputs.warn = warnings.append
+        for item in inputs.batches(settings.protocol, settings.date_hint_ns):
+            yield from warnings
+            yield item
+            warnings.clear()
+        yield from warnings
+
+    for item in made_elsewhere(read):
+        if isinstance(item, str):
+            inputs.warn(item)
+        else:
+            yield item

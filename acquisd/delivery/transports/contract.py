@@ -1,0 +1,39 @@
+"""The contract between the outbox and a way of sending files."""
+
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+from typing import Protocol
+
+from acquisd.errors import AcquisdError
+from acquisd.storage.archive.catalogue import Entry
+
+
+class LinkError(AcquisdError):
+    """Nothing gets through for now. The same thing is tried again later."""
+
+
+class RefusedError(AcquisdError):
+    """This file will not get through, but others may. It is tried again much later."""
+
+
+class Transport(Protocol):
+    async def while_connected(self, work: Callable[[], Awaitable[None]]) -> None:
+        """Connect and run `work`. If the connection is lost, cancel it and raise LinkError."""
+
+    async def send(self, entry: Entry, path: Path) -> None:
+        """Called by `work`. Returns once the file is delivered, and never waits without limit."""
+
+    async def try_login(self) -> None:
+        """Log in and leave, changing nothing. Raise LinkError if that fails."""
+
+    def announce(self, subject: str, payload: bytes) -> None:
+        """Keep the latest payload of a subject on show, if the transport has a way to."""
+
+
+def read_block(path: Path, offset: int, size_bytes: int) -> bytes:
+    with path.open("rb") as file:
+        file.seek(offset)
+        data = file.read(size_bytes)
+    if not data:
+        raise RefusedError(f"{path} has shrunk since it was published. Restore it.")
+    return data

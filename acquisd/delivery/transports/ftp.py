@@ -1,0 +1,178 @@
+"""A session with an FTP server, plain or with explicit TLS. ftplib blocks, so it gets threads."""
+
+import ftplib
+import socket
+import ssl
+from collections.abc import AsyncIterator, Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import PurePosixPath
+from typing import TypeVar
+from urllib.parse import unquote, urlsplit
+
+from acquisd.config.links import Destination
+from acquisd.delivery.transports import login, upload
+from acquisd.delivery.transports.contract import LinkError, RefusedError
+from acquisd.tasks import Worker
+
+T = TypeVar("T")
+
+NO_SUCH_FILE = "550"
+# The replies of RFC 959 that concern one file or request; the rest concern the whole link.
+DENIALS = ("450", "451", "501", "502", "504", "550", "551", "552", "553", "554")
+
+
+class _ReusingTls(ftplib.FTP_TLS):
+    """vsftpd and others take a data connection only if it resumes the login's TLS session."""
+
+    def transfercmd(self, cmd: str, rest: int | str | None = None) -> socket.socket:
+        plain, _ = ftplib.FTP.ntransfercmd(self, cmd, rest)
+        assert isinstance(self.sock, ssl.SSLSocket)
+        return self.context.wrap_socket(plain, server_hostname=self.host, session=self.sock.session)
+
+
+class FtpSession:
+    def __init__(self, destination: Destination) -> None:
+        # As in RFC 1738, the path starts at the account's own folder.
+        self.top = PurePosixPath(unquote(urlsplit(destination.url).path).removeprefix("/"))
+        self._link = destination
+        self._password = login.password(destination) or ""
+        self._worker = Worker()
+        self._data: socket.socket | None = None
+        # Latin-1 reads any reply, such as a greeting in GBK. What we send goes through _wire.
+        if context := login.tls_context(destination):
+            self._ftp: ftplib.FTP = _ReusingTls(context=context, encoding="latin-1")
+        else:
+            self._ftp = ftplib.FTP(encoding="latin-1")
+
+    async def open(self) -> None:
+        await self._worker.call(self._log_in, upload.TIMEOUT_S, LinkError(login.silent(self._link)))
+
+    def close(self) -> None:
+        for connection in (self._data, self._ftp.sock):
+            if connection:
+                # Unlike closing, this wakes a thread that is waiting on it.
+                with suppress(OSError):
+                    socket.socket.shutdown(connection, socket.SHUT_RDWR)
+                connection.close()
+
+    async def size_bytes(self, path: PurePosixPath) -> int | None:
+        def ask() -> int | None:
+            try:
+                return self._ftp.size(_wire(path))
+            except ftplib.error_perm as error:
+                if str(error).startswith(NO_SUCH_FILE):
+                    return None
+                raise
+
+        return await self._call(f"measure {path}", ask)
+
+    async def make_folder(self, path: PurePosixPath) -> None:
+        await self._call(f"create {path}", lambda: self._ftp.mkd(_wire(path)))
+
+    async def write(self, path: PurePosixPath, offset: int, blocks: AsyncIterator[bytes]) -> None:
+        action = f"write {path}"
+        # Not APPE: if a broken upload is still draining, both put the same bytes in the same place.
+        data = await self._call(action, lambda: self._start(f"STOR {_wire(path)}", offset))
+        async for block in blocks:
+            await self._call(action, partial(self._send_block, data, block))
+        await self._call(action, lambda: self._finish(data))
+
+    async def read(self, path: PurePosixPath) -> AsyncIterator[bytes]:
+        action = f"read {path}"
+        data = await self._call(action, lambda: self._start(f"RETR {_wire(path)}", 0))
+        while block := await self._call(action, lambda: data.recv(upload.BLOCK_BYTES)):
+            yield block
+        await self._call(action, lambda: self._finish(data))
+
+    async def rename(self, old: PurePosixPath, new: PurePosixPath) -> None:
+        await self._call(f"rename to {new}", lambda: self._ftp.rename(_wire(old), _wire(new)))
+
+    async def remove(self, path: PurePosixPath) -> None:
+        await self._call(f"delete {path}", lambda: self._ftp.delete(_wire(path)))
+
+    def _log_in(self) -> None:
+        link = self._link
+        try:
+            self._ftp.connect(*link.address, timeout=upload.TIMEOUT_S)
+            if isinstance(self._ftp, ftplib.FTP_TLS):
+                self._start_tls(self._ftp)
+            self._ftp.login(_wire(link.username or ""), _wire(self._password))
+            if isinstance(self._ftp, ftplib.FTP_TLS):
+                self._ftp.prot_p()
+            self._ftp.voidcmd("TYPE I")
+        except TimeoutError:
+            raise LinkError(login.silent(link)) from None
+        except ftplib.error_perm as error:
+            raise LinkError(login.turned_away(link, self._quote(error))) from None
+        except ftplib.Error as error:
+            raise LinkError(self._cannot_serve(error)) from None
+        except EOFError:
+            raise LinkError(login.lost(link)) from None
+        except (OSError, ValueError) as error:
+            raise LinkError(login.unreachable(link, error)) from None
+
+    def _start_tls(self, ftp: ftplib.FTP_TLS) -> None:
+        try:
+            ftp.auth()
+        except ssl.SSLCertVerificationError as error:
+            raise LinkError(login.untrusted(self._link, error)) from None
+        except (ssl.SSLError, ftplib.error_perm) as error:
+            raise LinkError(
+                f"TLS with {self._link.url} failed ({self._quote(error)}). Check that the server "
+                "offers explicit TLS, version 1.2 or later."
+            ) from None
+
+    def _start(self, command: str, offset: int) -> socket.socket:
+        self._data = self._ftp.transfercmd(command, offset or None)
+        self._data.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        return self._data
+
+    def _send_block(self, data: socket.socket, block: bytes) -> None:
+        try:
+            data.sendall(block)
+        except (ConnectionError, ssl.SSLError):
+            # A server that hangs up on the data, as when its disk is full, says why.
+            data.close()
+            self._ftp.voidresp()
+            raise
+
+    def _finish(self, data: socket.socket) -> None:
+        # Some servers skip TLS's farewell. Their reply, and the size, say how it went.
+        with data, suppress(ConnectionError, ssl.SSLError):
+            if isinstance(data, ssl.SSLSocket):
+                data.unwrap()
+        self._ftp.voidresp()
+
+    async def _call(self, action: str, function: Callable[[], T]) -> T:
+        try:
+            return await self._worker.call(
+                function, upload.TIMEOUT_S, LinkError(login.silent(self._link))
+            )
+        except (ftplib.Error, ValueError) as error:
+            if not str(error).startswith(DENIALS):
+                raise LinkError(self._cannot_serve(error)) from None
+            raise RefusedError(
+                f"{self._link.url} does not let us {action} ({self._quote(error)}). "
+                "Check the account's permissions and free space there."
+            ) from None
+        except ConnectionRefusedError:
+            raise LinkError(
+                f"{self._link.url} refuses data connections. Open its passive ports to us."
+            ) from None
+        except (OSError, EOFError):
+            raise LinkError(login.lost(self._link)) from None
+
+    def _cannot_serve(self, error: Exception) -> str:
+        return f"{self._link.url} cannot serve us ({self._quote(error)}). Check the FTP server."
+
+    def _quote(self, error: Exception) -> str:
+        """A server's words, which may repeat the password, made fit for a log."""
+        text = str(error).replace(_wire(self._password), "***") if self._password else str(error)
+        text = text.encode("latin-1", "replace").decode(errors="replace")
+        return "".join(c if c.isprintable() else " " for c in text[:200]).strip(" .")
+
+
+def _wire(text: str | PurePosixPath) -> str:
+    """UTF-8, for a connection that encodes as Latin-1."""
+    return str(text).encode(errors="surrogateescape").decode("latin-1")

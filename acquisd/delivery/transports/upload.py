@@ -1,0 +1,170 @@
+"""Delivery to a file server: temporary name, resume, size check, rename. For FTP and SFTP alike."""
+
+import asyncio
+import hashlib
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+from typing import Protocol
+
+from acquisd.config.links import Destination
+from acquisd.delivery.pacing import Pacer
+from acquisd.delivery.transports.contract import LinkError, RefusedError, read_block
+from acquisd.storage.archive.catalogue import Entry
+from acquisd.tasks import run_together
+
+# For each operation, of which sending one block is the longest
+TIMEOUT_S = 60.0
+BLOCK_BYTES = 32 * 1024
+# One login serves a backlog, but is not held from one hour to the next.
+IDLE_S = 5.0
+
+
+class Session(Protocol):
+    """One login. A request that the server denies raises RefusedError; all else, LinkError."""
+
+    top: PurePosixPath  # the URL's folder
+
+    async def open(self) -> None: ...
+
+    def close(self) -> None:
+        """Never waits or fails, whatever the state."""
+
+    async def size_bytes(self, path: PurePosixPath) -> int | None:
+        """None if there is no such file."""
+
+    async def make_folder(self, path: PurePosixPath) -> None: ...
+
+    async def write(self, path: PurePosixPath, offset: int, blocks: AsyncIterator[bytes]) -> None:
+        """Keep what is before the offset. At offset 0, start an empty file."""
+
+    def read(self, path: PurePosixPath) -> AsyncIterator[bytes]: ...
+
+    async def rename(self, old: PurePosixPath, new: PurePosixPath) -> None: ...
+
+    async def remove(self, path: PurePosixPath) -> None: ...
+
+
+class UploadTransport:
+    def __init__(self, destination: Destination, new: Callable[[Destination], Session]) -> None:
+        self._destination = destination
+        self._new_session = new
+        self._pacer = Pacer(destination.max_kbit_per_s)
+        self._session: Session | None = None
+        self._in_use = asyncio.Lock()
+        self._was_used = asyncio.Event()
+
+    async def while_connected(self, work: Callable[[], Awaitable[None]]) -> None:
+        try:
+            await run_together(work(), self._close_when_idle())
+        finally:
+            self._close()
+
+    async def try_login(self) -> None:
+        try:
+            await self._open()
+        finally:
+            self._close()
+
+    async def send(self, entry: Entry, path: Path) -> None:
+        async with self._in_use:
+            try:
+                await self._send(self._session or await self._open(), entry, path)
+            except BaseException:
+                # A reply may still be on its way, and would be taken for the next one.
+                self._close()
+                raise
+            self._was_used.set()
+
+    def announce(self, subject: str, payload: bytes) -> None:
+        """A file server takes files only."""
+
+    async def _open(self) -> Session:
+        # In a thread, since the first may import a large library.
+        self._session = await asyncio.to_thread(self._new_session, self._destination)
+        await self._session.open()
+        return self._session
+
+    def _close(self) -> None:
+        if self._session:
+            self._session.close()
+        self._session = None
+
+    async def _close_when_idle(self) -> None:
+        while True:
+            await self._was_used.wait()
+            self._was_used.clear()
+            await asyncio.sleep(IDLE_S)
+            async with self._in_use:
+                if not self._was_used.is_set():
+                    self._close()
+
+    async def _send(self, session: Session, entry: Entry, path: Path) -> None:
+        target = session.top / self._destination.place_of(entry.name)
+        if await self._is_there(session, entry, target):
+            return
+        # With the checksum in its name, a part of other content is never taken for ours.
+        part = target.with_name(f".{target.name}.{entry.sha256[:16]}.part")
+        try:
+            await self._fill(session, entry, path, part)
+            # Asked again, because an upload takes long and FTP's rename overwrites.
+            if await self._is_there(session, entry, target):
+                await session.remove(part)
+            else:
+                await session.rename(part, target)
+        except RefusedError:
+            with suppress(RefusedError, LinkError):
+                await session.remove(part)
+            raise
+
+    async def _is_there(self, session: Session, entry: Entry, target: PurePosixPath) -> bool:
+        """True after a crash between the rename and our record of it."""
+        size_bytes = await session.size_bytes(target)
+        if size_bytes is None:
+            return False
+        place = f"{target} on {self._destination.url}"
+        digest = hashlib.sha256()
+        # The size alone proves nothing: all .TEC files have the same.
+        if size_bytes == entry.size_bytes:
+            try:
+                async for block in session.read(target):
+                    digest.update(block)
+                    await asyncio.sleep(self._pacer.delay_s(len(block)))
+            except RefusedError as refusal:
+                raise RefusedError(f"{place} exists, and cannot be compared. {refusal}") from None
+            if digest.hexdigest() == entry.sha256:
+                return True
+        raise RefusedError(f"{place} exists with other content. Move it away.")
+
+    async def _fill(self, session: Session, entry: Entry, path: Path, part: PurePosixPath) -> None:
+        held_bytes = await session.size_bytes(part) or 0
+        if held_bytes != entry.size_bytes or not held_bytes:
+            offset = held_bytes if held_bytes < entry.size_bytes else 0
+            try:
+                await session.write(part, offset, self._blocks(entry, path, offset))
+            except RefusedError:
+                # Either the folder is missing, or this server does not let uploads resume.
+                await _clear_the_way(session, part)
+                await session.write(part, 0, self._blocks(entry, path, 0))
+        if (size_bytes := await session.size_bytes(part)) != entry.size_bytes:
+            found = "no size" if size_bytes is None else f"{size_bytes} bytes"
+            raise RefusedError(
+                f"{self._destination.url} reports {found} for an upload of {entry.size_bytes} "
+                "bytes. Check its free space, and that it leaves files named .*.part alone."
+            )
+
+    async def _blocks(self, entry: Entry, path: Path, start: int) -> AsyncIterator[bytes]:
+        block_bytes = self._pacer.block_bytes(BLOCK_BYTES)
+        for offset in range(start, entry.size_bytes, block_bytes):
+            block = await asyncio.to_thread(read_block, path, offset, block_bytes)
+            await asyncio.sleep(self._pacer.delay_s(len(block)))
+            yield block
+
+
+async def _clear_the_way(session: Session, part: PurePosixPath) -> None:
+    # Servers deny "exists already" and "not allowed" alike. The next write will tell.
+    with suppress(RefusedError):
+        await session.remove(part)
+    for folder in reversed(part.parents[:-1]):
+        with suppress(RefusedError):
+            await session.make_folder(folder)

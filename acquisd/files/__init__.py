@@ -1,0 +1,1 @@
+"""Reading ordinary files, and packing and unpacking them."""

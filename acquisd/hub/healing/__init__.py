@@ -1,0 +1,1 @@
+"""Finds what a hub lacks, and asks the senders for it."""

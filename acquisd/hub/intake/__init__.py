@@ -1,0 +1,1 @@
+"""The way into a hub: its sources, its checks, and what it sets aside."""

@@ -1,0 +1,129 @@
+"""Takes files out of a folder that something else, such as an FTP server, writes into."""
+
+import asyncio
+import os
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import structlog
+
+from acquisd.config.links import Source
+from acquisd.delivery.transports.contract import LinkError
+from acquisd.errors import FormatError, describe
+from acquisd.hub.intake.checks import check_size
+from acquisd.hub.intake.inbox_file import Signature, copy_unchanged, has_writer, signature_of
+from acquisd.hub.intake.storing import Intake
+from acquisd.storage import durable
+from acquisd.storage.archive.catalogue import CatalogueError
+from acquisd.tasks import Problem, Worker
+
+log = structlog.get_logger()
+
+POLL_S = 0.5
+SCAN_TIMEOUT_S = 600
+RETRY_S = 10
+TEMPORARY_ENDINGS = (".part", ".filepart", ".tmp")
+
+
+@dataclass
+class _Sighting:
+    signature: Signature
+    due_s: float
+    give_up_s: float
+    was_faulty: bool = False
+    is_kept: bool = False  # in the archive or aside, so that only its removal is left
+    problem: str | None = None
+
+
+class FolderSource:
+    def __init__(self, source: Source, intake: Intake, copy: Path) -> None:
+        """Each file is checked and stored from `copy`, where no uploader can change it."""
+        self._copy = copy
+        self.url = source.url
+        self.problem = Problem("source", source.url)
+        self._source = source
+        self._intake = intake
+        self._sightings: dict[Path, _Sighting] = {}
+
+    async def run(self) -> None:
+        worker, slow = Worker(), f"{self._source.folder} is very slow. Check its disk or its share."
+        log.info("taking files", source=self.url)
+        while True:
+            try:
+                problem = await worker.call(self.scan, SCAN_TIMEOUT_S, LinkError(slow))
+            except (LinkError, OSError) as error:
+                problem = describe(error)
+            if problem:
+                self.problem.report(problem)
+            else:
+                self.problem.clear()
+            await asyncio.sleep(POLL_S)
+
+    def scan(self) -> str | None:
+        """Take the files that have settled, and return what keeps any from being taken. Blocks."""
+        self._look()
+        for path, sighting in sorted(self._sightings.items(), reverse=True):
+            if time.monotonic() < sighting.due_s:
+                continue
+            sighting.problem = None
+            try:
+                self._take(path, sighting)
+            except (FormatError, CatalogueError, OSError) as error:
+                sighting.due_s = time.monotonic() + RETRY_S
+                if path.exists():
+                    # A name may hold bytes that are not text.
+                    text = f"{path.name!r} is stuck in {path.parent}. {describe(error)}"
+                    sighting.problem = text.encode(errors="replace").decode()
+        return min((s.problem for s in self._sightings.values() if s.problem), default=None)
+
+    def _look(self) -> None:
+        durable.ensure_folder(self._source.folder)
+        sightings = {}
+        with os.scandir(self._source.folder) as listing:
+            for item in listing:
+                is_temporary = item.name.startswith(".") or item.name.endswith(TEMPORARY_ENDINGS)
+                if is_temporary or not item.is_file(follow_symlinks=False):
+                    continue
+                path = Path(item.path)
+                with suppress(FileNotFoundError):
+                    signature = signature_of(path.lstat())
+                    sighting = self._sightings.get(path)
+                    if sighting is None or sighting.signature != signature:
+                        now_s, source = time.monotonic(), self._source
+                        sighting = _Sighting(
+                            signature, now_s + source.settle_time, now_s + source.give_up_time
+                        )
+                    sightings[path] = sighting
+        self._sightings = sightings
+
+    def _take(self, path: Path, sighting: _Sighting) -> None:
+        if not sighting.is_kept:
+            try:
+                sighting.is_kept = self._keep(path, sighting)
+            finally:
+                with suppress(OSError):
+                    durable.remove(self._copy)
+        if sighting.is_kept and signature_of(path.lstat()) == sighting.signature:
+            durable.remove(path)
+
+    def _keep(self, path: Path, sighting: _Sighting) -> bool:
+        check_size(path.lstat().st_size)
+        # Not for ever: network shares may claim a writer for every file.
+        if time.monotonic() < sighting.give_up_s and has_writer(path):
+            return False
+        if not copy_unchanged(path, sighting.signature, self._copy):
+            return False
+        try:
+            name = self._intake.check(path.name, self._copy)
+        except FormatError as fault:
+            if not sighting.was_faulty:
+                # An upload that has stalled looks just the same.
+                log.info("waiting in case a file is unfinished", file=str(path), fault=str(fault))
+                sighting.was_faulty, sighting.due_s = True, sighting.give_up_s
+                return False
+            self._intake.reject(path.name, self._copy, fault)
+        else:
+            self._intake.store(name, self._copy)
+        return True

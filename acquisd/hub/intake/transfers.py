@@ -1,0 +1,141 @@
+"""Puts files together from chunks. All its state is on disk, so a restart loses none."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal, NamedTuple, TypeVar
+
+from acquisd.delivery.messages import Head
+from acquisd.errors import FormatError
+from acquisd.formats.names import ProductName, parse_name
+from acquisd.hub.intake.checks import check_size
+from acquisd.hub.intake.storing import Intake
+from acquisd.storage import durable
+from acquisd.storage.archive.catalogue import CatalogueError, Entry
+from acquisd.storage.archive.store import CONFLICT_REASON, Outcome, file_sha256
+
+T = TypeVar("T")
+Item = TypeVar("Item")
+# A fault of the disk, given as a result so that it spoils no other file of a batch
+Trouble = OSError | CatalogueError
+
+EXPIRY_S = 24 * 3600
+# A sender has one under way, and a few that newer files have overtaken.
+MAX_UNFINISHED_PER_SENDER = 4
+
+
+class Answer(NamedTuple):
+    state: Literal["send", "stored", "refused", "failed"]
+    offset: int = 0
+    reason: str = ""
+
+
+class Chunk(NamedTuple):
+    sender: str
+    head: Head
+    data: bytes  # an offer has none
+
+
+class Arrival(NamedTuple):
+    """A file whose last byte has come. It is neither checked nor safe yet."""
+
+    entry: Entry
+    partial: Path
+
+
+class Transfers:
+    """Its methods block."""
+
+    def __init__(self, folder: Path, intake: Intake) -> None:
+        self._folder = folder
+        self._intake = intake
+
+    def receive(self, chunks: Sequence[Chunk]) -> list[Answer | Arrival | Trouble]:
+        """Add each chunk if it is the next of its file, and say what is needed now."""
+        return [_tried(self._receive, chunk) for chunk in chunks]
+
+    def finish(self, arrivals: Sequence[Arrival]) -> list[Answer | Trouble]:
+        """Check and archive. "stored" is said only once file and catalogue are synced."""
+        verdicts = {arrival: _tried(self._check, arrival) for arrival in dict.fromkeys(arrivals)}
+        good = {arrival.entry.name: arrival for arrival in verdicts if verdicts[arrival] is None}
+        stored: list[ProductName] = []
+        if len(good) > 1:
+            with suppress(OSError, CatalogueError):  # met again below, file by file
+                stored = self._intake.store_new({n: each.partial for n, each in good.items()})
+        verdicts |= {good[name]: Answer("stored") for name in stored}
+        answers = {each: verdicts[each] or _tried(self._store, each) for each in verdicts}
+        for arrival, answer in answers.items():
+            if isinstance(answer, Answer):
+                with suppress(OSError):  # it expires
+                    durable.remove(arrival.partial)
+        return [answers[arrival] for arrival in arrivals]
+
+    def expire(self) -> None:
+        """Drop the transfers that were given up."""
+        for partial in self._folder.rglob("*"):
+            with suppress(FileNotFoundError):
+                if partial.is_file() and time.time() - partial.stat().st_mtime > EXPIRY_S:
+                    durable.remove(partial)
+
+    def _receive(self, chunk: Chunk) -> Answer | Arrival:
+        sender, head, data = chunk
+        entry = Entry(parse_name(head.name), head.size_bytes, head.sha256)
+        check_size(head.size_bytes)
+        # Never synced: the checksum finds what a power cut did to it.
+        partial = self._folder / sender / f"{entry.name}.{head.sha256[:16]}"
+        held_bytes = 0
+        with suppress(FileNotFoundError):
+            held_bytes = partial.stat().st_size
+        # Not in the middle of a file, where each chunk would wait for others' commits
+        if not (held_bytes and data) and self._is_stored(entry):
+            return Answer("stored")
+        if head.offset == held_bytes and (data or head.size_bytes == 0):
+            if not held_bytes:
+                _make_room(partial.parent)
+            durable.append(partial, data)
+            held_bytes += len(data)
+        if held_bytes < head.size_bytes:
+            return Answer("send", held_bytes)
+        return Arrival(entry, partial) if partial.exists() else Answer("send")
+
+    def _is_stored(self, entry: Entry) -> bool:
+        archive = self._intake.archive
+        return archive.catalogue.find(entry.name) == entry and archive.path(entry.name).exists()
+
+    def _check(self, arrival: Arrival) -> Answer | None:
+        """None for a good file."""
+        entry, partial = arrival
+        if not partial.exists():  # finished meanwhile, for an earlier connection
+            return Answer("stored" if self._is_stored(entry) else "send")
+        if partial.stat().st_size != entry.size_bytes or file_sha256(partial) != entry.sha256:
+            return Answer("failed", reason=f"{entry.name} arrived with a wrong checksum.")
+        try:
+            self._intake.check(str(entry.name), partial)
+        except FormatError as fault:
+            self._intake.reject(str(entry.name), partial, fault)
+            raise
+        return None
+
+    def _store(self, arrival: Arrival) -> Answer:
+        if self._intake.store(arrival.entry.name, arrival.partial) is Outcome.CONFLICT:
+            return Answer("refused", reason=CONFLICT_REASON)
+        return Answer("stored")
+
+
+def _tried(step: Callable[[Item], T], item: Item) -> T | Answer | Trouble:
+    try:
+        return step(item)
+    except FormatError as fault:
+        return Answer("refused", reason=str(fault))
+    except (OSError, CatalogueError) as error:
+        return error
+
+
+def _make_room(folder: Path) -> None:
+    """Nothing is lost: without a receipt, a file is still in its sender's queue."""
+    durable.ensure_folder(folder.parent)
+    durable.make_folder(folder)
+    newest_first = sorted(folder.iterdir(), key=lambda path: -path.stat().st_mtime_ns)
+    for partial in newest_first[MAX_UNFINISHED_PER_SENDER - 1 :]:
+        durable.remove(partial)

@@ -1,0 +1,1 @@
+"""The stations as a whole: who is silent, and the day's maps."""

@@ -1,0 +1,97 @@
+"""Keeps a map of each recent day in `maps/`, and makes it again when late files come."""
+
+import asyncio
+import sys
+import time
+from collections import defaultdict
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+
+import structlog
+
+from acquisd.formats.ionex import ionex_name
+from acquisd.storage import durable
+from acquisd.tasks import Problem
+
+log = structlog.get_logger()
+
+FIRST_LOOK_S = 5
+LOOK_EVERY_S = 600
+RECENT_DAYS = 7
+LONGEST_RUN_S = 3600
+
+
+class DailyMaps:
+    def __init__(self, data_dir: Path) -> None:
+        self._archive, self._maps = data_dir / "archive", data_dir / "maps"
+        self.problem = Problem("map", str(self._maps))
+
+    async def run(self) -> None:
+        wait_s = float(FIRST_LOOK_S)
+        while True:
+            await asyncio.sleep(wait_s)
+            begun_s = time.monotonic()
+            try:
+                faults = [await self._make(*day) for day in await asyncio.to_thread(self._due)]
+            except (OSError, TimeoutError) as error:
+                faults = [str(error) or "It took over an hour."]
+            if fault := next(filter(None, faults), None):
+                self.problem.report(f"A daily map was not made. {fault}")
+            else:
+                self.problem.clear()
+            # Soon while there is nothing to do, and never more than a fifth of the time
+            wait_s = max(min(2 * wait_s, LOOK_EVERY_S), 4 * (time.monotonic() - begun_s))
+
+    def _due(self) -> list[tuple[str, list[Path], int]]:
+        """Each day whose files have changed, with its folders and their number of files."""
+        days = defaultdict(list)
+        for station in self._archive.glob("*/GTEX"):
+            for folder in sorted(station.glob("[0-9]" * 8))[-RECENT_DAYS:]:
+                days[folder.name].append(folder)
+        due = []
+        for day in sorted(days, reverse=True)[:RECENT_DAYS]:
+            count = sum(1 for folder in days[day] for _ in folder.glob("*_TEC"))
+            # Fewer files, after retention, would only make a worse map.
+            if count > self._files_used(day):
+                due.append((day, days[day], count))
+        return due
+
+    def _count_path(self, day: str) -> Path:
+        return self._maps / f".{ionex_name(datetime.strptime(day, '%Y%m%d'))}.files"
+
+    def _files_used(self, day: str) -> int:
+        with suppress(OSError, ValueError):
+            return int(self._count_path(day).read_text())
+        return 0
+
+    async def _make(self, day: str, folders: list[Path], count: int) -> str | None:
+        """In a process of its own, whose memory goes back when it ends. Returns its fault."""
+        command: list[str | Path] = [
+            sys.executable,
+            "-m",
+            "acquisd",
+            "map",
+            "--picture",
+            "12:00",
+            "--out",
+            self._maps,
+        ]
+        process = await asyncio.create_subprocess_exec(
+            *command,
+            "--",
+            *folders,
+            stdout=asyncio.subprocess.DEVNULL,
+            stderr=asyncio.subprocess.PIPE,
+        )
+        try:
+            async with asyncio.timeout(LONGEST_RUN_S):
+                _, errors = await process.communicate()
+        finally:
+            with suppress(ProcessLookupError):
+                process.kill()
+        if process.returncode:
+            return errors.decode(errors="replace").strip().rpartition("\n")[2] or "It was killed."
+        await asyncio.to_thread(durable.write_file, self._count_path(day), [b"%d\n" % count])
+        log.info("map made", day=day, stations=len(folders))
+        return None

@@ -1,0 +1,131 @@
+"""Watches the stations, so that the status and the page never wait for the catalogue."""
+
+import asyncio
+import json
+import time
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from acquisd.config.hub import HubConfig
+from acquisd.formats.names import ProductName
+from acquisd.hub.network import overview
+from acquisd.hub.network.arrivals import HOUR_S, Arrivals, Heard
+from acquisd.monitor.events import recent_events
+from acquisd.storage import durable
+from acquisd.storage.archive.catalogue import CatalogueError
+from acquisd.storage.archive.store import Archive
+
+TURN_S = 0.5
+UNCHANGED_S = 5
+FORGET_AFTER_S = 30 * 86400  # unless it is listed in `stations`
+AWAITED_NAME = "awaited.json"
+_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Glance:
+    """Replaced whole, never changed, so the event loop needs no lock."""
+
+    stations: list[dict[str, Any]] = field(default_factory=list)  # worst first
+    counts: dict[str, int] = field(default_factory=dict)
+    chain: dict[str, Any] | None = None
+    first_hour_unix_s: int | None = None
+    # So that a restart never shows a moment's health
+    problem: str | None = "The hub is still looking for silent stations in its catalogue."
+
+
+class Network:
+    """Also the hub's part of the status page."""
+
+    view = "network.js"
+
+    def __init__(self, config: HubConfig, archive: Archive) -> None:
+        self.config = config  # may be replaced
+        self.glance = Glance()
+        self.has_looked = asyncio.Event()
+        self._archive = archive
+        self._events = recent_events()
+        self._igs_names = config.igs_names
+        self._arrivals = Arrivals(archive, config.igs_names)
+        self._awaited: dict[str, float] | None = None
+        self._shown_config, self._shown_s = config, 0.0
+
+    def path(self, name: ProductName) -> Path:
+        return self._archive.path(name)
+
+    async def data(self) -> dict[str, Any]:
+        return {
+            "title": self.config.hub_name,
+            "host_unix_s": time.time(),
+            "chain": self.glance.chain,
+            "events": self._events.newest_first(),
+        }
+
+    async def run(self) -> None:
+        while True:
+            self.glance, worked_s = await asyncio.to_thread(self._look)
+            self.has_looked.set()
+            # Files matter more than the picture of them.
+            await asyncio.sleep(min(max(TURN_S, 10 * worked_s), UNCHANGED_S))
+
+    def _look(self) -> tuple[Glance, float]:
+        config, begun_s, glance = self.config, time.thread_time(), self.glance
+        if config.igs_names != self._igs_names:
+            self._igs_names = config.igs_names
+            self._arrivals = Arrivals(self._archive, config.igs_names)
+        has_news = config is not self._shown_config
+        with suppress(CatalogueError):  # the sources report it
+            has_news |= self._arrivals.update()
+        if has_news or time.monotonic() - self._shown_s >= UNCHANGED_S:
+            glance = self._summarise(config, time.time())
+            self._shown_config, self._shown_s = config, time.monotonic()
+        return glance, time.thread_time() - begun_s
+
+    def _summarise(self, config: HubConfig, now_s: float) -> Glance:
+        heard = self._arrivals.stations
+        recent = (code for code in heard if now_s - heard[code].last_file_unix_s < FORGET_AFTER_S)
+        codes = set(recent if config.stations is None else config.stations)
+        awaited = self._awaited_since(codes - heard.keys(), now_s)
+        rows = []
+        for code in codes:
+            station = heard.get(code) or Heard()
+            quiet_s = now_s - awaited.get(code, station.last_file_unix_s)
+            rows.append(overview.station_row(code, station, now_s, quiet_s > config.silent_after))
+        rows.sort(key=overview.badness)
+        counts = Counter(row["state"] for row in rows)
+        return Glance(
+            rows,
+            {state: counts[state] for state in overview.STATES},
+            overview.chain(rows, heard, now_s),
+            overview.first_shown_hour(now_s) * HOUR_S,
+            _alarm(sorted(row["code"] for row in rows if row["state"] in ("silent", "never"))),
+        )
+
+    def _awaited_since(self, codes: set[str], now_s: float) -> dict[str, float]:
+        """When each station that has sent nothing was listed. On disk, to outlast a restart."""
+        path = self.config.data_dir / AWAITED_NAME
+        if self._awaited is None:
+            self._awaited = {}
+            with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+                stored = json.loads(path.read_bytes())["since_unix_s"]
+                self._awaited = {code: float(unix_s) for code, unix_s in stored.items()}
+        awaited = {code: self._awaited.get(code, now_s) for code in codes}
+        if awaited != self._awaited:
+            self._awaited = awaited
+            with suppress(OSError):  # the wait then begins again at a restart
+                content = json.dumps({"version": 1, "since_unix_s": awaited})
+                durable.write_file(path, [content.encode()])
+        return awaited
+
+
+def _alarm(codes: list[str]) -> str | None:
+    if not codes:
+        return None
+    names = ", ".join(codes[:_NAMED]) + (", …" if len(codes) > _NAMED else "")
+    return (
+        f"Silent stations: {len(codes)} ({names}). "
+        "Check their power and links, or leave retired ones out of the hub's stations."
+    )

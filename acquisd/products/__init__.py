@@ -1,0 +1,1 @@
+"""The pipeline: epochs in, finished files out. One module for each product."""

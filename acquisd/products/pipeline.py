@@ -1,0 +1,187 @@
+"""The one way from decoded epochs to products, for the daemon, its recovery and `convert`."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from acquisd.gnss.arrays import run_starts
+from acquisd.gnss.channels import GlonassChannels
+from acquisd.gnss.continuity import ArcCounter
+from acquisd.gnss.indices import Indices
+from acquisd.gnss.normalising import normalised
+from acquisd.gnss.notes import Batch, Note
+from acquisd.gnss.observations import Observations
+from acquisd.gnss.position import fix
+from acquisd.gnss.rollover import with_rollovers
+from acquisd.gnss.signals import satellite_name
+from acquisd.gnss.time import DAY_NS, HOUR_NS, span_start
+from acquisd.gnss.timeline import NEVER, Timeline
+from acquisd.ionosphere.vertical import SLOT_NS, VerticalTec
+from acquisd.products import setting_checks
+from acquisd.products.gtex import GtexProducts, GtexState
+from acquisd.products.indices import IndexProducts, IndexState
+from acquisd.products.output import Output, Spool
+from acquisd.products.rinex import RinexProducts, RinexState
+from acquisd.products.settings import Settings
+from acquisd.products.station_facts import StationFacts
+from acquisd.products.tec import TecProducts
+
+SPANS_NS = (SLOT_NS, HOUR_NS, DAY_NS)
+
+
+@dataclass
+class PipelineState:
+    """All that the pipeline remembers. Saved and restored, it carries on as if never stopped."""
+
+    channels: GlonassChannels = field(default_factory=GlonassChannels)
+    timeline: Timeline = field(default_factory=Timeline)
+    arcs: ArcCounter = field(default_factory=ArcCounter)
+    facts: StationFacts = field(default_factory=StationFacts)
+    rinex: RinexState = field(default_factory=RinexState)
+    tec: VerticalTec = field(default_factory=VerticalTec)
+    gtex: GtexState = field(default_factory=GtexState)
+    indices: IndexState = field(default_factory=IndexState)
+    last_epoch: Observations = field(default_factory=Observations.of)
+    open_spans_ns: list[int] = field(default_factory=list)  # those that hold the last epoch
+    epochs: int = 0
+    hours_closed: int = 0
+
+    @property
+    def last_ns(self) -> int:
+        return int(self.last_epoch.time_ns[0]) if len(self.last_epoch) else NEVER
+
+    def next_end_ns(self) -> int | None:
+        """When the first of the open spans is over."""
+        ends_ns = (span_start(self.last_ns, span) + span for span in self.open_spans_ns)
+        return min(ends_ns, default=None)
+
+
+class Pipeline:
+    def __init__(
+        self,
+        settings: Settings,
+        state: PipelineState,
+        spool: Spool,
+        output: Output,
+        *,
+        live: bool = False,
+    ) -> None:
+        self.state, self._settings = state, settings
+        self.rinex = RinexProducts(settings, state.rinex, spool, output)
+        self.tec = TecProducts(settings, state.tec, output)
+        self.gtex = GtexProducts(settings, state.gtex, state.tec, output)
+        self.indices = IndexProducts(settings, state.indices, output, live=live)
+
+    def feed(self, batch: Batch, *, final: bool = False) -> None:
+        """`final` says that the stream has ended or paused: no epoch is held back."""
+        state = self.state
+        batch = with_rollovers(batch, self._settings.week_rollovers)
+        # Channels come first: moving a phase onto the grid takes its frequency.
+        believed = state.timeline.sift(normalised(state.channels.filled(batch)), final=final)
+        observations, notes = state.arcs.counted(believed.observations), deque(believed.notes)
+        time_ns = observations.time_ns
+        begins = run_starts(time_ns // SLOT_NS) | (np.diff(time_ns, prepend=0) <= 0)
+        for first, end in pairwise([*np.flatnonzero(begins).tolist(), len(observations)]):
+            self._close_spans_without(int(time_ns[first]))
+            while notes and notes[0][0] < end:
+                before, note = notes.popleft()
+                self._learn(note, int(time_ns[before]))
+            self._add(observations.between(first, end))
+        for _, note in notes:
+            self._learn(note, state.last_ns)
+
+    def close_until(self, time_ns: int) -> None:
+        """Close the spans that end by this time, although no later epoch has come."""
+        if time_ns > self.state.last_ns:
+            self._close_spans_without(time_ns)
+            self.indices.publish_until(time_ns, self.state.facts)
+        if HOUR_NS not in self.state.open_spans_ns and self.state.last_ns != NEVER:
+            # Late epochs of a published hour can only be dropped.
+            end_ns = span_start(self.state.last_ns, HOUR_NS) + HOUR_NS
+            self.state.timeline.last_ns = max(self.state.timeline.last_ns, end_ns - 1)
+
+    def finish(self) -> None:
+        """Publish the open hour and day as they are."""
+        self.close_until(self.state.last_ns + DAY_NS)
+
+    def remarks(self) -> list[str]:
+        """What a person should know about the epochs so far."""
+        timeline = self.state.timeline
+        counts = {
+            "were repeated": timeline.repeated_epochs,
+            "had a wild date": timeline.wild_epochs,
+        }
+        dropped = [f"{n} epochs {fault}, and were dropped." for fault, n in counts.items() if n]
+        return dropped + self.skipped() + self.problems()
+
+    def warnings(self, host_now_ns: int) -> list[str]:
+        """Settings that look wrong. The host's clock only prompts a warning."""
+        if not self.state.epochs:
+            return []
+        measured = self.state.facts.survey.position()
+        return [
+            *setting_checks.about_date(self._settings, self.state.last_ns, host_now_ns),
+            *setting_checks.about_position(self._settings.position, measured),
+        ]
+
+    def skipped(self) -> list[str]:
+        """What is left out of products that are sound without it."""
+        if not (satellites := self.state.channels.unknown()):
+            return []
+        return [
+            f"TEC and the position skip {' '.join(map(satellite_name, satellites))}: no GLONASS "
+            "channel number is known for them. Supply GLONASS ephemerides, or measurements that "
+            "carry the number."
+        ]
+
+    def problems(self) -> list[str]:
+        """Why a product is missing or has no values just now."""
+        tec = self.state.tec.problem
+        return [
+            problem for problem in (self.rinex.problem, tec and f"TEC is 999. {tec}") if problem
+        ]
+
+    def _learn(self, note: Note, now_ns: int) -> None:
+        if isinstance(note, Indices):
+            self.indices.add_reported(note)
+        else:
+            self.state.facts.learn(note, now_ns)
+
+    def _add(self, observations: Observations) -> None:
+        self.rinex.add(observations)
+        self.tec.add(observations)
+        self.gtex.add(observations)
+        self.indices.add(observations)
+        self.state.last_epoch = observations.between(len(observations) - 1, len(observations))
+        self.state.open_spans_ns = list(SPANS_NS)
+        self.state.epochs += len(observations)
+
+    def _close_spans_without(self, time_ns: int) -> None:
+        state, facts, last_ns = self.state, self.state.facts, self.state.last_ns
+        over = [
+            span_ns
+            for span_ns in state.open_spans_ns
+            if time_ns <= last_ns or time_ns // span_ns != last_ns // span_ns
+        ]
+        if SLOT_NS in over:
+            if position := fix(state.last_epoch, facts.broadcast):
+                facts.survey.add(position)
+            self.tec.close_slot(last_ns, facts)
+            self.gtex.close_slot(last_ns, facts)
+            self.indices.close_slot(last_ns, facts)
+        if HOUR_NS in over:
+            self.rinex.close_hour(facts)
+            self.gtex.close_hour(last_ns, facts)
+            self.tec.close_hour(last_ns, facts)
+            self.indices.close_hour(last_ns)
+            state.hours_closed += 1
+        if DAY_NS in over:
+            self.rinex.close_day(last_ns, facts)
+            self.gtex.close_day(last_ns, facts)
+        if over:
+            # A slot late: a receiver reports on a span's last minute just after the span.
+            until_ns = time_ns - SLOT_NS if time_ns > last_ns else last_ns + DAY_NS
+            self.indices.publish_until(until_ns, facts)
+        state.open_spans_ns = [span for span in state.open_spans_ns if span not in over]

@@ -1,0 +1,188 @@
+"""The hourly and daily RINEX files."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import chain, pairwise
+
+import numpy as np
+
+from acquisd.errors import ConfigError, FormatError
+from acquisd.files.compact import compacted, gzipped
+from acquisd.formats.names import NO_IGS_NAME, igs_observation_form
+from acquisd.formats.rinex.observation_types import types_in, version_2_type
+from acquisd.formats.rinex.observation_writer import ObservationHeader, write_epochs, write_header
+from acquisd.gnss.continuity import SlipMarker
+from acquisd.gnss.observations import Observations
+from acquisd.gnss.signals import GLONASS, SATELLITES_PER_SYSTEM, SIGNAL_NAMES, UNKNOWN_CHANNEL
+from acquisd.gnss.time import DAY_NS, HOUR_NS, MILLISECOND_NS, span_start
+from acquisd.products.daily import igs_version, publish_navigation, publish_weather
+from acquisd.products.output import Output, Spool, product_name
+from acquisd.products.settings import Settings
+from acquisd.products.station_facts import StationFacts
+
+
+@dataclass
+class SpooledHour:
+    file_name: str
+    first_ns: int
+    last_ns: int
+    size_bytes: int = 0
+    step_ns: int = 0  # the smallest between its epochs
+    types: list[str] = field(default_factory=list)
+    channels: dict[int, int] = field(default_factory=dict)  # by GLONASS satellite
+
+
+@dataclass
+class RinexState:
+    slips: SlipMarker = field(default_factory=SlipMarker)
+    day: list[SpooledHour] = field(default_factory=list)  # its finished hours
+    hour: SpooledHour | None = None
+    hours_begun: int = 0
+
+    def spooled(self) -> list[SpooledHour]:
+        return [*self.day, self.hour] if self.hour else self.day
+
+
+class RinexProducts:
+    def __init__(self, settings: Settings, state: RinexState, spool: Spool, output: Output) -> None:
+        self._settings, self._state, self._spool, self._output = settings, state, spool, output
+        self._wanted = {"rinex-hourly", "rinex-daily", "igs"} & set(settings.products)
+        if "igs" in self._wanted and not settings.igs_name:
+            raise ConfigError(NO_IGS_NAME)
+        self._interval_ns = max(round(settings.interval_s * 1000) * 1_000_000, 1)
+        self._is_wanted_signal = np.array([name[:1] in settings.systems for name in SIGNAL_NAMES])
+        self.problem = ""
+        # What was spooled after the state was saved will be spooled again.
+        self.discard_unused()
+        for hour in state.spooled():
+            spool.cut(hour.file_name, hour.size_bytes)
+
+    def add(self, observations: Observations) -> None:
+        """Epochs of the open hour."""
+        state = self._state
+        if not self._is_wanted_signal.all():
+            observations = observations.where(self._is_wanted_signal[observations.signal])
+        on_interval = observations.time_ns % self._interval_ns == 0
+        due = np.flatnonzero(on_interval & (observations.counts > 0))
+        if not (self._wanted and len(due)):
+            return
+        written = state.slips.marked(observations.take(due))
+        times_ns: list[int] = written.time_ns.tolist()
+        if not state.hour:
+            state.hours_begun += 1
+            state.hour = SpooledHour(f"{state.hours_begun}.spool", times_ns[0], times_ns[0])
+        hour = state.hour
+        hour.step_ns = _smallest(hour.step_ns, *np.diff([hour.last_ns, *times_ns]).tolist())
+        hour.last_ns = times_ns[-1]
+        hour.types = sorted(types_in(written).union(hour.types))
+        hour.channels |= _channels_in(written)
+        hour.size_bytes += self._spool.append(hour.file_name, written)
+
+    def close_hour(self, facts: StationFacts) -> None:
+        self.problem = ""
+        if self._wanted and not self._state.hour:
+            some_systems = not self._is_wanted_signal.all()
+            self.problem = (
+                f"An hour has no RINEX file: no epoch fell on a multiple of "
+                f"{self._settings.interval_s:g} s. Set the interval to 0 to keep every epoch."
+                + (" Check too that the receiver tracks rinex.systems." if some_systems else "")
+            )
+        if hour := self._state.hour:
+            self._publish("rinex-hourly", HOUR_NS, [hour], facts)
+            if self._wanted & {"rinex-daily", "igs"}:
+                self._state.day.append(hour)
+            self._state.hour = None
+
+    def close_day(self, last_ns: int, facts: StationFacts) -> None:
+        self._publish("rinex-daily", DAY_NS, self._state.day, facts)
+        self._state.day = []
+        publish_navigation(last_ns, facts, self._settings, self._output)
+        publish_weather(last_ns, facts, self._settings, self._output)
+
+    def sync(self) -> None:
+        for hour in self._state.spooled():
+            self._spool.sync(hour.file_name)
+
+    def discard_unused(self) -> None:
+        """Only once no saved state needs them."""
+        self._spool.keep_only({hour.file_name for hour in self._state.spooled()})
+
+    def _publish(
+        self, product: str, span_ns: int, hours: list[SpooledHour], facts: StationFacts
+    ) -> None:
+        if not hours:
+            return
+        header = self._header(hours, facts)
+        start_ns = span_start(header.first_ns, span_ns)
+        if product in self._wanted:
+            self._publish_plain(product, header, hours, start_ns)
+        if "igs" in self._wanted:
+            self._publish_for_igs(header, hours, start_ns, "01H" if span_ns == HOUR_NS else "01D")
+
+    def _publish_plain(
+        self, product: str, header: ObservationHeader, hours: list[SpooledHour], start_ns: int
+    ) -> None:
+        if header.version == "2.11" and not any(map(version_2_type, header.types)):
+            self.problem = (
+                "A RINEX file was not written: version 2.11 holds none of the signals received. "
+                "Choose version 3.05, or turn on GPS, GLONASS or Galileo in the receiver."
+            )
+            return
+        keep = product == "rinex-hourly" and "rinex-daily" in self._wanted
+        name = product_name(product, start_ns, self._settings)
+        self._output.publish(name, self._content(header, hours, keep=keep))
+
+    def _publish_for_igs(
+        self, header: ObservationHeader, hours: list[SpooledHour], start_ns: int, span: str
+    ) -> None:
+        settings = self._settings
+        header = replace(header, marker=settings.igs_name, version=igs_version(settings))
+        interval_ms = round(settings.interval_s * 1000) or header.interval_ns // MILLISECOND_NS
+        name = product_name("igs", start_ns, settings, igs_observation_form(span, interval_ms))
+        compact = compacted(self._content(header, hours), header.created_utc, self._spool.folder)
+        try:
+            self._output.publish(name, gzipped(compact))
+        except FormatError as error:
+            # Trying again would fail again, and hold up every other product.
+            self.problem = f"{name} was not written: {error}"
+
+    def _header(self, hours: list[SpooledHour], facts: StationFacts) -> ObservationHeader:
+        last_ns = hours[-1].last_ns
+        between_ns = (later.first_ns - earlier.last_ns for earlier, later in pairwise(hours))
+        return ObservationHeader(
+            marker=self._settings.code,
+            site=facts.site(self._settings),
+            position=facts.position(self._settings),
+            types=frozenset(name for hour in hours for name in hour.types),
+            first_ns=hours[0].first_ns,
+            last_ns=last_ns,
+            interval_ns=_smallest(*(hour.step_ns for hour in hours), *between_ns),
+            leap_seconds=facts.broadcast.leap_seconds(last_ns),
+            created_utc=facts.created_utc(last_ns),
+            version=self._settings.rinex_version,
+            channels=dict(chain.from_iterable(hour.channels.items() for hour in hours)),
+        )
+
+    def _content(
+        self, header: ObservationHeader, hours: list[SpooledHour], *, keep: bool = False
+    ) -> Iterator[bytes]:
+        yield write_header(header)
+        is_own_version = header.version == self._settings.rinex_version
+        for hour in hours:
+            name = hour.file_name
+            text = self._spool.text(name, header.types) if is_own_version else None
+            text = text or write_epochs(header, self._spool.read(name))
+            yield from self._spool.keeping_text(name, header.types, text) if keep else text
+
+
+def _channels_in(observations: Observations) -> dict[int, int]:
+    """The last known channel of each GLONASS satellite."""
+    satellite = observations.satellite
+    is_glonass = satellite // SATELLITES_PER_SYSTEM == GLONASS
+    rows = np.flatnonzero(is_glonass & (observations.channel != UNKNOWN_CHANNEL))[::-1]
+    rows = rows[np.unique(satellite[rows], return_index=True)[1]]
+    return dict(zip(satellite[rows].tolist(), observations.channel[rows].tolist(), strict=True))
+
+
+def _smallest(*steps_ns: int) -> int:
+    return min(filter(None, steps_ns), default=0)

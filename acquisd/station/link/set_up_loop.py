@@ -1,0 +1,123 @@
+"""Keeps a receiver sending: finds it, sets it up, and does so again when observations stop."""
+
+import asyncio
+import time
+from collections.abc import Callable
+
+import structlog
+
+from acquisd.config.receiver import Receiver
+from acquisd.receivers.set_up import VENDORS
+from acquisd.receivers.set_up.contract import unanswered_line
+from acquisd.station.link.dialogue import Dialogue
+from acquisd.station.link.port_users import other_readers
+from acquisd.station.link.ports import is_on_network
+from acquisd.station.link.probing import AUTO_RATES, LISTEN_S, Prober, Sighting
+
+log = structlog.get_logger()
+
+TURN_S = 1.0
+FIRST_REST_S, LONGEST_REST_S = 10.0, 60.0
+# A receiver may send as seldom as every 30 s.
+LONGEST_QUIET_S = 35.0
+
+
+class SetUpLoop:
+    """`is_observing` is the pipeline's word. While it holds, no byte is looked at here."""
+
+    def __init__(self, receiver: Receiver, is_observing: Callable[[], bool]) -> None:
+        self._receiver, self._is_observing = receiver, is_observing
+        self.first_baud = AUTO_RATES[0] if receiver.baud == "auto" else receiver.baud
+        self.found = Sighting()  # the last time that it was
+        self.set_up = "waiting" if receiver.set_up else "off"
+        self.cause: str | None = None  # why no receiver is found just now
+        self.refusals: list[str] = []
+        self.rivals = ""
+        self._vendor, self._has_answered = receiver.protocol, False
+        self._found_s = -float("inf")
+
+    async def run(self, dialogue: Dialogue) -> None:
+        """For as long as one connection lasts."""
+        rest_s, listen_s, is_first = FIRST_REST_S, LISTEN_S, True
+        self._found_s, self.cause = -float("inf"), None
+        while True:
+            heard_before = dialogue.heard_bytes - len(dialogue.sample)
+            if sighting := await self._find(dialogue, listen_s, is_first):
+                self._note(sighting)
+                dialogue.sample.clear()
+                if self._receiver.set_up:
+                    await self._set_up(dialogue, sighting)
+                listen_s = LISTEN_S
+                await asyncio.sleep(rest_s)
+            else:
+                is_talking = dialogue.heard_bytes > heard_before
+                self.cause = self._why_not_found(is_talking)
+                if is_talking:  # perhaps its frames are long, or far apart
+                    listen_s = min(3 * listen_s, LONGEST_QUIET_S)
+                await self._rest_until_heard(dialogue, rest_s)
+            rest_s, is_first = min(2 * rest_s, LONGEST_REST_S), is_first and not sighting
+            while sighting and self._is_observing():
+                rest_s, self._found_s, self.rivals = FIRST_REST_S, time.monotonic(), ""
+                dialogue.sample.clear()
+                await asyncio.sleep(TURN_S)
+            if not is_on_network(self._receiver.port):
+                self.rivals = await asyncio.to_thread(other_readers, self._receiver.port)
+
+    async def _find(self, dialogue: Dialogue, listen_s: float, is_first: bool) -> Sighting:
+        prober = Prober(dialogue, self._vendor, may_write=self._receiver.set_up)
+        if self._has_answered and not is_first:
+            dialogue.sample.clear()  # it can be asked, and old frames do not prove that it is there
+        sighting = await prober.here(listen_s, trust_rtcm=is_first)
+        # A rate that was right is left only on evidence: noise, lost answers or a long silence.
+        has_stopped = time.monotonic() - self._found_s > LONGEST_QUIET_S
+        has_stopped |= bool(dialogue.sample) or self._has_answered
+        if not sighting and has_stopped and self._receiver.baud == "auto":
+            return await prober.elsewhere(listen_s)
+        return sighting
+
+    async def _rest_until_heard(self, dialogue: Dialogue, longest_s: float) -> None:
+        heard_bytes, until_s = dialogue.heard_bytes, time.monotonic() + longest_s
+        while dialogue.heard_bytes == heard_bytes and time.monotonic() < until_s:
+            await asyncio.sleep(TURN_S)
+
+    def _note(self, sighting: Sighting) -> None:
+        if not self.found or (sighting.baud, sighting.protocol) != (
+            self.found.baud,
+            self.found.protocol,
+        ):
+            log.info("receiver found", baud=sighting.baud, protocol=sighting.protocol)
+        self.found, self._found_s, self.cause = sighting, time.monotonic(), None
+        self._has_answered = sighting.answer is not None
+        self.first_baud = sighting.baud or self.first_baud
+        wanted, heard = self._receiver.protocol, sighting.protocol
+        if wanted == "auto" and heard in VENDORS:
+            self._vendor = heard
+        elif heard and wanted not in ("auto", heard, *sighting.frames):
+            self.cause = f"The receiver speaks {heard}, not {wanted}. Correct receiver.protocol."
+
+    async def _set_up(self, dialogue: Dialogue, sighting: Sighting) -> None:
+        vendor, answer = VENDORS.get(self._vendor), sighting.answer
+        commands = (
+            vendor.commands(self._receiver.rate, answer.port if answer else "") if vendor else []
+        )
+        own = vendor.own if vendor else unanswered_line
+        # By number, since a command may hold a password.
+        for number, text in enumerate(self._receiver.commands, 1):
+            commands.append(own(f"item {number} of receiver.commands", text))
+        refusals = await dialogue.carry_out(commands, answers=bool(answer))
+        outcome = "refused" if refusals else "done" if answer else "unanswered"
+        if (outcome, refusals) != (self.set_up, self.refusals) or outcome == "done":
+            log.info("receiver set-up", outcome=outcome, vendor=vendor.NAME if vendor else None)
+        self.set_up, self.refusals = outcome, refusals
+
+    def _why_not_found(self, is_talking: bool) -> str:
+        baud = self._receiver.baud
+        if is_talking and baud == "auto":
+            return "Bytes arrive, but no valid frame. Check the receiver's protocol and baud rate."
+        if is_talking:
+            return f"Bytes arrive, but no valid frame at {baud} baud. Try receiver.baud: auto."
+        if self._receiver.set_up:
+            return (
+                "The receiver is silent and does not answer. Check its power, cable and baud rate."
+            )
+        return "The receiver is silent, and receiver.set_up is false. Set the receiver up yourself."

@@ -1,1 +1,0 @@
-"""The pipeline, and each kind of file that it makes."""

@@ -1,0 +1,105 @@
+"""Takes the journal through the pipeline into the archive, and can do so again after any crash.
+
+A checkpoint holds the pipeline's state and its place in the journal. Only synced bytes are read,
+so what follows the checkpoint can always be replayed, and gives the same files.
+"""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import structlog
+
+from acquisd.errors import FormatError
+from acquisd.formats.names import ProductName
+from acquisd.gnss.time import to_calendar
+from acquisd.products.settings import Settings
+from acquisd.station.recording.journal_feed import Checkpoint, JournalFeed
+from acquisd.storage import durable
+from acquisd.storage.archive.store import Archive, Outcome
+from acquisd.storage.journal.files import Place, journal_files
+from acquisd.storage.state import checkpoint
+
+log = structlog.get_logger()
+
+# Without a checkpoint: enough for the open day, and a day of calibration before it
+REBUILD_FILES = 50
+
+
+def checkpoint_path(data_dir: Path) -> Path:
+    return data_dir / "state" / "checkpoint.npz"
+
+
+def load_checkpoint(data_dir: Path, archive: Archive) -> Checkpoint:
+    path = checkpoint_path(data_dir)
+    try:
+        saved = checkpoint.load(path, Checkpoint)
+        for hour in saved.pipeline.rinex.spooled():
+            spool = path.with_name(hour.file_name)
+            if not spool.exists() or spool.stat().st_size < hour.size_bytes:
+                raise FormatError(f"{spool} is missing or cut.")
+        return saved
+    except FormatError as error:
+        archive.set_aside(path.name, path, f"{error} The state is rebuilt from the journal.")
+        durable.remove(path)
+    except FileNotFoundError:
+        pass
+    numbers = [file.number for file in journal_files(data_dir / "raw")][-REBUILD_FILES:]
+    return Checkpoint(Place(numbers[0]), rebuilding_until=numbers[-1]) if numbers else Checkpoint()
+
+
+class Archiver(JournalFeed):
+    """Every method blocks. After an exception, close it and make a new one."""
+
+    def __init__(self, settings: Settings, data_dir: Path, archive: Archive) -> None:
+        self._archive, self._path = archive, checkpoint_path(data_dir)
+        self._current_folder = data_dir / "current"
+        saved = load_checkpoint(data_dir, archive)
+        self._hours_saved = saved.pipeline.hours_closed
+        self.published_files = 0
+        super().__init__(settings, data_dir / "raw", saved, self._path.parent, self)
+
+    def step(self, end: Place) -> bool:
+        if not super().step(end):
+            return False
+        new_file = self._reader.place.number > self._saved.place.number
+        if new_file or self.state.hours_closed > self._hours_saved:
+            self.save()
+        return True
+
+    def close_until(self, time_ns: int) -> None:
+        """The receiver has been silent until this time."""
+        end_ns = self.state.next_end_ns()
+        if end_ns and end_ns <= time_ns:
+            self.flush()
+            self.pipeline.close_until(time_ns)
+            self.save()
+
+    def finish(self) -> None:
+        """The recording is over: publish the open hour and day."""
+        self.flush()
+        self.pipeline.finish()
+        self.save()
+
+    def save(self) -> None:
+        if self._reader.place == Place():
+            return
+        self._saved.place, self._hours_saved = self._reader.place, self.state.hours_closed
+        self.pipeline.rinex.sync()
+        checkpoint.save(self._path, self._saved)
+        self.pipeline.rinex.discard_unused()
+        if self.state.epochs:
+            # Each day's first is kept, for `reprocess` to start from.
+            day = self._path.parent / "days" / f"{to_calendar(self.state.last_ns):%Y%m%d}.npz"
+            if not day.exists():
+                checkpoint.save(day, self._saved)
+
+    def publish(self, name: ProductName, chunks: Iterable[bytes]) -> None:
+        rebuilding = self._reader.place.number <= self._saved.rebuilding_until
+        if not (rebuilding and self._archive.has(name)):
+            if self._archive.publish(name, chunks) is Outcome.NEW:
+                log.info("file published", file=str(name))
+            self.published_files += 1
+        durable.remove(self._current_folder / str(name))
+
+    def show_current(self, name: ProductName, content: bytes) -> None:
+        durable.write_file(self._current_folder / str(name), [content])

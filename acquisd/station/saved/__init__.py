@@ -1,1 +1,0 @@
-"""Saved files as input, for `convert`."""

@@ -1,0 +1,1 @@
+"""The published files, and the catalogue of them and of their delivery."""

@@ -1,0 +1,285 @@
+"""The published files. Each appears whole, is catalogued, and never changes."""
+
+import enum
+import errno
+import fcntl
+import hashlib
+import os
+import re
+import threading
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import structlog
+
+from acquisd.errors import FormatError
+from acquisd.formats.names import ProductName, parse_name
+from acquisd.storage import durable
+from acquisd.storage.archive.catalogue import Catalogue, CatalogueError, Entry
+from acquisd.storage.archive.database import DamagedCatalogueError
+
+log = structlog.get_logger()
+
+CATALOGUE_NAME = "catalogue.sqlite"
+# A longer rebuild goes on while the daemon runs, so that the receiver is not kept waiting.
+REBUILD_AT_START_S = 10
+# A file system serves the syncs that wait together with one write of its journal.
+WRITING_THREADS = 16
+CONFLICT_REASON = (
+    "The archive already holds other content under this name. Check the station's code and "
+    "date; a deliberate reissue needs the next version digit."
+)
+
+
+class Outcome(enum.Enum):
+    NEW = "new"
+    DUPLICATE = "duplicate"
+    CONFLICT = "conflict"
+
+
+class Archive:
+    """Every method but `path` blocks, and may be called from any thread or process."""
+
+    def __init__(self, data_dir: Path) -> None:
+        self.folder = data_dir / "archive"
+        self.aside_folder = data_dir / "aside"
+        self._catalogue_path = data_dir / CATALOGUE_NAME
+        self._thread_lock = threading.RLock()
+        self._is_locked = False
+        self._unentered: Iterator[ProductName] | None = None
+        with self._locked():
+            try:
+                self._open()
+            except DamagedCatalogueError as error:
+                self._set_catalogue_aside(str(error))
+                self._open()
+
+    def close(self) -> None:
+        with self._thread_lock:
+            self.catalogue.close()
+
+    def path(self, name: ProductName) -> Path:
+        return self.folder / name.archive_path()
+
+    def has(self, name: ProductName) -> bool:
+        """Whether this name was ever published, even if its file has since been deleted."""
+        with self._writing():
+            return self._published(name) is not None
+
+    def latest_version(self, name: ProductName) -> Entry | None:
+        """The highest version published for the name's span; retention may have deleted it.
+
+        Only Meridian names have a version digit. Any other has just the one entry.
+        """
+        versions = range(9, -1, -1) if name.is_meridian else [name.version]
+        with self._writing():
+            entries = (self._published(replace(name, version=version)) for version in versions)
+            return next(filter(None, entries), None)
+
+    def publish(self, name: ProductName, chunks: Iterable[bytes]) -> Outcome:
+        """Safe to repeat after a failure at any point."""
+        with self._writing():
+            known = self._published(name)
+            self.catalogue.mark_unfinished(name)
+            path = self.path(name)
+            staged, entry = self._stage(name, chunks)
+            if known and known != entry:
+                self.set_aside(str(name), staged, CONFLICT_REASON)
+                self._finish(name)
+                return Outcome.CONFLICT
+            if path.exists():
+                durable.remove(staged)
+            else:
+                durable.commit(staged, path)
+            self.catalogue.add(entry)
+            return Outcome.DUPLICATE if known else Outcome.NEW
+
+    def publish_new(self, sources: Mapping[ProductName, Path]) -> list[ProductName]:
+        """Copy in many files for two commits of the catalogue, and name those now published.
+
+        A name that is known, or whose file cannot be written, is left for `publish` to judge.
+        """
+
+        def write(name: ProductName) -> Entry | None:
+            with suppress(OSError):
+                staged, entry = self._stage(name, read_chunks(sources[name]))
+                durable.commit(staged, self.path(name))
+                return entry
+            return None
+
+        with self._writing():
+            find = self.catalogue.find
+            names = [name for name in sources if not (find(name) or self.path(name).exists())]
+            self.catalogue.mark_unfinished(*names)
+            with ThreadPoolExecutor(WRITING_THREADS) as pool:
+                entries = [entry for entry in pool.map(write, names) if entry]
+            self.catalogue.add(*entries)
+        return [entry.name for entry in entries]
+
+    def set_aside(self, claimed_name: str, source: Path, reason: str) -> Path:
+        """Keep a copy of a file that the archive cannot take, with the reason beside it."""
+        safe_name = re.sub(r"[^A-Za-z0-9_.-]", "_", claimed_name)[:100].lstrip(".")
+        # Named by content, so that a file sent a hundred times is kept once.
+        path = self.aside_folder / f"{safe_name}.{file_sha256(source)[:12]}"
+        with self._locked():
+            if not path.exists():
+                note = f"{reason}\n".encode(errors="replace")
+                durable.write_file(path.with_name(f"{path.name}.reason.txt"), [note])
+                durable.write_file(path, read_chunks(source))
+                log.error("file set aside", kept_as=str(path), reason=reason)
+        return path
+
+    def remove(self, names: Sequence[ProductName]) -> None:
+        """Delete files for retention. Their names and checksums stay in the catalogue."""
+        with self._writing():
+            try:
+                self.catalogue.mark_removed(names)
+            except DamagedCatalogueError:
+                raise
+            except CatalogueError:
+                # On a disk with no room at all, the note can be made only after the deed.
+                for name in names:
+                    durable.remove(self.path(name))
+                self.catalogue.mark_removed(names)
+            self._delete(names)
+            self.catalogue.mark_finished(*names)
+
+    def mend(self, limit_s: float) -> bool:
+        """Replace a lost or damaged catalogue, and work on its rebuild. True once it is whole."""
+        deadline_s = time.monotonic() + limit_s
+        with self._writing():
+            if not self.catalogue.is_rebuilding():
+                return True
+            # Kept only over a pause: after an error the walk begins again, and misses nothing.
+            names, self._unentered = self._unentered or archived_names(self.folder), None
+            for name in names:
+                try:
+                    self._published(name)
+                except OSError as error:
+                    if error.errno not in (errno.EIO, errno.EACCES):
+                        raise
+                    log.error("file cannot be catalogued", file=str(name), cause=error.strerror)
+                if time.monotonic() > deadline_s:
+                    self._unentered = names
+                    return False
+            self.catalogue.mark_rebuilt()
+            return True
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        """Shuts out other threads and processes. The lock dies with its holder."""
+        with self._thread_lock:
+            if self._is_locked:
+                yield
+                return
+            durable.ensure_folder(self.folder)
+            descriptor = os.open(self.folder, os.O_RDONLY | os.O_DIRECTORY)
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX)
+                self._is_locked = True
+                yield
+            finally:
+                self._is_locked = False
+                os.close(descriptor)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        """The lock, with a catalogue that is not known to be lost or damaged."""
+        with self._locked():
+            database = self.catalogue.database
+            if database.damage and not database.is_stale():
+                self._set_catalogue_aside(database.damage)
+            if database.is_stale():
+                log.error("catalogue was lost or damaged; everything is offered again")
+                self._unentered = None
+                self._remove_orphaned_log()
+                database.reopen()
+            yield
+
+    def _stage(self, name: ProductName, chunks: Iterable[bytes]) -> tuple[Path, Entry]:
+        path = self.path(name)
+        try:
+            staged = durable.stage(path, chunks)
+        except Exception:
+            # The disk may be full, and the queue needs room to move.
+            durable.remove(durable.temporary_path(path))
+            raise
+        return staged, Entry(name, staged.stat().st_size, file_sha256(staged))
+
+    def _open(self) -> None:
+        self._remove_orphaned_log()
+        self.catalogue = Catalogue(self._catalogue_path)
+        try:
+            for name in self.catalogue.unfinished():
+                self._finish(name)
+            self.mend(REBUILD_AT_START_S)
+        except BaseException:
+            self.catalogue.close()
+            raise
+
+    def _set_catalogue_aside(self, reason: str) -> None:
+        """By renaming, since the disk may have no room for a copy."""
+        path = self._catalogue_path
+        kept = self.aside_folder / f"{path.name}.{file_sha256(path)[:12]}"
+        durable.write_file(kept.with_name(f"{kept.name}.reason.txt"), [f"{reason}\n".encode()])
+        durable.commit(path, kept)
+        durable.sync(path.parent)
+        log.error("file set aside", kept_as=str(kept), reason=reason)
+
+    def _remove_orphaned_log(self) -> None:
+        """SQLite's log of a lost catalogue must not be played into the new one."""
+        for suffix in ("-wal", "-shm"):
+            path = Path(f"{self._catalogue_path}{suffix}")
+            if path.exists() and not self._catalogue_path.exists():
+                durable.remove(path)
+
+    def _delete(self, names: Sequence[ProductName]) -> None:
+        for name in names:
+            durable.remove(self.path(name))
+        for folder in sorted({self.path(name).parent for name in names}):
+            if folder.is_dir():
+                durable.sync(folder)
+                with suppress(OSError):  # not empty yet
+                    folder.rmdir()
+
+    def _published(self, name: ProductName) -> Entry | None:
+        """The name's entry, made now if a failure left its file uncatalogued."""
+        entry = self.catalogue.find(name)
+        path = self.path(name)
+        if entry is None and path.exists():
+            durable.sync(path.parent)
+            entry = Entry(name, path.stat().st_size, file_sha256(path))
+            self.catalogue.add(entry)
+        return entry
+
+    def _finish(self, name: ProductName) -> None:
+        durable.remove(durable.temporary_path(self.path(name)))
+        if self.catalogue.is_removed(name):
+            self._delete([name])
+        self._published(name)
+        self.catalogue.mark_finished(name)
+
+
+def archived_names(folder: Path) -> Iterator[ProductName]:
+    """Of the products that lie in their proper places below `folder`."""
+    for parent, _, files in os.walk(folder, followlinks=True):
+        for file in sorted(files):
+            with suppress(FormatError):
+                name = parse_name(file)
+                if Path(parent, file) == folder / name.archive_path():
+                    yield name
+
+
+def read_chunks(path: Path, chunk_bytes: int = 1 << 20) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while chunk := file.read(chunk_bytes):
+            yield chunk
+
+
+def file_sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,1 @@
+"""The receiver's bytes, unchanged."""

@@ -1,0 +1,1 @@
+"""Deleting and packing old files."""

@@ -1,0 +1,1 @@
+"""The working files from which the pipeline carries on after a restart."""

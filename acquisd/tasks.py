@@ -1,0 +1,127 @@
+"""Small tools for loops that run for ever and meet failures."""
+
+import asyncio
+import random
+import threading
+import time
+from collections.abc import Awaitable, Callable, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import structlog
+
+log = structlog.get_logger()
+
+T = TypeVar("T")
+
+FIRST_DELAY_S = 0.5
+LONGEST_DELAY_S = 60.0
+POLL_S = 0.1
+
+
+async def run_together(*jobs: Awaitable[object]) -> None:
+    """When one job ends, stop the rest. Unlike a TaskGroup, raise its error unwrapped."""
+    tasks = [asyncio.ensure_future(job) for job in jobs]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        await stop_all(tasks)
+    for task in done:
+        task.result()
+
+
+async def stop_all(tasks: Sequence[asyncio.Future[Any]]) -> None:
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)
+
+
+async def wait_at_most(event: asyncio.Event, timeout_s: float) -> None:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(timeout_s):
+            await event.wait()
+
+
+class Restartable:
+    """`work` is called anew at each restart, once its last run has tidied up."""
+
+    def __init__(self, work: Callable[[], Awaitable[object]]) -> None:
+        self._work, self._again = work, asyncio.Event()
+
+    def restart(self) -> None:
+        self._again.set()
+
+    async def run(self) -> None:
+        while True:
+            self._again.clear()
+            await run_together(self._work(), self._again.wait())
+            if not self._again.is_set():
+                return
+
+
+class Backoff:
+    """Doubling waits, with jitter so that a network's stations do not all return at once."""
+
+    def __init__(self) -> None:
+        self._delay_s = FIRST_DELAY_S
+        self._last_try_s = time.monotonic()
+
+    def reset(self) -> None:
+        self._delay_s = FIRST_DELAY_S
+
+    async def wait(self, cut_short: asyncio.Event | None = None) -> None:
+        if time.monotonic() - self._last_try_s > LONGEST_DELAY_S:
+            self.reset()
+        await wait_at_most(cut_short or asyncio.Event(), self._delay_s * random.uniform(0.5, 1))
+        self._delay_s = min(2 * self._delay_s, LONGEST_DELAY_S)
+        self._last_try_s = time.monotonic()
+
+
+class Problem:
+    """What is wrong with a link now. Logs each change, and not each retry."""
+
+    def __init__(self, kind: str, name: str) -> None:
+        self.text: str | None = None
+        self._kind = kind
+        self._name = name
+
+    def report(self, text: str) -> None:
+        if text != self.text:
+            log.warning(f"{self._kind} has a problem", name=self._name, problem=text)
+        self.text = text
+
+    def clear(self) -> None:
+        if self.text:
+            log.info(f"{self._kind} works again", name=self._name)
+        self.text = None
+
+
+class Worker:
+    """Runs calls that may never return, as on a dead network share, one at a time.
+
+    In asyncio's shared threads they would starve other work, and keep the process from exiting.
+    """
+
+    def __init__(self) -> None:
+        self._running: Future[Any] | None = None
+
+    async def call(self, function: Callable[[], T], timeout_s: float, if_stuck: Exception) -> T:
+        result: Future[T] = Future()
+        result.set_running_or_notify_cancel()
+
+        def run() -> None:
+            try:
+                result.set_result(function())
+            except Exception as error:
+                result.set_exception(error)
+
+        try:
+            async with asyncio.timeout(timeout_s):
+                while self._running and not self._running.done():
+                    await asyncio.sleep(POLL_S)
+                self._running = result
+                threading.Thread(target=run, daemon=True).start()
+                return await asyncio.wrap_future(result)
+        except TimeoutError:
+            raise if_stuck from None

@@ -1,0 +1,51 @@
+import pytest
+
+from acquisd.products.settings import Settings
+from acquisd.station.recording.archiver import Archiver, checkpoint_path
+from acquisd.storage.archive.store import Archive
+from acquisd.storage.journal.files import Journal
+from tests.stations import archived, epochs
+
+
+def process(data_dir, data, *, finish=False):
+    """Journals the data, works through it, and stops as if killed."""
+    archive, journal = Archive(data_dir), Journal(data_dir / "raw")
+    archiver = Archiver(Settings("FKT"), data_dir, archive)
+    journal.add(data)
+    journal.sync()
+    while archiver.step(journal.end):
+        pass
+    if finish:
+        archiver.finish()
+    archiver.close()
+    archive.close()
+    return archiver.state
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unbroken")
+    process(folder, b"".join(epochs()), finish=True)
+    assert len(archived(folder)) == 13
+    return archived(folder)
+
+
+def test_epochs_repeated_across_a_restart_are_dropped_and_counted(tmp_path, unbroken):
+    process(tmp_path, b"".join(epochs()[:100]))
+    state = process(tmp_path, b"".join(epochs()[50:]), finish=True)
+    assert state.timeline.repeated_epochs == 50
+    rinex = [name for name in unbroken if name.endswith(".RNX")]
+    assert [archived(tmp_path)[name] for name in rinex] == [unbroken[name] for name in rinex]
+
+
+@pytest.mark.parametrize("harm", ["cut", "delete", "lose a spool"])
+def test_lost_state_is_rebuilt_from_the_journal(tmp_path, unbroken, harm):
+    process(tmp_path, b"".join(epochs()[:100]))
+    path = checkpoint_path(tmp_path)
+    if harm == "cut":
+        path.write_bytes(path.read_bytes()[:-100])
+    else:
+        (path if harm == "delete" else path.with_name("1.spool")).unlink()
+    process(tmp_path, b"".join(epochs()[100:]), finish=True)
+    assert archived(tmp_path) == unbroken
+    assert bool(list(tmp_path.glob("aside/*"))) == (harm != "delete")
