@@ -16,7 +16,7 @@ from acquisd.analysis.tallies import Seen, Tally
 from acquisd.errors import FormatError
 from acquisd.files.reading import read_whole
 from acquisd.files.unpacking import Warn
-from acquisd.formats.gtex import NO_VALUE, GtexFile, read_gtex
+from acquisd.formats.gtex_reader import NO_VALUE, GtexFile, read_gtex
 from acquisd.formats.meridian import SLOT_S
 from acquisd.formats.scintex import ScintexFile, read_scintex
 from acquisd.formats.tables import Table

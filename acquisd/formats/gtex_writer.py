@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from acquisd.formats.gtex import (
+from acquisd.formats.gtex_reader import (
     FIRST_LABEL,
     NO_OBSERVATIONS,
     NO_VALUE,

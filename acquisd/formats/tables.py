@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisd.formats.gtex import is_gtex, read_gtex
-from acquisd.formats.scintex.codes import FIRST_LABEL
+from acquisd.formats.gtex_reader import is_gtex, read_gtex
+from acquisd.formats.scintex.observables import FIRST_LABEL
 from acquisd.formats.scintex.reader import read_scintex
 from acquisd.gnss.arrays import Ints
 from acquisd.gnss.geometry import Position

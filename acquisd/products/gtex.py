@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from acquisd.formats.gtex import GtexFile
+from acquisd.formats.gtex_reader import GtexFile
 from acquisd.formats.gtex_writer import write_gtex
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.signals import SIGNAL_NAMES, satellite_name

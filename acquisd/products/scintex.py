@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from acquisd.formats.names import SPANS
-from acquisd.formats.scintex.tables import RAY_ROW, SIGNAL_ROW, Rows, rows_of, tables_of
+from acquisd.formats.scintex.index_rows import RAY_ROW, SIGNAL_ROW, Rows, rows_of, tables_of
 from acquisd.formats.scintex.writer import ScintexHeader, write_scintex
 from acquisd.gnss.arrays import Ints
 from acquisd.gnss.indices import Indices, RayIndices, SignalIndices

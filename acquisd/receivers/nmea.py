@@ -4,7 +4,8 @@ import numpy as np
 
 from acquisd.gnss.arrays import Bools, Bytes, Ints
 from acquisd.gnss.notes import Weather
-from acquisd.receivers.contract import Decoder, Findings, Frames, read_at, text_lengths
+from acquisd.receivers.contract import Decoder, Findings, Frames
+from acquisd.receivers.frame_reading import read_at, text_lengths
 
 TRAILER_BYTES = len("*4F")
 MAX_SENTENCE_BYTES = 256  # the standard's 82 are often exceeded

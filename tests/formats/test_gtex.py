@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from acquisd.errors import FormatError
-from acquisd.formats.gtex import read_gtex
+from acquisd.formats.gtex_reader import read_gtex
 from acquisd.formats.gtex_writer import write_gtex
 from acquisd.gnss.time import SECOND_NS, to_calendar
 from tests.needs import shared

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import acquisd
-from acquisd.formats.gtex import read_gtex
+from acquisd.formats.gtex_reader import read_gtex
 from acquisd.gnss.notes import Batch
 from acquisd.gnss.observations import LOST_LOCK, Observations
 from acquisd.gnss.signals import BAND_OF_SIGNAL, SIGNALS, satellite_number

@@ -23,7 +23,7 @@ from acquisd.gnss.notes import LeapSeconds, ReceiverInfo
 from acquisd.gnss.position import fix
 from acquisd.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, QZSS, SYSTEMS, system_of
 from acquisd.gnss.time import ROLLOVER_S, WEEK_S
-from acquisd.receivers.novatel.logs import note_logs
+from acquisd.receivers.novatel.notes import note_logs
 from acquisd.receivers.stream import StreamDecoder
 from tests import navigation
 from tests.needs import program, shared

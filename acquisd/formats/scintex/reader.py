@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from acquisd.errors import FormatError
 from acquisd.formats.saved_text import decoded
-from acquisd.formats.scintex.codes import CELL_WIDTH, FIRST_LABEL, factor
+from acquisd.formats.scintex.observables import CELL_WIDTH, FIRST_LABEL, factor
 from acquisd.gnss.arrays import Floats, Ints
 from acquisd.gnss.geometry import Position
 from acquisd.gnss.signals import SYSTEMS, satellite_number

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from acquisd.formats.rinex.header import Site, marker_records, program_record, record, text
-from acquisd.formats.scintex.codes import CELL_WIDTH, FIRST_LABEL, factor
+from acquisd.formats.scintex.observables import CELL_WIDTH, FIRST_LABEL, factor
 from acquisd.gnss.arrays import Floats, Ints, run_starts
 from acquisd.gnss.geometry import Position
 from acquisd.gnss.signals import SYSTEM_NAMES, SYSTEMS, satellite_name

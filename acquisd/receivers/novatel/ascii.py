@@ -8,10 +8,11 @@ import numpy as np
 from acquisd.gnss.arrays import Bools, Bytes, Ints
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.time import MAX_WEEK, MILLISECOND_NS, SECOND_NS, WEEK_NS, WEEK_S
-from acquisd.receivers.contract import Decoder, Findings, Frames, Records, read_at, text_lengths
+from acquisd.receivers.contract import Decoder, Findings, Frames
+from acquisd.receivers.frame_reading import Records, read_at, text_lengths
 from acquisd.receivers.novatel import indices, ranges
 from acquisd.receivers.novatel.crc import crc32
-from acquisd.receivers.novatel.logs import ENUMERATIONS, note_logs
+from acquisd.receivers.novatel.notes import ENUMERATIONS, note_logs
 
 TRAILER_BYTES = len("*0123abcd")
 MAX_LINE_BYTES = 65_536

@@ -4,10 +4,11 @@ import numpy as np
 
 from acquisd.gnss.arrays import Bools, Bytes, Ints
 from acquisd.gnss.time import MAX_WEEK, MILLISECOND_NS, SECOND_NS, WEEK_NS, WEEK_S
-from acquisd.receivers.contract import Decoder, Findings, Frames, count_types, read_at, read_runs
+from acquisd.receivers.contract import Decoder, Findings, Frames
+from acquisd.receivers.frame_reading import count_types, read_at, read_runs
 from acquisd.receivers.novatel import indices, ranges
 from acquisd.receivers.novatel.crc import crc32
-from acquisd.receivers.novatel.logs import note_logs
+from acquisd.receivers.novatel.notes import note_logs
 
 HEAD = np.dtype([
     ("sync", "S3"),

@@ -8,7 +8,7 @@ import numpy as np
 
 from acquisd.gnss.indices import Indices, RayIndices, SignalIndices
 from acquisd.gnss.signals import NO_SIGNAL, SIGNALS
-from acquisd.receivers.contract import Records, satellite_table, signal_table
+from acquisd.receivers.frame_reading import Records, satellite_table, signal_table
 
 Row = dict[str, float]
 

@@ -7,7 +7,7 @@ import numpy as np
 from acquisd.gnss.arrays import Ints
 from acquisd.gnss.observations import HALF_CYCLE, Observations
 from acquisd.gnss.signals import LIGHT_M_S, NO_SIGNAL, UNKNOWN_CHANNEL, carrier_hz
-from acquisd.receivers.contract import Records, satellite_table, signal_table
+from acquisd.receivers.frame_reading import Records, satellite_table, signal_table
 
 RANGE = np.dtype([
     ("number", "<u2"),

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acquisd.gnss.arrays import Bytes, Floats, Ints
-from acquisd.receivers.contract import read_at
+from acquisd.receivers.frame_reading import read_at
 
 # Each field's name, width and scale, in the message's order
 Layout = Sequence[tuple[str, int, float]]

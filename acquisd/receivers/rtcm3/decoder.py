@@ -12,7 +12,8 @@ from acquisd.gnss.notes import LeapSeconds, Note
 from acquisd.gnss.signals import UNKNOWN_CHANNEL
 from acquisd.gnss.time import MILLISECOND_NS, nearest_in_cycle
 from acquisd.gnss.timeline import EARLIEST_NS
-from acquisd.receivers.contract import AT_END, Decoder, Findings, Frames, read_at
+from acquisd.receivers.contract import AT_END, Decoder, Findings, Frames
+from acquisd.receivers.frame_reading import read_at
 from acquisd.receivers.rtcm3 import ephemerides, msm, station
 from acquisd.receivers.rtcm3.epochs import Epoch, Gatherer
 from acquisd.receivers.rtcm3.legacy import PhaseWraps

@@ -6,7 +6,7 @@ import numpy as np
 from acquisd.gnss.arrays import Bytes, Ints, places_in_groups
 from acquisd.gnss.observations import HALF_CYCLE
 from acquisd.gnss.signals import LIGHT_M_S, UNKNOWN_CHANNEL, carrier_hz
-from acquisd.receivers.contract import read_at, satellite_table, signal_table
+from acquisd.receivers.frame_reading import read_at, satellite_table, signal_table
 from acquisd.receivers.rtcm3.bits import Rows, measured, read
 
 # A message's number is ten times its system's, plus its kind.

@@ -5,7 +5,8 @@ import numpy as np
 from acquisd.gnss.arrays import Bools, Ints
 from acquisd.gnss.signals import satellite_number
 from acquisd.gnss.time import MAX_WEEK, WEEK_S
-from acquisd.receivers.contract import Frames, Records, read_at, signal_table
+from acquisd.receivers.contract import Frames
+from acquisd.receivers.frame_reading import Records, read_at, signal_table
 
 HEAD = [("sync", ">u2"), ("crc", "<u2"), ("id", "<u2"), ("block_bytes", "<u2")]
 STAMPED_HEAD = [*HEAD, ("time_of_week_ms", "<u4"), ("week", "<u2")]

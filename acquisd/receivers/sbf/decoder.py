@@ -6,11 +6,12 @@ from collections import Counter
 import numpy as np
 
 from acquisd.gnss.arrays import Bools, Bytes, Ints
-from acquisd.receivers.contract import AT_END, Decoder, Findings, Frames, read_at
-from acquisd.receivers.sbf import blocks, ephemerides, status
+from acquisd.receivers.contract import AT_END, Decoder, Findings, Frames
+from acquisd.receivers.frame_reading import read_at
+from acquisd.receivers.sbf import blocks, ephemerides, notes
 from acquisd.receivers.sbf.blocks import chosen
 from acquisd.receivers.sbf.measurements import decode_epochs
-from acquisd.receivers.sbf.pages import PageDecoder
+from acquisd.receivers.sbf.navigation_pages import PageDecoder
 
 HEAD = np.dtype(blocks.HEAD)
 SYNC = 0x2440  # "$@"
@@ -25,12 +26,12 @@ HANDLERS = {
     4002: ephemerides.decode_galileo,  # GALNav
     4081: ephemerides.decode_beidou,  # BDSNav
     4004: ephemerides.decode_glonass,  # GLONav
-    5893: status.decode_ionosphere,  # GPSIon
-    5894: status.decode_utc,  # GPSUtc
-    4006: status.decode_cartesian,  # PVTCartesian
-    4007: status.decode_geodetic,  # PVTGeodetic
-    5914: status.decode_time,  # ReceiverTime
-    5902: status.decode_setup,  # ReceiverSetup
+    5893: notes.decode_ionosphere,  # GPSIon
+    5894: notes.decode_utc,  # GPSUtc
+    4006: notes.decode_cartesian,  # PVTCartesian
+    4007: notes.decode_geodetic,  # PVTGeodetic
+    5914: notes.decode_time,  # ReceiverTime
+    5902: notes.decode_setup,  # ReceiverSetup
 }
 PAGE_HANDLERS = {
     4017: PageDecoder.decode_lnav,  # GPSRawCA

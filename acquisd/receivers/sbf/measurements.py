@@ -11,7 +11,8 @@ from acquisd.gnss import signals
 from acquisd.gnss.arrays import Bools, Bytes, Floats, Ints, places_in_groups
 from acquisd.gnss.observations import HALF_CYCLE, Observations
 from acquisd.gnss.time import MILLISECOND_NS
-from acquisd.receivers.contract import Findings, Frames, Records, read_at
+from acquisd.receivers.contract import Findings, Frames
+from acquisd.receivers.frame_reading import Records, read_at
 from acquisd.receivers.sbf.blocks import SATELLITES, SIGNALS, STAMPED_HEAD, chosen, stamps_ms
 
 EPOCH_HEAD = np.dtype([

@@ -7,7 +7,8 @@ import numpy as np
 
 from acquisd.gnss.arrays import Bools, Bytes, Ints
 from acquisd.gnss.geometry import Position
-from acquisd.receivers.contract import Decoder, Findings, Frames, count_types, read_at
+from acquisd.receivers.contract import Decoder, Findings, Frames
+from acquisd.receivers.frame_reading import count_types, read_at
 from acquisd.receivers.ubx.identity import decode_unique_id, decode_version
 from acquisd.receivers.ubx.rawx import Clock, decode_rawx
 from acquisd.receivers.ubx.sfrbx import SfrbxDecoder

@@ -7,14 +7,8 @@ from acquisd.gnss.notes import LeapSeconds
 from acquisd.gnss.observations import HALF_CYCLE, Observations
 from acquisd.gnss.signals import NO_SIGNAL, UNKNOWN_CHANNEL
 from acquisd.gnss.time import MAX_WEEK, SECOND_NS, WEEK_NS, WEEK_S
-from acquisd.receivers.contract import (
-    Findings,
-    Frames,
-    read_at,
-    read_runs,
-    satellite_table,
-    signal_table,
-)
+from acquisd.receivers.contract import Findings, Frames
+from acquisd.receivers.frame_reading import read_at, read_runs, satellite_table, signal_table
 
 HEAD = np.dtype([
     ("time_of_week_s", "<f8"),

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from acquisd.gnss.arrays import Bools, Ints
-from acquisd.receivers.contract import Findings, Frames, Records, read_at
+from acquisd.receivers.contract import Findings, Frames
+from acquisd.receivers.frame_reading import Records, read_at
 from acquisd.receivers.navigation import beidou, galileo, glonass, lnav
 from acquisd.receivers.ubx.rawx import SATELLITES, UBX_GLONASS, Clock
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisd.formats.scintex.codes import channel
+from acquisd.formats.scintex.observables import channel
 from acquisd.formats.scintex.writer import INTERVAL_S, Table
 from acquisd.gnss.arrays import Ints
 from acquisd.gnss.indices import RayIndices, SignalIndices

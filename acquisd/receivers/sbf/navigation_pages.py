@@ -11,7 +11,8 @@ import numpy as np
 from acquisd.gnss.arrays import Bools, Ints
 from acquisd.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, QZSS, SATELLITES_PER_SYSTEM
 from acquisd.gnss.time import LATEST_LEAP_SECONDS, nearest_in_cycle
-from acquisd.receivers.contract import Findings, Frames, Records
+from acquisd.receivers.contract import Findings, Frames
+from acquisd.receivers.frame_reading import Records
 from acquisd.receivers.navigation import beidou, galileo, glonass, lnav
 from acquisd.receivers.sbf.blocks import SATELLITES, STAMPED_HEAD, read_blocks, stamps_ms
 
