@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 
 import structlog
 
+from acquisd.conditions.condition import Condition, Words
+
 log = structlog.get_logger()
 
 T = TypeVar("T")
@@ -78,23 +80,24 @@ class Backoff:
         self._last_try_s = time.monotonic()
 
 
-class Problem:
-    """What is wrong with a link now. Logs each change, and not each retry."""
+class Fault:
+    """What is wrong with one part now. Logs each change, and not each retry."""
 
-    def __init__(self, kind: str, name: str) -> None:
-        self.text: str | None = None
-        self._kind = kind
-        self._name = name
+    def __init__(self, part: Words, name: str) -> None:
+        self.condition: Condition | None = None
+        self._part, self._name = part, name
 
-    def report(self, text: str) -> None:
-        if text != self.text:
-            log.warning(f"{self._kind} has a problem", name=self._name, problem=text)
-        self.text = text
+    def report(self, condition: Condition) -> None:
+        if not self.condition or condition.identity() != self.condition.identity():
+            event = Words(f"{self._part.en} has a problem", f"{self._part.zh}出现故障")
+            log.warning(event, name=self._name, problem=condition)
+        self.condition = condition
 
     def clear(self) -> None:
-        if self.text:
-            log.info(f"{self._kind} works again", name=self._name)
-        self.text = None
+        if self.condition:
+            event = Words(f"{self._part.en} works again", f"{self._part.zh}已恢复")
+            log.info(event, name=self._name)
+        self.condition = None
 
 
 class Worker:

@@ -15,9 +15,12 @@ import structlog
 
 from acquisd.cli.printing import printable
 from acquisd.cli.station_or_hub import load_station_or_hub, station_or_hub_option
+from acquisd.conditions.condition import Words
+from acquisd.conditions.doctor import NoDestination
 from acquisd.config.hub import HubConfig
 from acquisd.config.pipeline_settings import settings_of
 from acquisd.config.station import StationConfig
+from acquisd.monitor.health import terminal_language
 from acquisd.station.doctor import receiver, surroundings
 from acquisd.station.doctor.findings import Finding
 
@@ -47,19 +50,32 @@ def command(path: Path, wait_s: int) -> None:
     verdicts = asyncio.run(_report(config, wait_s))
     if os.getuid() == 0:
         user = "acquisd-hub" if isinstance(config, HubConfig) else "acquisd"
-        click.echo(f"\nRoot may open anything. To try the service's rights, use: sudo -u {user}")
-    if verdicts["FAILED"]:
-        click.echo(f"\n{verdicts['FAILED']} failed. Mend the first, then run doctor again.")
+        _conclude(
+            f"Root may open anything. To try the service's rights, use: sudo -u {user}",
+            f"root 可以打开任何文件。要以服务的权限检查，请使用：sudo -u {user}",
+        )
+    if failed := verdicts["FAILED"]:
+        _conclude(
+            f"{failed} failed. Mend the first, then run doctor again.",
+            f"{failed} 项未通过。请先解决第一项，再运行 doctor。",
+        )
         sys.exit(1)
-    has_remarks = verdicts["warning"] or verdicts["skipped"]
-    click.echo("\nNothing failed, but read the notes above." if has_remarks else "\nAll is well.")
+    if verdicts["warning"] or verdicts["skipped"]:
+        _conclude("Nothing failed, but read the notes above.", "没有故障，但请阅读上面的提示。")
+    else:
+        _conclude("All is well.", "一切正常。")
+
+
+def _conclude(english: str, chinese: str) -> None:
+    click.echo("\n" + Words(english, chinese).text(terminal_language()))
 
 
 async def _report(config: StationConfig | HubConfig, wait_s: int) -> Counter[str]:
     verdicts: Counter[str] = Counter()
-    async for verdict, subject, words in _findings(config, wait_s):
+    async for finding in _findings(config, wait_s):
+        verdict, subject = finding.verdict, finding.subject
         verdicts[verdict] += 1
-        lines = [printable(words)]
+        lines = [printable(finding.saying.text(terminal_language()))]
         if sys.stdout.isatty():
             width = max(30, shutil.get_terminal_size().columns - _INDENT)
             lines = textwrap.wrap(lines[0], width, break_long_words=False, break_on_hyphens=False)
@@ -79,7 +95,6 @@ async def _findings(config: StationConfig | HubConfig, wait_s: int) -> AsyncIter
         for source in config.sources:
             yield await surroundings.source(source)
     elif not config.destinations:
-        words = "There is none, so files stay on this machine. Add one under destinations."
-        yield Finding("warning", "destination", words)
+        yield Finding("destination", NoDestination())
     for destination in config.destinations:
         yield await surroundings.destination(destination)

@@ -1,7 +1,6 @@
 """`acquisd status`: how a running station or hub is doing, for a person or a script."""
 
 import json
-import os
 import sys
 from contextlib import closing, suppress
 from http.client import HTTPConnection, HTTPException
@@ -11,18 +10,19 @@ from typing import Any
 import click
 
 from acquisd.cli.station_or_hub import load_station_or_hub
+from acquisd.conditions.condition import Severity, quoted
+from acquisd.conditions.service import NoStatus, NotRunning, OtherFault
 from acquisd.config.base import split_address
 from acquisd.config.hub import HubConfig
 from acquisd.config.station import StationConfig
 from acquisd.errors import AcquisdError
 from acquisd.monitor import status_file
-from acquisd.monitor.wording import headline, in_chinese
+from acquisd.monitor.health import LISTS, headline, health, terminal_language, texts
 from acquisd.storage.data_folder import is_claimed
 
 HEALTHY, UNHEALTHY, NOT_RUNNING = 0, 1, 3
 PATIENCE_S = 5
 _LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "::": "::1"}
-_NOTES = {"problems": "problem", "warnings": "warning", "skipped": "skipped"}
 
 
 @click.command("status")
@@ -44,6 +44,7 @@ def command(path: Path, as_json: bool) -> None:
     """
     config = load_station_or_hub(path)
     status = _over_http(config) or _from_folder(config)
+    status.setdefault("conditions", _conditions_from_lists(status))
     status = {"running": True, "headline": headline(status)} | status
     if as_json:
         click.echo(json.dumps(status, indent=1, ensure_ascii=False))
@@ -80,28 +81,25 @@ def _from_folder(config: StationConfig | HubConfig) -> dict[str, Any]:
             f"No status server answers, and {config.data_dir} is closed to this user. "
             "Run the command with sudo."
         ) from None
-    if is_running:
-        problem = (
-            "acquisd is running, but gives no status. Unless it has just started, check its disk "
-            "and its log, and restart it."
-        )
-    else:
-        unit = "acquisd-hub" if isinstance(config, HubConfig) else "acquisd"
-        problem = (
-            f"acquisd is not running on {config.data_dir}. "
-            f"Start it with `sudo systemctl start {unit}`."
-        )
-    return {"running": is_running, "healthy": False, "problems": [problem], "warnings": []}
+    unit = "acquisd-hub" if isinstance(config, HubConfig) else "acquisd"
+    condition = NoStatus() if is_running else NotRunning(config.data_dir, unit)
+    return {"running": is_running, **health([condition])}
+
+
+def _conditions_from_lists(status: dict[str, Any]) -> list[dict[str, Any]]:
+    """Just after an upgrade, the daemon that still runs may be one that gives only sentences."""
+    return [
+        OtherFault(quoted(text)).as_json() | {"severity": severity}
+        for severity, name in LISTS.items()
+        for text in status.get(name, [])
+    ]
 
 
 def _print(status: dict[str, Any]) -> None:
-    locales = (os.environ.get(name) for name in ("LC_ALL", "LC_MESSAGES", "LANG"))
-    language = "zh" if next(filter(None, locales), "").startswith("zh") else "en"
-    notes = [(label, text) for kind, label in _NOTES.items() for text in status.get(kind, [])]
+    language, conditions = terminal_language(), status["conditions"]
+    notes = [(str(s), text) for s in Severity for text in texts(conditions, s, language)]
     if status["problems"] or status["warnings"]:
         del notes[0]  # it is the headline
-    if language == "zh":
-        notes = [(label, in_chinese(text)) for label, text in notes]
     rows = [f"  {label:<13}{text}" for label, text in notes + _facts(status)]
     for line in headline(status, language), *rows:
         # A server's or a receiver's words must not steer the terminal.

@@ -7,6 +7,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, ValidationInfo
 
+from acquisd.conditions.condition import Words, system_reason
 from acquisd.config.base import beside_file
 
 
@@ -15,13 +16,22 @@ def read_secret(place: str) -> str:
     kind, _, name = place.partition(":")
     if kind == "env":
         if not (secret := os.environ.get(name)):
-            raise ValueError(f"The environment variable {name} is not set, or is empty. Set it.")
+            raise ValueError(
+                Words(
+                    f"The environment variable {name} is not set, or is empty. Set it.",
+                    f"环境变量 {name} 未设置或为空。请设置它。",
+                )
+            )
         return secret
     if kind == "file":
         return _read(Path(name))
     if not (folder := os.environ.get("CREDENTIALS_DIRECTORY")):
         raise ValueError(
-            f"systemd has passed no credentials. Add LoadCredential={name}:FILE to the service."
+            Words(
+                f"systemd has passed no credentials. Add LoadCredential={name}:FILE to the "
+                "service.",
+                f"systemd 没有传入凭据。请在服务中加上 LoadCredential={name}:FILE。",
+            )
         )
     return _read(Path(folder, name))
 
@@ -32,12 +42,25 @@ def _read(path: Path) -> str:
         secret = path.read_text("utf-8-sig").strip("\n")
     except OSError as error:
         raise ValueError(
-            f"{path} cannot be read: {error.strerror}. Check that it is there, and who may read it."
+            Words(
+                f"{path} cannot be read: {error.strerror}. Check that it is there, and who may "
+                "read it.",
+                f"无法读取 {path}：{system_reason(error).zh}。请确认文件存在，且有读取权限。",
+            )
         ) from None
     except UnicodeError:
-        raise ValueError(f"{path} is not UTF-8 text. Save it as that.") from None
+        raise ValueError(
+            Words(
+                f"{path} is not UTF-8 text. Save it as that.",
+                f"{path} 不是 UTF-8 文本。请以 UTF-8 编码保存。",
+            )
+        ) from None
     if not secret:
-        raise ValueError(f"{path} is empty. Write the secret into it.")
+        raise ValueError(
+            Words(
+                f"{path} is empty. Write the secret into it.", f"{path} 是空的。请把密码写入其中。"
+            )
+        )
     return secret
 
 

@@ -79,8 +79,12 @@ def convert_files(inputs: Inputs, folder: Path, settings: Settings, effort: Effo
     used = state.tec.calibration.main.biases.values()
     if settings.biases and used and all(prior.source != "file" for prior, _ in used):
         warn("The outside biases were not used: they have none of these signals near this date.")
-    for remark in pipeline.remarks() + pipeline.warnings(from_calendar(datetime.now())):
-        warn(remark)
+    for remark in [
+        *pipeline.dropped(),
+        *pipeline.faults(),
+        *pipeline.remarks(from_calendar(datetime.now())),
+    ]:
+        warn(str(remark))
     if not output.written:
         cause = ": the input holds no ephemeris" if settings.products == ("nav",) else ""
         raise AcquisdError(f"No file was written{cause}.")

@@ -146,7 +146,7 @@ class Inputs:
                 self.warn(f"{path} holds nothing that acquisd reads.")
         yield decoder.feed(b"", final=True), True
         if warning := decoder.take_warning():
-            self.warn(warning)
+            self.warn(str(warning))
         if decoder.damaged_frames:
             self.warn(f"{decoder.damaged_frames} damaged messages were skipped.")
 

@@ -3,11 +3,20 @@
 import asyncio
 import errno
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import structlog
 
+from acquisd.conditions.condition import Condition, Routine, Words, system_reason
+from acquisd.conditions.delivery import (
+    ArchivedFileChanged,
+    ArchivedFileUnreadable,
+    Backlog,
+    FilesRefused,
+    NotDelivered,
+)
 from acquisd.config.links import Destination
 from acquisd.delivery.refill import OnLacking, Refiller
 from acquisd.delivery.transports.contract import LinkError, RefusedError, Transport
@@ -15,10 +24,10 @@ from acquisd.delivery.transports.folder import FolderTransport
 from acquisd.delivery.transports.ftp import FtpSession
 from acquisd.delivery.transports.mqtt import MqttTransport
 from acquisd.delivery.transports.upload import Session, UploadTransport
-from acquisd.errors import describe
+from acquisd.errors import condition_of, saying_of
 from acquisd.storage.archive.catalogue import CatalogueError, Entry, QueueSummary
 from acquisd.storage.archive.store import Archive, file_sha256
-from acquisd.tasks import Backoff, Problem, Worker, run_together, wait_at_most
+from acquisd.tasks import Backoff, Fault, Worker, run_together, wait_at_most
 
 log = structlog.get_logger()
 
@@ -26,6 +35,7 @@ log = structlog.get_logger()
 POLL_S = 60
 # Someone may mend a server's permissions or quota, and nobody is here to restart us.
 RETRY_REFUSED_S = 3600
+LONG_BACKLOG_FILES = 100  # about a day of the default products
 PASSING_FAILURES = (LinkError, CatalogueError, OSError)
 
 
@@ -35,7 +45,18 @@ class DestinationStatus:
     waiting_files: int
     refused_files: int
     last_success_unix_s: float | None
-    problem: str | None
+    problem: Condition | None
+
+    def conditions(self) -> list[Condition]:
+        found = [self.problem] if self.problem else []
+        if self.waiting_files >= LONG_BACKLOG_FILES:
+            found.append(Backlog(self.waiting_files))
+        if self.refused_files:
+            found.append(FilesRefused(self.refused_files))
+        return [replace(condition, destination=self.name) for condition in found]
+
+    def as_json(self) -> dict[str, Any]:
+        return vars(self) | {"problem": str(self.problem) if self.problem else None}
 
 
 class Courier:
@@ -56,8 +77,8 @@ class Courier:
         self.transport = _make_transport(
             destination, sender, worker, self._retry_now, self._refiller
         )
-        self._problem = Problem("destination", destination.name)
-        self._last_refusal: str | None = None
+        self._fault = Fault(Words("destination", "传输目的地"), destination.name)
+        self._last_refusal: Condition | None = None
         self._summary: QueueSummary | None = None  # None until the queue is open
         self._opened_s = 0.0
         self._refreshing = asyncio.Lock()
@@ -83,7 +104,7 @@ class Courier:
             summary.waiting_files,
             summary.refused_files,
             summary.last_success_unix_s,
-            self._problem.text or self._last_refusal,
+            self._fault.condition or self._last_refusal,
         )
 
     async def _watch_archive(self) -> None:
@@ -93,7 +114,7 @@ class Courier:
             try:
                 await self._refresh()
             except CatalogueError as error:
-                self._problem.report(str(error))
+                self._fault.report(condition_of(error))
                 await backoff.wait()
             else:
                 await wait_at_most(self._woken, POLL_S)
@@ -117,11 +138,11 @@ class Courier:
             try:
                 await self.transport.while_connected(self._deliver_for_ever)
             except PASSING_FAILURES as error:
-                self._problem.report(describe(error))
+                self._fault.report(condition_of(error))
             await backoff.wait()
 
     async def _deliver_for_ever(self) -> None:
-        self._problem.clear()
+        self._fault.clear()
         backoff = Backoff()
         while True:
             await self._has_work.wait()
@@ -129,11 +150,11 @@ class Courier:
             try:
                 if entry := await asyncio.to_thread(self._catalogue.next_waiting, self._name):
                     await self._deliver(entry)
-                self._problem.clear()
+                self._fault.clear()
                 await self._refresh()
                 backoff.reset()
             except PASSING_FAILURES as error:
-                self._problem.report(describe(error))
+                self._fault.report(condition_of(error))
                 await backoff.wait(cut_short=self._retry_now)
 
     async def _deliver(self, entry: Entry) -> None:
@@ -142,14 +163,25 @@ class Courier:
             await asyncio.to_thread(_verify, entry, path)
             await self.transport.send(entry, path)
         except RefusedError as refusal:
-            reason = str(refusal)
-            await asyncio.to_thread(self._catalogue.mark_refused, self._name, entry.name, reason)
-            self._last_refusal = f"{entry.name} was not delivered. {reason}"
-            log.error("file refused", file=str(entry.name), destination=self._name, reason=reason)
+            reason = saying_of(refusal)
+            await asyncio.to_thread(
+                self._catalogue.mark_refused, self._name, entry.name, str(reason)
+            )
+            self._last_refusal = NotDelivered(str(entry.name), reason)
+            log.error(
+                Words("file refused", "文件被拒收"),
+                file=str(entry.name),
+                destination=self._name,
+                reason=reason,
+            )
         else:
             await asyncio.to_thread(self._catalogue.mark_delivered, self._name, entry.name)
             self._last_refusal = None
-            log.info("file delivered", file=str(entry.name), destination=self._name)
+            log.info(
+                Routine("file delivered", "文件已送达"),
+                file=str(entry.name),
+                destination=self._name,
+            )
 
 
 async def try_login(destination: Destination) -> None:
@@ -184,8 +216,8 @@ def _verify(entry: Entry, path: Path) -> None:
     """A file that is lost or damaged here must neither spread nor hold up the queue."""
     try:
         if file_sha256(path) != entry.sha256:
-            raise RefusedError(f"{path} has changed since it was published. Restore it.")
+            raise RefusedError(ArchivedFileChanged(path))
     except OSError as error:
         if error.errno in (errno.EMFILE, errno.ENFILE, errno.ENOMEM):
             raise
-        raise RefusedError(f"{path} cannot be read: {error.strerror}. Restore it.") from error
+        raise RefusedError(ArchivedFileUnreadable(path, system_reason(error))) from error

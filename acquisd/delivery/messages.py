@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import BaseModel, Field, NaiveDatetime, ValidationError, model_validator
 
+from acquisd.conditions.condition import Words
 from acquisd.errors import FormatError
 
 CHUNK_BYTES = 32 * 1024
@@ -69,6 +70,10 @@ class Reply(BaseModel, frozen=True):
     state: Literal["send", "stored", "refused", "failed"]
     offset: int = Field(default=0, ge=0)
     reason: str = ""
+    reason_zh: str = ""
+
+    def words(self) -> Words:
+        return Words(self.reason, self.reason_zh or self.reason)
 
 
 class Presence(BaseModel, frozen=True):
@@ -115,13 +120,21 @@ def decode(kind: type[Message], payload: bytes) -> tuple[Message, bytes]:
     line, _, data = payload.partition(b"\n")
     if len(line) > MAX_HEAD_BYTES or len(data) > MAX_DATA_BYTES:
         raise FormatError(
-            f"A message may have a head of {MAX_HEAD_BYTES} bytes and {MAX_DATA_BYTES} of data. "
-            "Send smaller chunks."
+            Words(
+                f"A message may have a head of {MAX_HEAD_BYTES} bytes and {MAX_DATA_BYTES} of "
+                "data. "
+                "Send smaller chunks.",
+                f"一条消息的头部最多 {MAX_HEAD_BYTES} 字节，数据最多 {MAX_DATA_BYTES} 字节。"
+                "请用更小的分块发送。",
+            )
         )
     try:
         return kind.model_validate_json(line), data
     except ValidationError:
         raise FormatError(
-            "A message is not in acquisd's protocol 1. Check what else publishes under this "
-            "topic, and the sender's version."
+            Words(
+                "A message is not in acquisd's protocol 1. Check what else publishes under this "
+                "topic, and the sender's version.",
+                "有消息不符合 acquisd 的协议 1。请检查还有谁向这个主题发布消息，以及发送方的版本。",
+            )
         ) from None

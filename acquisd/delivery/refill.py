@@ -8,9 +8,10 @@ from collections.abc import Callable
 
 import structlog
 
+from acquisd.conditions.condition import Words
 from acquisd.config.links import Destination
 from acquisd.delivery.messages import Want, WantedSpan, decode
-from acquisd.errors import FormatError
+from acquisd.errors import FormatError, saying_of
 from acquisd.formats.names import STATION_CODE, ProductName
 from acquisd.storage.archive.catalogue import CatalogueError
 from acquisd.storage.archive.spans import catalogued, merged, queue_delivered_again
@@ -51,7 +52,11 @@ class Refiller:
         try:
             want, _ = decode(Want, payload)
         except FormatError as fault:
-            log.warning("request ignored", destination=self._destination.name, reason=str(fault))
+            log.warning(
+                Words("request ignored", "已忽略补传请求"),
+                destination=self._destination.name,
+                reason=saying_of(fault),
+            )
             return
         if self._sender not in want.hubs and not self._pending.full():
             self._pending.put_nowait((station, want))
@@ -68,7 +73,12 @@ class Refiller:
             except (CatalogueError, OSError):
                 continue  # the courier reports a disk that fails
             if count:
-                log.info("files asked for again", station=station, hub=want.hubs[-1], files=count)
+                log.info(
+                    Words("files asked for again", "收到补传请求"),
+                    station=station,
+                    hub=want.hubs[-1],
+                    files=count,
+                )
                 self._wake()
             if lacking and self._on_lacking:
                 self._on_lacking(station, want, lacking)

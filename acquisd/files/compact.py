@@ -11,14 +11,21 @@ from importlib import resources
 from pathlib import Path
 from typing import IO
 
+from acquisd.conditions.condition import Words
 from acquisd.errors import FormatError
 
 _CHUNK_BYTES = 1 << 20
 _WARNING_STATUS = 2
 _FAILURES = {
-    "rnx2crx": "rnx2crx refused it, as it does an epoch of over 100 satellites. "
-    "Choose fewer rinex.systems.",
-    "crx2rnx": "This is not whole Compact RINEX: crx2rnx refused it. Make it and send it again.",
+    "rnx2crx": Words(
+        "rnx2crx refused it, as it does an epoch of over 100 satellites. "
+        "Choose fewer rinex.systems.",
+        "rnx2crx 拒绝处理，历元中的卫星超过 100 颗时就会这样。请减少 rinex.systems。",
+    ),
+    "crx2rnx": Words(
+        "This is not whole Compact RINEX: crx2rnx refused it. Make it and send it again.",
+        "这不是完整的 Compact RINEX：crx2rnx 拒绝处理。请重新生成并发送。",
+    ),
 }
 # Not strftime's, which follow the locale
 _MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec"
@@ -52,11 +59,19 @@ def unpacked(path: Path, max_bytes: int, *, is_compact: bool) -> Iterator[IO[byt
                 inner.write(chunk)
                 if inner.tell() > max_bytes:
                     raise FormatError(
-                        f"The file unpacks to over {max_bytes} bytes. "
-                        "Write it with a longer interval."
+                        Words(
+                            f"The file unpacks to over {max_bytes} bytes. "
+                            "Write it with a longer interval.",
+                            f"文件解压后超过 {max_bytes} 字节。请用更长的采样间隔。",
+                        )
                     )
         except (gzip.BadGzipFile, EOFError, zlib.error):
-            raise FormatError("This is not a whole gzip file. Send it again, as binary.") from None
+            raise FormatError(
+                Words(
+                    "This is not a whole gzip file. Send it again, as binary.",
+                    "这不是完整的 gzip 文件。请以二进制方式重新发送。",
+                )
+            ) from None
         if is_compact:
             with _converted("crx2rnx", inner) as plain:
                 yield plain

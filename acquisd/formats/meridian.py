@@ -5,6 +5,7 @@ import struct
 from dataclasses import dataclass
 from typing import Literal
 
+from acquisd.conditions.condition import Words
 from acquisd.errors import FormatError
 
 ByteOrder = Literal["little", "big"]
@@ -51,8 +52,12 @@ def decode_tec(data: bytes) -> TecFile:
     """Reads either byte order, and a name in UTF-8 or GBK."""
     if len(data) != TEC_FILE_BYTES:
         raise FormatError(
-            f"A .TEC file has {TEC_FILE_BYTES} bytes, and this has {len(data)}. "
-            "It was cut, or sent in text mode: fetch it again as binary."
+            Words(
+                f"A .TEC file has {TEC_FILE_BYTES} bytes, and this has {len(data)}. "
+                "It was cut, or sent in text mode: fetch it again as binary.",
+                f".TEC 文件应为 {TEC_FILE_BYTES} 字节，而这个是 {len(data)} 字节。它被截断了，"
+                "或是以文本方式传输的：请以二进制方式重新获取。",
+            )
         )
     for layout in _LAYOUTS.values():
         station, name, longitude, latitude, count, *values = layout.unpack(data)
@@ -65,8 +70,12 @@ def decode_tec(data: bytes) -> TecFile:
                 tuple(map(_known, values[:count])),
             )
     raise FormatError(
-        "This is not a .TEC file: its count, position and values make no sense in either byte "
-        "order. Fetch it again from where it was made."
+        Words(
+            "This is not a .TEC file: its count, position and values make no sense in either byte "
+            "order. Fetch it again from where it was made.",
+            "这不是 .TEC 文件：按两种字节序读，个数、位置和数值都不合理。"
+            "请从生成它的地方重新获取。",
+        )
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import PurePosixPath
 
+from acquisd.conditions.condition import Words
 from acquisd.errors import FormatError
 
 STATION_CODE = r"[A-Z0-9]{3,4}"
@@ -127,11 +128,17 @@ def parse_name(text: str) -> ProductName:
     try:
         name = _parse_meridian(text) or _parse_short(text) or _parse_long(text) or _parse_itu(text)
     except ValueError:
-        raise FormatError(f"{text!r} holds a date that does not exist.") from None
+        raise FormatError(
+            Words(f"{text!r} holds a date that does not exist.", f"{text!r} 中的日期不存在。")
+        ) from None
     if name is None or str(name) != text:
         raise FormatError(
-            f"{text[:80]!r} is not a product's name. "
-            "Names look like FKT_GPS01_DDD_L21_01H_20080503100000.TEC or fkt_1240.08n."
+            Words(
+                f"{text[:80]!r} is not a product's name. "
+                "Names look like FKT_GPS01_DDD_L21_01H_20080503100000.TEC or fkt_1240.08n.",
+                f"{text[:80]!r} 不是产品的文件名。文件名应形如："
+                "FKT_GPS01_DDD_L21_01H_20080503100000.TEC 或 fkt_1240.08n。",
+            )
         )
     return name
 

@@ -4,6 +4,8 @@ import json
 from datetime import datetime
 from typing import Any
 
+from acquisd.conditions import products
+from acquisd.conditions.condition import Words
 from acquisd.errors import FormatError
 from acquisd.formats.meridian import SLOTS
 from acquisd.gnss.signals import satellite_name
@@ -13,6 +15,22 @@ from acquisd.ionosphere.vertical import SLOT_NS, VerticalTec
 FORMAT = "acquisd-tec-quality"
 VERSION = 1
 MAX_BYTES = 1 << 20
+# The values of a slot's "problem". They are part of the format, however a status words them.
+PROBLEMS = {
+    products.TecNoEphemerides(): "The receiver sends no ephemerides. Turn on its RAWEPHEM, "
+    "GPSEPHEM or SFRBX output.",
+    products.TecNoPosition(): "The station's position is not known yet. Set it in the "
+    "configuration.",
+    products.TecOneFrequency(): "No satellite is tracked on two frequencies. Check that the "
+    "receiver, its antenna and its licence cover L2 or L5.",
+    products.TecFewSatellites(): "Fewer than 4 satellites are usable on two frequencies. Check "
+    "the antenna, its cable and its view of the sky.",
+    products.TecNoEpochs(): "The receiver gave no observations.",
+    products.TecNegative(): "The estimate is below zero. If that lasts, check the antenna for "
+    "reflections.",
+    products.TecCalibrating(): "The calibration has too little data so far. It improves by "
+    "itself within an hour.",
+}
 
 
 def encode_quality(station: str, start_ns: int, tec: VerticalTec) -> bytes:
@@ -41,15 +59,19 @@ def encode_quality(station: str, start_ns: int, tec: VerticalTec) -> bytes:
 
 def slot_record(tec: VerticalTec, start_ns: int) -> dict[str, Any]:
     slot = start_ns // SLOT_NS % SLOTS
-    estimate = tec.estimate(slot)
+    estimate, problem = tec.estimate(slot), tec.problem_of(slot)
     return {
         "time": _iso(start_ns),
         "tecu": round(estimate.tecu, 2) if estimate else None,
         "sigma_tecu": round(estimate.sigma_tecu, 2) if estimate else None,
         "provisional": estimate.provisional if estimate else None,
         "satellites": " ".join(map(satellite_name, tec.satellites.get(slot, []))),
-        "problem": tec.problem_of(slot) or None,
+        "problem": PROBLEMS[problem] if problem else None,
     }
+
+
+def has_epochs(record: dict[str, Any]) -> bool:
+    return record.get("problem") != PROBLEMS[products.TecNoEpochs()]
 
 
 def decode_quality(data: bytes) -> dict[str, Any]:
@@ -62,7 +84,12 @@ def decode_quality(data: bytes) -> dict[str, Any]:
                 return dict(document)
     except (ValueError, LookupError, TypeError, RecursionError):
         pass
-    raise FormatError("This is not the whole JSON companion of a .TEC file. Fetch it again.")
+    raise FormatError(
+        Words(
+            "This is not the whole JSON companion of a .TEC file. Fetch it again.",
+            "这不是 .TEC 文件完整的 JSON 伴随文件。请重新获取。",
+        )
+    )
 
 
 def _iso(time_ns: int) -> str:

@@ -3,14 +3,14 @@
 import asyncio
 from collections import Counter
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from acquisd.conditions.condition import Condition
 from acquisd.config.hub import HubConfig
 from acquisd.config.loading import load
 from acquisd.delivery.outbox import Outbox
-from acquisd.errors import describe
+from acquisd.errors import condition_of
 from acquisd.hub.healing.healer import Healer
 from acquisd.hub.intake.admission import Admission
 from acquisd.hub.intake.folder_source import FolderSource
@@ -19,11 +19,11 @@ from acquisd.hub.intake.storing import Intake
 from acquisd.hub.intake.transfers import Transfers
 from acquisd.hub.network.daily_maps import DailyMaps
 from acquisd.hub.network.watch import Network
+from acquisd.monitor.health import headline, health, text_of
 from acquisd.monitor.http import serve_status
 from acquisd.monitor.reloading import Reloader, check_same_folder
 from acquisd.monitor.service import notify_alive, notify_ready
 from acquisd.monitor.status_file import keep_status_file
-from acquisd.monitor.wording import headline
 from acquisd.storage.archive.catalogue import CatalogueError
 from acquisd.storage.archive.store import Archive
 from acquisd.storage.data_folder import claimed
@@ -60,8 +60,7 @@ class Hub:
         self._housekeeper = Housekeeper(
             archive, config.data_dir, config.retention, config.destinations, self._outbox.wake
         )
-        self._alarm: str | None = None
-        self._reload_problem: str | None = None
+        self._alarm: Condition | None = None
         self._counts: Counter[str] = Counter()
         self._generation = 0
         self._make_sources()
@@ -72,7 +71,7 @@ class Hub:
         self._maps = DailyMaps(config.data_dir)
         self._mapping = Restartable(self._make_maps)
         self._server = Restartable(self._serve)
-        self._reloader = Reloader(path, self._reload, self._show_reload_problem)
+        self._reloader = Reloader(path, self._reload)
 
     def _make_sources(self) -> None:
         config = self._config
@@ -142,9 +141,6 @@ class Hub:
         if config.monitor != old.monitor:
             self._server.restart()
 
-    def _show_reload_problem(self, problem: str | None) -> None:
-        self._reload_problem = problem
-
     def _status_with_stations(self) -> dict[str, Any]:
         glance = self._network.glance
         return self.status() | {
@@ -156,26 +152,27 @@ class Hub:
         """Small however many stations there are, since it goes to the broker and the disk."""
         glance = self._network.glance
         destinations = self._outbox.status()
-        problems = [source.problem.text for source in self._sources if source.problem.text]
-        problems += [f"{d.name}: {d.problem}" for d in destinations if d.problem]
-        problems += [self._alarm] if self._alarm else []
-        problems += self._housekeeper.problems
-        problems += [glance.problem] if glance.problem else []
-        warnings = [w for s in self._brokers() for w in s.warnings()]
-        warnings += [self._reload_problem] if self._reload_problem else []
-        if self._config.daily_maps and self._maps.problem.text:
-            warnings.append(self._maps.problem.text)
+        conditions = [
+            *(source.fault.condition for source in self._sources),
+            *(condition for each in destinations for condition in each.conditions()),
+            self._alarm,
+            *self._housekeeper.conditions(),
+            glance.problem,
+            *(warning for source in self._brokers() for warning in source.warnings()),
+            self._reloader.condition,
+            self._maps.fault.condition if self._config.daily_maps else None,
+        ]
         return {
             "hub": self._name,
             "version": VERSION,
-            "healthy": not problems,
-            "problems": problems,
-            "warnings": [*self._housekeeper.warnings, *warnings],
+            **health(conditions),
             "last_file": self._last_file,
             "files_since_start": dict(self._intake.counts),
             "station_counts": glance.counts,
-            "sources": [{"url": s.url, "problem": s.problem.text} for s in self._sources],
-            "destinations": [asdict(destination) for destination in destinations],
+            "sources": [
+                {"url": s.url, "problem": text_of(s.fault.condition)} for s in self._sources
+            ],
+            "destinations": [destination.as_json() for destination in destinations],
         }
 
     async def _beat(self) -> None:
@@ -199,7 +196,7 @@ class Hub:
         try:
             self._alarm = await asyncio.to_thread(self._intake.aside.alarm)
         except OSError as error:
-            self._alarm = describe(error)
+            self._alarm = condition_of(error)
 
     async def _expire_transfers(self) -> None:
         while True:

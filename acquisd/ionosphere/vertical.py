@@ -5,6 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from acquisd.conditions.products import (
+    NoTec,
+    TecCalibrating,
+    TecFewSatellites,
+    TecNegative,
+    TecNoEphemerides,
+    TecNoEpochs,
+    TecNoPosition,
+    TecOneFrequency,
+)
 from acquisd.gnss.biases import CodeBiases
 from acquisd.gnss.broadcast import USABLE_S, Broadcast
 from acquisd.gnss.ephemeris import Ephemeris
@@ -24,20 +34,6 @@ MIN_ELEVATION_RAD = math.radians(10)
 MIN_SATELLITES = 4
 MAX_SIGMA_TECU, MAX_SIGMA_SHARE = 10.0, 0.25  # a value must be within one of the two
 
-NO_EPHEMERIS = "The receiver sends no ephemerides. Turn on its RAWEPHEM, GPSEPHEM or SFRBX output."
-NO_POSITION = "The station's position is not known yet. Set it in the configuration."
-ONE_FREQUENCY = (
-    "No satellite is tracked on two frequencies. Check that the receiver, its antenna and its "
-    "licence cover L2 or L5."
-)
-FEW_SATELLITES = (
-    f"Fewer than {MIN_SATELLITES} satellites are usable on two frequencies. "
-    "Check the antenna, its cable and its view of the sky."
-)
-NO_EPOCHS = "The receiver gave no observations."
-NEGATIVE = "The estimate is below zero. If that lasts, check the antenna for reflections."
-UNCERTAIN = "The calibration has too little data so far. It improves by itself within an hour."
-
 
 @dataclass
 class VerticalTec:
@@ -47,8 +43,8 @@ class VerticalTec:
     arcs: ArcTracker = field(default_factory=ArcTracker)
     calibration: SupervisedCalibration = field(default_factory=SupervisedCalibration)
     satellites: dict[int, list[int]] = field(default_factory=dict)  # by slot of this hour
-    problems: dict[int, str] = field(default_factory=dict)  # by slot of this hour
-    problem: str = ""  # why the last slot has no value
+    problems: dict[int, NoTec] = field(default_factory=dict)  # by slot of this hour
+    problem: NoTec | None = None  # why the last slot has no value
 
     def add(self, observations: Observations) -> None:
         """Epochs of the open slot, at any rate."""
@@ -71,23 +67,23 @@ class VerticalTec:
         located = [(p, e) for p, e in zip(points, ephemerides, strict=True) if e]
         if not (located and station):
             self.problems[slot] = (
-                NO_POSITION if located else NO_EPHEMERIS if points else ONE_FREQUENCY
+                TecNoPosition() if located else TecNoEphemerides() if points else TecOneFrequency()
             )
         elif len(rays := _rays(station, located, middle_s, outside, code)) < MIN_SATELLITES:
-            self.problems[slot] = FEW_SATELLITES
+            self.problems[slot] = TecFewSatellites()
         else:
             self.calibration.step(middle_s, slot, station, rays)
             self.satellites[slot] = [ray.point.satellite for ray in rays]
         self.problem = self.problem_of(slot)
 
-    def problem_of(self, slot: int) -> str:
+    def problem_of(self, slot: int) -> NoTec | None:
         """Why a slot of this hour has no value, if it has none."""
         if slot not in self.satellites:
-            return self.problems.get(slot, NO_EPOCHS)
+            return self.problems.get(slot, TecNoEpochs())
         tecu, sigma_tecu, _ = self.calibration.estimate(slot)
         if not sigma_tecu <= max(MAX_SIGMA_TECU, MAX_SIGMA_SHARE * tecu):
-            return UNCERTAIN
-        return "" if tecu >= 0 else NEGATIVE
+            return TecCalibrating()
+        return None if tecu >= 0 else TecNegative()
 
     def estimate(self, slot: int) -> Estimate | None:
         """The best so far for a slot of this hour, if it is sound."""

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import structlog
 
+from acquisd.conditions.condition import Words, system_reason
 from acquisd.config.base import split_address
 from acquisd.monitor.page import Page, StatusSource
 
@@ -27,7 +28,7 @@ async def serve_status(
     await runner.setup()
     try:
         await _bind(runner, listen, retry_s)
-        log.info("Serving the status", url=f"http://{listen}/")
+        log.info(Words("Serving the status", "状态页已启动"), url=f"http://{listen}/")
         await asyncio.Event().wait()
     finally:
         await runner.cleanup()
@@ -47,8 +48,12 @@ async def _bind(runner: "web.AppRunner", listen: str, retry_s: float) -> None:
             if str(error) != last_cause:
                 last_cause = str(error)
                 log.warning(
-                    "Cannot serve the status; still trying. Free the port or change monitor.listen",
+                    Words(
+                        "Cannot serve the status; still trying. Free the port or change "
+                        "monitor.listen",
+                        "状态页无法启动，仍在重试。请释放端口，或修改 monitor.listen",
+                    ),
                     listen=listen,
-                    cause=last_cause,
+                    cause=system_reason(error),
                 )
         await asyncio.sleep(retry_s)

@@ -88,6 +88,12 @@ def render(status: Mapping[str, Any]) -> tuple[bytes, str]:
     info = GaugeMetricFamily("acquisd_info", "Which daemon this is.", labels=list(identity))
     info.add_metric(list(identity.values()), 1)
     families: list[Family] = [info]
+    conditions = GaugeMetricFamily(
+        "acquisd_condition", "1 for each condition in the status.", labels=["code", "severity"]
+    )
+    for pair in dict.fromkeys((each["code"], each["severity"]) for each in status["conditions"]):
+        conditions.add_metric(pair, 1)
+    families.append(conditions)
     for metric in METRICS:
         kind = CounterMetricFamily if metric.name.endswith("_total") else GaugeMetricFamily
         labels = [metric.label] if metric.label else []

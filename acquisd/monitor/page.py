@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from acquisd.formats.names import ProductName
-from acquisd.monitor.wording import headline, in_chinese
+from acquisd.monitor.health import LISTS, headline
 
-# JSON-able, with at least "healthy": bool and "problems": list[str]
+# JSON-able, with at least what `health.health` gives
 StatusSource = Callable[[], Mapping[str, Any]]
 
 
@@ -27,14 +27,9 @@ def summary(status: Mapping[str, Any]) -> dict[str, Any]:
     """The top of the page, in both languages, so that the switch needs no daemon."""
     return {
         "status": status,
-        "headline": {language: headline(status, language) for language in ("en", "zh")},
+        "headline": {"en": headline(status), "zh": headline(status, "zh")},
         "notes": [
-            {"kind": kind, "text": in_both_languages(text)}
-            for kind in ("problems", "warnings", "skipped")
-            for text in status.get(kind, [])
+            {"kind": LISTS[each["severity"]], "text": {"en": each["text"], "zh": each["text_zh"]}}
+            for each in status["conditions"]
         ],
     }
-
-
-def in_both_languages(text: str) -> dict[str, str]:
-    return {"en": text, "zh": in_chinese(text) or text}

@@ -7,7 +7,9 @@ from pathlib import Path
 
 import structlog
 
-from acquisd.errors import AcquisdError, ConfigError
+from acquisd.conditions.condition import Condition, Words, quoted
+from acquisd.conditions.service import ConfigurationNotInUse
+from acquisd.errors import AcquisdError, ConfigError, saying_of
 
 log = structlog.get_logger()
 
@@ -19,9 +21,9 @@ class Reloader:
         self,
         path: Path | None,
         apply: Callable[[Path], Awaitable[None]],
-        show_problem: Callable[[str | None], None],
     ) -> None:
-        self._path, self._apply, self._show_problem = path, apply, show_problem
+        self._path, self._apply = path, apply
+        self.condition: Condition | None = None
         self._asked = asyncio.Event()
         if path:
             asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, self._asked.set)
@@ -33,17 +35,26 @@ class Reloader:
                 await self._apply(self._path)
             except Exception as error:  # whatever it is, it must not stop the daemon
                 is_ours = isinstance(error, AcquisdError)
-                cause = " ".join(str(error).splitlines()) if is_ours else f"{error!r}."
-                log.error("configuration not reloaded", cause=cause, exc_info=not is_ours)
-                self._show_problem(f"The changed configuration is not in use. {cause}")
+                cause = saying_of(error) if is_ours else quoted(f"{error!r}.")
+                cause = Words(*(" ".join(t.splitlines()) for t in (str(cause), cause.text("zh"))))
+                self.condition = ConfigurationNotInUse(cause)
+                log.error(
+                    Words("configuration not reloaded", "配置未能重新加载"),
+                    cause=self.condition,
+                    exc_info=not is_ours,
+                )
             else:
-                self._show_problem(None)
-                log.info("configuration reloaded", file=str(self._path))
+                self.condition = None
+                log.info(Words("configuration reloaded", "配置已重新加载"), file=str(self._path))
 
 
 def check_same_folder(path: Path, running: Path, wanted: Path) -> None:
     if wanted.resolve() != running.resolve():
         raise ConfigError(
-            f"{path}: data_dir: A new folder needs a restart. Restart the service, or change it "
-            f"back to {running} and reload."
+            Words(
+                f"{path}: data_dir: A new folder needs a restart. Restart the service, or change "
+                "it "
+                f"back to {running} and reload.",
+                f"{path}：更换 data_dir 需要重启。请重启服务，或改回 {running} 后重新加载。",
+            )
         )

@@ -12,6 +12,7 @@ from collections.abc import Awaitable, Callable
 import structlog
 from structlog.typing import EventDict, Processor, WrappedLogger
 
+from acquisd.conditions.condition import Condition, Saying
 from acquisd.errors import AcquisdError
 
 _SYSLOG_PRIORITIES = {"critical": 2, "error": 3, "warning": 4, "info": 6, "debug": 7}
@@ -41,6 +42,7 @@ def configure_logging() -> None:
             processors=[
                 structlog.stdlib.add_log_level,
                 formatter.remove_processors_meta,
+                _in_english,
                 *rendering,
             ]
         )
@@ -53,6 +55,18 @@ def configure_logging() -> None:
         logger_factory=lambda *_: logger,
         wrapper_class=structlog.stdlib.BoundLogger,
     )
+
+
+def _in_english(logger: WrappedLogger, method: str, event: EventDict) -> EventDict:
+    """A line about a condition gives its code too."""
+    for key, value in list(event.items()):
+        if isinstance(value, Condition):
+            event["code"] = value.code
+        if isinstance(value, Saying):
+            event[key] = str(value)
+        elif isinstance(value, list):
+            event[key] = [str(item) if isinstance(item, Saying) else item for item in value]
+    return event
 
 
 def _stderr_is_the_journal() -> bool:

@@ -11,6 +11,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from acquisd.conditions.condition import Severity
+
 NAME = "status.json"
 FORMAT = 1
 # A daemon writes it at least once a minute.
@@ -42,7 +44,7 @@ async def keep_status_file(data_dir: Path, get_status: Callable[[], dict[str, An
     written, written_s = None, 0.0
     while True:
         status = get_status()
-        news = status["problems"], status["warnings"]
+        news = [each for each in status["conditions"] if each["severity"] != Severity.SKIPPED]
         if news != written or time.monotonic() - written_s >= UNCHANGED_S:
             with suppress(OSError):  # the status itself reports a disk that fails
                 await asyncio.to_thread(write, data_dir, status)

@@ -6,6 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from acquisd.conditions.condition import Condition
+from acquisd.conditions.stream import (
+    GlonassChannelsUnknown,
+    MisdatedEpochsInInput,
+    RepeatedEpochsInInput,
+)
 from acquisd.gnss.arrays import run_starts
 from acquisd.gnss.channels import GlonassChannels
 from acquisd.gnss.continuity import ArcCounter
@@ -106,42 +112,31 @@ class Pipeline:
         """Publish the open hour and day as they are."""
         self.close_until(self.state.last_ns + DAY_NS)
 
-    def remarks(self) -> list[str]:
-        """What a person should know about the epochs so far."""
+    def dropped(self) -> list[Condition]:
+        """The epochs that were not used, since the very first."""
         timeline = self.state.timeline
-        counts = {
-            "were repeated": timeline.repeated_epochs,
-            "had a wild date": timeline.wild_epochs,
-        }
-        dropped = [f"{n} epochs {fault}, and were dropped." for fault, n in counts.items() if n]
-        return dropped + self.skipped() + self.problems()
+        counts = (
+            (RepeatedEpochsInInput, timeline.repeated_epochs),
+            (MisdatedEpochsInInput, timeline.wild_epochs),
+        )
+        return [kind(count) for kind, count in counts if count]
 
-    def warnings(self, host_now_ns: int) -> list[str]:
-        """Settings that look wrong. The host's clock only prompts a warning."""
-        if not self.state.epochs:
-            return []
-        measured = self.state.facts.survey.position()
-        return [
-            *setting_checks.about_date(self._settings, self.state.last_ns, host_now_ns),
-            *setting_checks.about_position(self._settings.position, measured),
-        ]
-
-    def skipped(self) -> list[str]:
-        """What is left out of products that are sound without it."""
-        if not (satellites := self.state.channels.unknown()):
-            return []
-        return [
-            f"TEC and the position skip {' '.join(map(satellite_name, satellites))}: no GLONASS "
-            "channel number is known for them. Supply GLONASS ephemerides, or measurements that "
-            "carry the number."
-        ]
-
-    def problems(self) -> list[str]:
+    def faults(self) -> list[Condition]:
         """Why a product is missing or has no values just now."""
-        tec = self.state.tec.problem
-        return [
-            problem for problem in (self.rinex.problem, tec and f"TEC is 999. {tec}") if problem
-        ]
+        return [fault for fault in (self.rinex.problem, self.state.tec.problem) if fault]
+
+    def remarks(self, host_now_ns: int) -> list[Condition]:
+        """What is left out, and settings that look wrong. The host's clock only prompts these."""
+        state, settings = self.state, self._settings
+        if not state.epochs:
+            return []
+        skipped = " ".join(map(satellite_name, state.channels.unknown()))
+        remarks = (
+            GlonassChannelsUnknown(skipped) if skipped else None,
+            setting_checks.about_date(settings, state.last_ns, host_now_ns),
+            setting_checks.about_position(settings.position, state.facts.survey.position()),
+        )
+        return [remark for remark in remarks if remark]
 
     def _learn(self, note: Note, now_ns: int) -> None:
         if isinstance(note, Indices):

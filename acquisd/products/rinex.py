@@ -6,7 +6,14 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from acquisd.errors import ConfigError, FormatError
+from acquisd.conditions.condition import Condition
+from acquisd.conditions.products import (
+    FileNotWritten,
+    NoEpochOfTheSystems,
+    NoEpochOnInterval,
+    NoSignalInRinex2,
+)
+from acquisd.errors import ConfigError, FormatError, saying_of
 from acquisd.files.compact import compacted, gzipped
 from acquisd.formats.names import NO_IGS_NAME, igs_observation_form
 from acquisd.formats.rinex.observation_types import types_in, version_2_type
@@ -51,7 +58,7 @@ class RinexProducts:
             raise ConfigError(NO_IGS_NAME)
         self._interval_ns = max(round(settings.interval_s * 1000) * 1_000_000, 1)
         self._is_wanted_signal = np.array([name[:1] in settings.systems for name in SIGNAL_NAMES])
-        self.problem = ""
+        self.problem: Condition | None = None
         # What was spooled after the state was saved will be spooled again.
         self.discard_unused()
         for hour in state.spooled():
@@ -79,14 +86,10 @@ class RinexProducts:
         hour.size_bytes += self._spool.append(hour.file_name, written)
 
     def close_hour(self, facts: StationFacts) -> None:
-        self.problem = ""
+        self.problem = None
         if self._wanted and not self._state.hour:
-            some_systems = not self._is_wanted_signal.all()
-            self.problem = (
-                f"An hour has no RINEX file: no epoch fell on a multiple of "
-                f"{self._settings.interval_s:g} s. Set the interval to 0 to keep every epoch."
-                + (" Check too that the receiver tracks rinex.systems." if some_systems else "")
-            )
+            kind = NoEpochOnInterval if self._is_wanted_signal.all() else NoEpochOfTheSystems
+            self.problem = kind(self._settings.interval_s)
         if hour := self._state.hour:
             self._publish("rinex-hourly", HOUR_NS, [hour], facts)
             if self._wanted & {"rinex-daily", "igs"}:
@@ -123,10 +126,7 @@ class RinexProducts:
         self, product: str, header: ObservationHeader, hours: list[SpooledHour], start_ns: int
     ) -> None:
         if header.version == "2.11" and not any(map(version_2_type, header.types)):
-            self.problem = (
-                "A RINEX file was not written: version 2.11 holds none of the signals received. "
-                "Choose version 3.05, or turn on GPS, GLONASS or Galileo in the receiver."
-            )
+            self.problem = NoSignalInRinex2()
             return
         keep = product == "rinex-hourly" and "rinex-daily" in self._wanted
         name = product_name(product, start_ns, self._settings)
@@ -144,7 +144,7 @@ class RinexProducts:
             self._output.publish(name, gzipped(compact))
         except FormatError as error:
             # Trying again would fail again, and hold up every other product.
-            self.problem = f"{name} was not written: {error}"
+            self.problem = FileNotWritten(str(name), saying_of(error))
 
     def _header(self, hours: list[SpooledHour], facts: StationFacts) -> ObservationHeader:
         last_ns = hours[-1].last_ns

@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 
+from acquisd.conditions.condition import Condition
 from acquisd.gnss.notes import Batch
 from acquisd.gnss.observations import Observations
 from acquisd.receivers import COMPANIONS, PROTOCOLS
@@ -37,10 +38,10 @@ class StreamDecoder:
         self.unused_messages: Counter[str] = Counter()
         self.damaged_frames = 0
 
-    def take_warning(self) -> str:
-        """What a person should know about the dates, once. Empty if there is nothing."""
+    def take_warning(self) -> Condition | None:
+        """What a person should know about the dates, once."""
         calendar = self.rtcm3.state.calendar
-        warning, calendar.warning = calendar.warning, ""
+        warning, calendar.warning = calendar.warning, None
         return warning
 
     def feed(self, chunk: bytes, *, final: bool = False) -> Batch:

@@ -1,7 +1,6 @@
 """The station's parts, put together."""
 
 import asyncio
-import re
 import time
 from contextlib import closing
 from pathlib import Path
@@ -14,12 +13,13 @@ from acquisd.config.station import StationConfig
 from acquisd.delivery.outbox import Outbox
 from acquisd.errors import AcquisdError
 from acquisd.gnss.time import to_calendar
+from acquisd.monitor.health import headline
 from acquisd.monitor.http import serve_status
 from acquisd.monitor.reloading import Reloader, check_same_folder
 from acquisd.monitor.service import notify_alive, notify_ready
 from acquisd.monitor.status_file import keep_status_file
-from acquisd.monitor.wording import headline
 from acquisd.products.indices import Summary
+from acquisd.station.health.condition_log import ConditionLog
 from acquisd.station.health.notices import Notices
 from acquisd.station.health.page import StationPage
 from acquisd.station.health.status import StationStatus
@@ -84,6 +84,7 @@ class Station:
             first_needed=self._first_needed_journal_file,
         )
         self._published_files = 0
+        self._reloader = Reloader(path, self._reload)
         self._status = StationStatus(
             config,
             archive,
@@ -92,12 +93,11 @@ class Station:
             self._archiving,
             self._outbox,
             self._housekeeper,
+            self._reloader,
         )
         self._server = Restartable(self._serve)
-        self._reloader = Reloader(path, self._reload, self._show_reload_problem)
         self._notices = Notices()
-        self._problems: list[str] = []
-        self._logged_warnings: set[str] = set()
+        self._log = ConditionLog()
         self._announced_s = -float("inf")
 
     async def run(self, *, once: bool) -> None:
@@ -141,9 +141,6 @@ class Station:
         self._housekeeper.configure(config.retention, config.destinations)
         self._announced_s = -float("inf")  # a new destination has not heard the status
 
-    def _show_reload_problem(self, problem: str | None) -> None:
-        self._status.reload_problem = problem
-
     def _first_needed_journal_file(self) -> int:
         """By the checkpoint on disk, where a crash would leave us. Decoders warm up before it."""
         try:
@@ -151,14 +148,6 @@ class Station:
         except (OSError, AcquisdError):
             return 0
         return saved.place.number - 1
-
-    def _log_new(self, warnings: list[str]) -> None:
-        # A warning whose figures have moved is still the same warning.
-        by_words = {re.sub(r"\d+(?!\d* of )", "", text): text for text in warnings}
-        for words, text in by_words.items():
-            if words not in self._logged_warnings:
-                log.warning("station has a warning", warning=text)
-        self._logged_warnings = set(by_words)
 
     def _announce_indices(self, summary: Summary) -> None:
         indices = {"time": _iso(summary.start_ns)} | summary._asdict()
@@ -179,14 +168,11 @@ class Station:
                 self._outbox.announce("tec", tec)
             for summary in archiver.state.indices.summaries[-1:]:
                 self._announce_indices(summary)
+        has_changed = self._log.note(self._status.conditions())
         status, now_s = self._status.now(), time.monotonic()
-        self._log_new(status["warnings"] + status["skipped"])
-        if status["problems"] != self._problems or now_s > self._announced_s + STATUS_EVERY_S:
+        if has_changed or now_s > self._announced_s + STATUS_EVERY_S:
             self._outbox.announce("status", status)
             self._announced_s = now_s
-        if status["problems"] != self._problems:
-            self._problems = status["problems"]
-            log.info("state changed", healthy=status["healthy"], problems=self._problems)
         if now_s - self._journal_thread.last_turn_s < STUCK_JOURNAL_S:
             notify_alive(headline(status))
 

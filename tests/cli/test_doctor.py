@@ -41,7 +41,7 @@ def examined(monkeypatch):
         monkeypatch.setattr(signals, "_host_ns", lambda: from_calendar(now))
         examination = signals.Examination(Settings("FKT", **settings), PipelineState())
         examination.hear(b"".join(epochs(hours=0.5)[:3]))
-        return {f.subject: f"{f.verdict} {f.words}" for f in examination.conclude()}
+        return {f.subject: f"{f.verdict} {f.saying}" for f in examination.conclude()}
 
     return examine
 

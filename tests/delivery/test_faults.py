@@ -60,7 +60,7 @@ def set_patience(patch, timeout_s):
 
 
 async def problem(outbox, words):
-    await until(lambda: words in (outbox.status()[0].problem or ""), repr(words))
+    await until(lambda: words in str(outbox.status()[0].problem), repr(words))
 
 
 @pytest.mark.parametrize(("fault", "words"), [("stop", "was lost"), ("hang", "does not answer")])

@@ -67,7 +67,7 @@ async def test_broker_alone_does_not_count_as_delivery(archive, broker, monkeypa
     monkeypatch.setattr(mqtt, "REPLY_TIMEOUT_S", 0.05)
     publish(archive, {TEC: b"tec"})
     async with running(archive, to(broker.url)) as outbox:
-        assert "no hub answers" in await until(lambda: outbox.status()[0].problem, "a problem")
+        assert "no hub answers" in str(await until(lambda: outbox.status()[0].problem, "a problem"))
         assert outbox.status()[0].waiting_files == 1
 
 
@@ -124,8 +124,8 @@ async def test_tls_and_accounts_keep_out_all_but_the_right_settings(
         mistyped = to(url, "mistyped", **{**right, "password": "wrong"})
         async with running(archive, untrusting, mistyped) as outbox:
             await until(lambda: all(s.problem for s in outbox.status()), "two problems")
-            assert "is not trusted" in outbox.status()[0].problem
-            assert "Check the username and password" in outbox.status()[1].problem
+            assert "is not trusted" in str(outbox.status()[0].problem)
+            assert "Check the username and password" in str(outbox.status()[1].problem)
         hub = start_hub(sources=[{"url": url, **right, "username": "centre"}])
         await deliver(archive, to(url, products=SENDABLE_PRODUCTS, **right))
     assert hub.archived() == real_products

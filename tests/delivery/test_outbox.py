@@ -53,7 +53,7 @@ async def test_dead_destinations_hold_up_no_other(archive, share, tmp_path, brok
     async with running(archive, *dead, to(share.as_uri())) as outbox:
         await until(lambda: all(s.problem for s in outbox.status()[:2]), "two problems")
         await until(lambda: [s.waiting_files for s in outbox.status()] == [4, 4, 0], "delivery")
-        assert f"Cannot reach {broker.url}" in outbox.status()[0].problem
+        assert f"Cannot reach {broker.url}" in str(outbox.status()[0].problem)
     assert contents(share) == FILES
 
 
@@ -89,7 +89,7 @@ async def test_refusal_is_a_problem_until_the_next_delivery_and_stays_counted(ar
     archive.path(parse_name(TEC)).unlink()
     async with running(archive, to(share.as_uri())) as outbox:
         await outbox.drained()
-        assert TEC in outbox.status()[0].problem
+        assert TEC in str(outbox.status()[0].problem)
         publish(archive, {HOURLY: b"hour"})
         await outbox.drained()
         assert (outbox.status()[0].problem, outbox.status()[0].refused_files) == (None, 1)

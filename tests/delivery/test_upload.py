@@ -70,7 +70,7 @@ async def test_upload_that_arrives_short_is_not_renamed(archive, server, monkeyp
     monkeypatch.setattr(upload, "read_block", lambda *_: b"te")
     publish(archive, {TEC: b"tec"})
     status = await deliver(archive, to(server.url, **server.login))
-    assert "reports 2 bytes for an upload of 3" in status.problem
+    assert "reports 2 bytes for an upload of 3" in str(status.problem)
     assert contents(server.files / "gps") == {}
 
 

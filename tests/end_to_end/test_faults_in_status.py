@@ -21,7 +21,6 @@ from acquisd.cli.status import command
 from acquisd.formats.names import parse_name
 from acquisd.gnss.observations import HALF_CYCLE
 from acquisd.gnss.signals import GLONASS, SATELLITES_PER_SYSTEM, SIGNALS
-from acquisd.monitor.wording import in_chinese
 from acquisd.storage.archive.store import Archive
 from simulators.device import SerialDevice
 from simulators.scenario import Scenario
@@ -50,10 +49,12 @@ def ask(config, *options, locale="C"):
 
 
 def shows(station, kind, words):
-    """In /api/status, on the page and in `acquisd status`, in both languages."""
+    """In /api/status, on the page, in `acquisd status` and in the metrics, in both languages."""
 
     def found():
-        return [text for text in station.status()[kind] if words in text]
+        status = station.status()
+        listed = [text for text in status[kind] if words in text]
+        return [each for each in status["conditions"] if each["text"] in listed]
 
     def printed(part, locale):
         exit_status, output = ask(station.config, locale=locale)
@@ -63,12 +64,14 @@ def shows(station, kind, words):
         notes = json.loads(station.get("/page/data")[1])["notes"]
         return kind in [note["kind"] for note in notes if words in note["text"]["en"]]
 
-    [text] = needs.wait_for(found, f"{words!r} in {kind}", 30)
-    assert not re.search(r"[a-z]{2,} [a-z]{2,} [a-z]{2,}", in_chinese(text))
-    last_in_chinese = in_chinese(text).split("。")[-2]
+    [condition] = needs.wait_for(found, f"{words!r} in {kind}", 30)
+    assert not re.search(r"[a-z]{2,} [a-z]{2,} [a-z]{2,}", condition["text_zh"])
+    last_in_chinese = condition["text_zh"].split("。")[-2]
     needs.wait_for(lambda: printed(words, "C"), "the words from the command", 30)
     needs.wait_for(lambda: printed(last_in_chinese, "zh_CN.UTF-8"), "its Chinese", 30)
     needs.wait_for(on_the_page, "the words on the page", 30)
+    metric = 'acquisd_condition{{code="{code}",severity="{severity}"}} 1'.format(**condition)
+    needs.wait_for(lambda: metric in station.get("/metrics")[1], "its metric", 30)
 
 
 def play(station, device, first, end, sky=SKY, orbits=ORBITS):
@@ -232,3 +235,17 @@ def test_hub_gives_its_status_too(start_hub, tmp_path):
     assert ask(config)[1].split()[:5] == ["All", "is", "well.", "hub", "centre"]
     hub.kill()
     assert ask(config)[0] == 3
+
+
+def test_hubs_reasons_are_in_chinese_too_also_after_a_restart(start_hub, tmp_path):
+    (inbox := tmp_path / "in").mkdir()
+    (inbox / "FKT_GPS01_DDD_L21_01H_20250321000000.TEC").write_bytes(b"cut")
+    source = {"url": inbox.as_uri(), "settle_time": 0, "give_up_time": 0}
+    hub = start_hub(sources=[source], monitor={"listen": f"127.0.0.1:{needs.free_port()}"})
+    config = hub.data_dir.with_name("hub.yaml")
+    for _ in range(2):
+        needs.wait_for(lambda: "this has 3" in ask(config)[1], "the alarm")
+        first_line = ask(config, locale="zh_CN.UTF-8")[1].splitlines()[0]
+        assert "而这个是 3 字节" in first_line and not re.search("[a-z]+ [a-z]+", first_line)
+        hub.kill()
+        hub.start()

@@ -213,7 +213,7 @@ def test_file_stays_with_its_sender_when_no_more_can_be_set_aside(
     versions = [tec[:4] + letter + tec[5:] for letter in (b"A", b"B", b"C", b"D")]
     answers = [take(transfers, "FKT", head(TEC, each), each) for each in versions]
     assert [answer.state for answer in answers] == ["stored", "refused", "refused", "refused"]
-    assert ["no room" in answer.reason for answer in answers] == [False, False, False, True]
+    assert ["no room" in str(answer.reason) for answer in answers] == [False, False, False, True]
 
     (incoming / TEC).write_bytes(versions[3])
     source = watch(incoming, intake)

@@ -102,7 +102,7 @@ async def test_failing_disk_gives_no_receipt_and_needs_no_restart(
         monkeypatch.setattr(durable, operation, fail)
         async with running(archive, to(broker.url)) as outbox:
             assert os.strerror(code) in await health(503)
-            await until(lambda: "its disk" in (outbox.status()[0].problem or ""), "the answer")
+            await until(lambda: "its disk" in str(outbox.status()[0].problem), "the answer")
             assert (outbox.status()[0].waiting_files, archived(centre)) == (4, {})
             monkeypatch.undo()
             await outbox.drained()
@@ -121,7 +121,7 @@ async def test_backlog_of_a_station_that_is_held_back_arrives_once_it_is_let_in(
     publish(archive, real_products)
     async with running(archive, to(broker.url)) as outbox:
         async with hub_on(centre, broker.url, **keys):
-            await until(lambda: reason in (outbox.status()[0].problem or ""), "the reason")
+            await until(lambda: reason in str(outbox.status()[0].problem), "the reason")
             assert outbox.status()[0].waiting_files == waiting
         monkeypatch.undo()
         async with hub_on(centre, broker.url):

@@ -1,5 +1,6 @@
 import logging
 
+from acquisd.conditions.condition import Routine, Words
 from acquisd.monitor.events import RecentEvents
 
 
@@ -13,8 +14,10 @@ def logged(*entries):
 
 
 def test_flood_of_deliveries_leaves_the_fault_before_it_in_view():
-    deliveries = [{"event": "file delivered", "file": f"file {n}"} for n in range(1000)]
-    events = logged({"event": "gap in the data", "gap_s": 12}, *deliveries)
+    deliveries = [
+        {"event": Routine("file delivered", "文件已送达"), "file": f"file {n}"} for n in range(1000)
+    ]
+    events = logged({"event": Words("gap in the data", "数据中断"), "gap_s": 12}, *deliveries)
     details = [event["detail"]["en"] for event in events]
     assert details == ["file 999", "file 998", "file 997", "file 996", "12 s"]
     assert events[-1]["text"] == {"en": "Gap in the data", "zh": "数据中断"}

@@ -6,6 +6,9 @@ import socket
 import aiohttp
 from structlog.testing import capture_logs
 
+from acquisd.conditions.condition import quoted
+from acquisd.conditions.service import OtherFault
+from acquisd.monitor.health import health
 from acquisd.monitor.http import serve_status
 from tests.needs import free_port
 
@@ -69,7 +72,9 @@ async def test_page_forbids_all_from_outside_and_serves_only_its_own_assets():
 
 async def test_daemon_without_a_page_still_gives_its_headline_and_problems():
     port = free_port()
-    async with serving(port, {"healthy": False, "problems": ["No data.", "The disk is full."]}):
+    async with serving(
+        port, health(OtherFault(quoted(t)) for t in ("No data.", "The disk is full."))
+    ):
         data = json.loads((await fetch(port, "/page/data"))[1])
     assert "No data." in data["headline"]["en"]
     assert [note["text"]["en"] for note in data["notes"]] == ["No data.", "The disk is full."]

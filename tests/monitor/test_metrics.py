@@ -8,7 +8,10 @@ from acquisd.monitor import metrics, status_file
 from acquisd.station.health.meters import RecentCount
 from tests.needs import PROJECT
 
-NAMES = {f"acquisd_{metric.name}" for metric in metrics.METRICS} | {"acquisd_info"}
+NAMES = {f"acquisd_{metric.name}" for metric in metrics.METRICS} | {
+    "acquisd_info",
+    "acquisd_condition",
+}
 
 
 def test_prometheus_reads_a_hubs_metrics_whatever_its_labels_hold():
@@ -16,6 +19,7 @@ def test_prometheus_reads_a_hubs_metrics_whatever_its_labels_hold():
     status = {
         "hub": "node",
         "healthy": False,
+        "conditions": [{"code": "server-silent", "severity": "problem"}] * 2,
         "last_epoch": "2001-09-09T01:46:40",
         "files_since_start": {"new": 7},
         "sources": [{"url": url, "problem": "Gone."}] * 2,
@@ -25,6 +29,7 @@ def test_prometheus_reads_a_hubs_metrics_whatever_its_labels_hold():
     families = list(text_string_to_metric_families(body.decode()))
     assert content_type.startswith("text/plain; version=0.0.4")
     assert [(f.type, *sample[:3]) for f in families[1:] for sample in f.samples] == [
+        ("gauge", "acquisd_condition", {"code": "server-silent", "severity": "problem"}, 1),
         ("gauge", "acquisd_healthy", {}, 0),
         ("gauge", "acquisd_last_epoch_timestamp_seconds", {}, 1e9),
         ("gauge", "acquisd_destination_up", {"destination": "centre"}, 1),

@@ -61,10 +61,10 @@ def test_channel_remembered_over_a_restart_moves_the_phase_onto_the_grid(tmp_pat
 def test_satellite_without_a_channel_is_named_until_one_is_heard(tmp_path):
     pipeline = pipeline_in(tmp_path, PipelineState())
     pipeline.feed(Batch(epochs([(-4, NONE)]), []), final=True)
-    (remark,) = pipeline.remarks()
+    (remark,) = list(map(str, pipeline.remarks(pipeline.state.last_ns)))
     assert "skip R03: no GLONASS channel" in remark
     pipeline.feed(Batch(Observations.of(), [(0, of("R03")[0])]), final=True)
-    assert pipeline.remarks() == []
+    assert list(map(str, pipeline.remarks(pipeline.state.last_ns))) == []
 
 
 def test_version_2_navigation_file_holds_gps_alone(tmp_path):

@@ -43,4 +43,4 @@ def test_configured_position_far_from_the_measured_one_is_named(tmp_path):
 
 def test_swapped_latitude_and_longitude_are_recognised():
     places = Position.from_geodetic(76, 39.5, 0), Position.from_geodetic(39.5, 76, 0)
-    assert "swapped" in setting_checks.about_position(*places)[0]
+    assert "swapped" in str(setting_checks.about_position(*places))

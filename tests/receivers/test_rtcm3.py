@@ -243,7 +243,7 @@ def test_stream_without_any_date_is_held_within_a_bound(monkeypatch):
     decoder = StreamDecoder(hints=WeekHints(clock_ns=from_calendar(datetime(1970, 1, 1))))
     assert len(decoder.feed(20 * b"".join(UNDATED)).observations) == 0
     assert 50 < len(decoder.rtcm3.state.calendar.held) <= 100
-    assert "1013" in decoder.take_warning()
+    assert "1013" in str(decoder.take_warning())
 
 
 @pytest.mark.parametrize("lose_checkpoint", [False, True])

@@ -1,6 +1,7 @@
 import pytest
 from pyubx2 import SET, UBXMessage, UBXReader
 
+from acquisd.conditions.condition import quoted
 from acquisd.receivers.set_up import VENDORS, novatel, sbf, ubx
 from acquisd.receivers.set_up.contract import Answer
 
@@ -32,7 +33,7 @@ def test_ubx_answer_must_be_whole_and_for_this_command():
 
     rate = ubx.commands(1, "")[0]
     assert rate.answer_in(b"noise" + acknowledgement("ACK-ACK", 8)) == Answer()
-    assert "does not support" in rate.answer_in(acknowledgement("ACK-NAK", 8)).refusal
+    assert "does not support" in rate.answer_in(acknowledgement("ACK-NAK", 8)).refusal.en
     assert rate.answer_in(acknowledgement("ACK-ACK", 1)) is None
     assert rate.answer_in(acknowledgement("ACK-ACK", 8)[:-1]) is None
 
@@ -45,10 +46,10 @@ def test_operators_ubx_command_gets_its_frame(text):
 def test_text_answers_are_read_as_the_manuals_print_them():
     assert novatel.own("", "x").answer_in(b"\xaa\r\n<OK\r\n[COM1]") == Answer()
     refusal = b"<ERROR:Invalid Message ID\r\n"
-    assert novatel.own("", "x").answer_in(refusal) == Answer("Invalid Message ID")
+    assert novatel.own("", "x").answer_in(refusal) == Answer(quoted("Invalid Message ID"))
     assert novatel.own("", "x").answer_in(refusal[:-5]) is None
     refusal = b"$R? SBFOutput: Not authorized!\r\nCOM1>"
-    assert sbf.own("", "x").answer_in(refusal) == Answer("SBFOutput: Not authorized!")
+    assert sbf.own("", "x").answer_in(refusal) == Answer(quoted("SBFOutput: Not authorized"))
     assert sbf.own("", "x").answer_in(refusal[:-1]) is None
     assert sbf.GREETING.answer_in(b"\r\nIP10>") == Answer(port="IP10")
 

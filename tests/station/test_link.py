@@ -112,7 +112,7 @@ async def test_refusal_is_reported_in_the_receivers_words():
     with playing(Novatel) as device:
         async with linked(device.path, commands=["ECUTOFF 5", "LOG NOSUCH"]) as (running, _):
             await until(lambda: running.set_up_loop.set_up == "refused")
-            assert running.warnings() == [
+            assert list(map(str, running.warnings())) == [
                 "The receiver refused the request for item 2 of receiver.commands: "
                 "Invalid Message ID."
             ]

@@ -117,7 +117,7 @@ def test_oldest_safe_files_go_first_and_only_down_to_the_floor(archive, small_di
     folder = write_journal(archive, [48, 96, 144], MB)
     keeper = sweeper(archive, min_free_mb=6)
     list(keeper.by_space())
-    assert (days_held(archive), numbers(folder), keeper.alarm) == ([0, 5], [2, 3], None)
+    assert (days_held(archive), numbers(folder), keeper.alarms) == ([0, 5], [2, 3], [])
 
 
 @pytest.mark.parametrize("names", [["node"], []])
@@ -126,14 +126,14 @@ def test_undelivered_product_goes_after_an_alarm_and_leaves_a_record(archive, sm
     keeper = sweeper(archive, names, min_free_mb=8)
     for small_disk.now_s in (0, 3599):
         list(keeper.by_space())
-        assert "Undelivered products will be deleted" in keeper.alarm
+        assert "Undelivered products will be deleted" in str(keeper.alarms[0])
         assert (days_held(archive), keeper.warnings()) == ([0, 1, 2], [])
     small_disk.now_s = 3600
     list(keeper.by_space())
     assert days_held(archive) == [1, 2]
     assert archive.catalogue.update_queue("node").waiting_files == 2
     assert str(lost) in archive.folder.with_name("deleted-undelivered.txt").read_text()
-    assert "were deleted" in sweeper(archive).warnings()[0]
+    assert "were deleted" in str(sweeper(archive).warnings()[0])
 
 
 def test_data_centre_raises_an_alarm_and_deletes_nothing(archive, small_disk):
@@ -142,7 +142,7 @@ def test_data_centre_raises_an_alarm_and_deletes_nothing(archive, small_disk):
     for small_disk.now_s in (0, 99_999):
         list(itertools.chain(keeper.by_space(), keeper.by_age()))
     assert days_held(archive) == [0, 1, 2, 3]
-    assert "never deletes" in keeper.alarm
+    assert "never deletes" in str(keeper.alarms[0])
 
 
 def test_stalled_pipeline_keeps_its_journal_and_the_alarm_says_so(archive, small_disk):
@@ -150,7 +150,7 @@ def test_stalled_pipeline_keeps_its_journal_and_the_alarm_says_so(archive, small
     keeper = sweeper(archive, first_needed=lambda: 2, min_free_mb=99)
     list(keeper.by_space())
     assert numbers(folder) == [2, 3, 4, 5, 6]
-    assert "pipeline is stalled" in keeper.alarm
+    assert "pipeline is stalled" in str(keeper.alarms[1])
 
 
 def test_room_is_made_even_if_the_catalogue_has_none_to_write_in(archive, monkeypatch):

@@ -11,6 +11,16 @@ from contextlib import asynccontextmanager, suppress
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
 
+from acquisd.conditions.condition import Condition, system_reason
+from acquisd.conditions.delivery import (
+    BrokerConnectionLost,
+    CertificateUntrusted,
+    LoginRefusedWithReason,
+    ServerSilent,
+    ServerUnreachable,
+    TlsFailed,
+    TopicDenied,
+)
 from acquisd.config.links import Link
 from acquisd.delivery.transports import login
 from acquisd.delivery.transports.contract import LinkError
@@ -37,7 +47,7 @@ class Connection:
         async with self._explained(CONNECT_TIMEOUT_S):
             codes = await self._client.subscribe(topic, qos, timeout=math.inf)
         if any(getattr(code, "is_failure", False) for code in codes):
-            raise LinkError(f"{self._url} does not let us read {topic}. Allow it in its ACL.")
+            raise LinkError(TopicDenied(self._url, topic))
 
     async def publish(self, topic: str, payload: bytes, qos: int = 0, retain: bool = False) -> None:
         async with self._explained(PUBLISH_TIMEOUT_S):
@@ -55,12 +65,9 @@ class Connection:
             async with asyncio.timeout(timeout_s):
                 yield
         except TimeoutError as error:
-            raise LinkError(login.silent(self._link)) from error
+            raise LinkError(ServerSilent(self._link.url)) from error
         except aiomqtt.MqttError as error:
-            raise LinkError(
-                f"The connection to {self._url} was lost. If this goes on, check the network, and "
-                "that no other station or hub has our name."
-            ) from error
+            raise LinkError(BrokerConnectionLost(self._url)) from error
 
 
 @asynccontextmanager
@@ -108,14 +115,14 @@ def _raise_swallowed_cancel() -> None:
         raise asyncio.CancelledError
 
 
-def _explain_refusal(link: Link, error: Exception) -> str:
+def _explain_refusal(link: Link, error: Exception) -> Condition:
     cause = error.__context__
     if isinstance(error, MqttConnectError):
-        return login.turned_away(link, str(error.rc))
+        return LoginRefusedWithReason(link.url, str(error.rc))
     if isinstance(cause, ssl.SSLCertVerificationError):
-        return login.untrusted(link, cause)
+        return CertificateUntrusted(link.url, cause.verify_message)
     if isinstance(cause, TimeoutError):
-        return login.silent(link)
+        return ServerSilent(link.url)
     if isinstance(cause, ssl.SSLError | ConnectionResetError) and link.scheme == "mqtts":
-        return f"TLS with {link.url} failed. Check that the broker offers TLS on that port."
-    return login.unreachable(link, cause or error)
+        return TlsFailed(link.url)
+    return ServerUnreachable(link.url, system_reason(cause or error))

@@ -4,6 +4,7 @@ from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import Protocol
 
+from acquisd.conditions.delivery import ArchivedFileShrunk
 from acquisd.errors import AcquisdError
 from acquisd.storage.archive.catalogue import Entry
 
@@ -35,5 +36,5 @@ def read_block(path: Path, offset: int, size_bytes: int) -> bytes:
         file.seek(offset)
         data = file.read(size_bytes)
     if not data:
-        raise RefusedError(f"{path} has shrunk since it was published. Restore it.")
+        raise RefusedError(ArchivedFileShrunk(path))
     return data

@@ -6,6 +6,8 @@ from collections.abc import Awaitable, Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from acquisd.conditions.condition import quoted
+from acquisd.conditions.delivery import FolderSilent, FolderUnwritable, OtherContentThere
 from acquisd.config.links import Destination
 from acquisd.delivery.pacing import Pacer
 from acquisd.delivery.transports.contract import LinkError, RefusedError
@@ -40,7 +42,7 @@ class FolderTransport:
         """A folder takes files only."""
 
     async def _call(self, function: Callable[[], None], timeout_s: float) -> None:
-        silent = f"The folder {self._folder} does not answer. Check its disk or its share."
+        silent = FolderSilent(self._folder)
         await self._worker.call(function, timeout_s, LinkError(silent))
 
     def _check_writable(self) -> None:
@@ -48,7 +50,7 @@ class FolderTransport:
         places = (self._folder, *self._folder.parents)
         nearest = next(place for place in places if os.access(place, os.F_OK))
         if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
-            raise LinkError(f"{nearest} is not a folder that we may write. Check its permissions.")
+            raise LinkError(FolderUnwritable(nearest))
 
     def _paced(self, path: Path) -> Iterator[bytes]:
         for block in read_chunks(path, self._pacer.block_bytes(1 << 20)):
@@ -65,7 +67,7 @@ class FolderTransport:
         except IsADirectoryError:
             present_sha256 = None
         if present_sha256 != entry.sha256:
-            raise RefusedError(f"{target} exists with other content. Move it away.")
+            raise RefusedError(OtherContentThere(quoted(str(target))))
         # The attempt that wrote it may have failed just before this step.
         durable.sync(target.parent)
 

@@ -10,6 +10,18 @@ from pathlib import PurePosixPath
 from typing import TypeVar
 from urllib.parse import unquote, urlsplit
 
+from acquisd.conditions.condition import Condition, Words, system_reason
+from acquisd.conditions.delivery import (
+    CertificateUntrusted,
+    ConnectionLost,
+    DataConnectionsRefused,
+    FtpTlsFailed,
+    LoginRefusedWithReason,
+    RequestDenied,
+    ServerFailing,
+    ServerSilent,
+    ServerUnreachable,
+)
 from acquisd.config.links import Destination
 from acquisd.delivery.transports import login, upload
 from acquisd.delivery.transports.contract import LinkError, RefusedError
@@ -46,7 +58,9 @@ class FtpSession:
             self._ftp = ftplib.FTP(encoding="latin-1")
 
     async def open(self) -> None:
-        await self._worker.call(self._log_in, upload.TIMEOUT_S, LinkError(login.silent(self._link)))
+        await self._worker.call(
+            self._log_in, upload.TIMEOUT_S, LinkError(ServerSilent(self._link.url))
+        )
 
     def close(self) -> None:
         for connection in (self._data, self._ftp.sock):
@@ -65,13 +79,13 @@ class FtpSession:
                     return None
                 raise
 
-        return await self._call(f"measure {path}", ask)
+        return await self._call(upload.request(upload.MEASURE, path), ask)
 
     async def make_folder(self, path: PurePosixPath) -> None:
-        await self._call(f"create {path}", lambda: self._ftp.mkd(_wire(path)))
+        await self._call(upload.request(upload.CREATE, path), lambda: self._ftp.mkd(_wire(path)))
 
     async def write(self, path: PurePosixPath, offset: int, blocks: AsyncIterator[bytes]) -> None:
-        action = f"write {path}"
+        action = upload.request(upload.WRITE, path)
         # Not APPE: if a broken upload is still draining, both put the same bytes in the same place.
         data = await self._call(action, lambda: self._start(f"STOR {_wire(path)}", offset))
         async for block in blocks:
@@ -79,17 +93,19 @@ class FtpSession:
         await self._call(action, lambda: self._finish(data))
 
     async def read(self, path: PurePosixPath) -> AsyncIterator[bytes]:
-        action = f"read {path}"
+        action = upload.request(upload.READ, path)
         data = await self._call(action, lambda: self._start(f"RETR {_wire(path)}", 0))
         while block := await self._call(action, lambda: data.recv(upload.BLOCK_BYTES)):
             yield block
         await self._call(action, lambda: self._finish(data))
 
     async def rename(self, old: PurePosixPath, new: PurePosixPath) -> None:
-        await self._call(f"rename to {new}", lambda: self._ftp.rename(_wire(old), _wire(new)))
+        await self._call(
+            upload.request(upload.RENAME, new), lambda: self._ftp.rename(_wire(old), _wire(new))
+        )
 
     async def remove(self, path: PurePosixPath) -> None:
-        await self._call(f"delete {path}", lambda: self._ftp.delete(_wire(path)))
+        await self._call(upload.request(upload.DELETE, path), lambda: self._ftp.delete(_wire(path)))
 
     def _log_in(self) -> None:
         link = self._link
@@ -102,26 +118,23 @@ class FtpSession:
                 self._ftp.prot_p()
             self._ftp.voidcmd("TYPE I")
         except TimeoutError:
-            raise LinkError(login.silent(link)) from None
+            raise LinkError(ServerSilent(link.url)) from None
         except ftplib.error_perm as error:
-            raise LinkError(login.turned_away(link, self._quote(error))) from None
+            raise LinkError(LoginRefusedWithReason(link.url, self._quote(error))) from None
         except ftplib.Error as error:
             raise LinkError(self._cannot_serve(error)) from None
         except EOFError:
-            raise LinkError(login.lost(link)) from None
+            raise LinkError(ConnectionLost(link.url)) from None
         except (OSError, ValueError) as error:
-            raise LinkError(login.unreachable(link, error)) from None
+            raise LinkError(ServerUnreachable(link.url, system_reason(error))) from None
 
     def _start_tls(self, ftp: ftplib.FTP_TLS) -> None:
         try:
             ftp.auth()
         except ssl.SSLCertVerificationError as error:
-            raise LinkError(login.untrusted(self._link, error)) from None
+            raise LinkError(CertificateUntrusted(self._link.url, error.verify_message)) from None
         except (ssl.SSLError, ftplib.error_perm) as error:
-            raise LinkError(
-                f"TLS with {self._link.url} failed ({self._quote(error)}). Check that the server "
-                "offers explicit TLS, version 1.2 or later."
-            ) from None
+            raise LinkError(FtpTlsFailed(self._link.url, self._quote(error))) from None
 
     def _start(self, command: str, offset: int) -> socket.socket:
         self._data = self._ftp.transfercmd(command, offset or None)
@@ -144,27 +157,22 @@ class FtpSession:
                 data.unwrap()
         self._ftp.voidresp()
 
-    async def _call(self, action: str, function: Callable[[], T]) -> T:
+    async def _call(self, action: Words, function: Callable[[], T]) -> T:
         try:
             return await self._worker.call(
-                function, upload.TIMEOUT_S, LinkError(login.silent(self._link))
+                function, upload.TIMEOUT_S, LinkError(ServerSilent(self._link.url))
             )
         except (ftplib.Error, ValueError) as error:
             if not str(error).startswith(DENIALS):
                 raise LinkError(self._cannot_serve(error)) from None
-            raise RefusedError(
-                f"{self._link.url} does not let us {action} ({self._quote(error)}). "
-                "Check the account's permissions and free space there."
-            ) from None
+            raise RefusedError(RequestDenied(self._link.url, action, self._quote(error))) from None
         except ConnectionRefusedError:
-            raise LinkError(
-                f"{self._link.url} refuses data connections. Open its passive ports to us."
-            ) from None
+            raise LinkError(DataConnectionsRefused(self._link.url)) from None
         except (OSError, EOFError):
-            raise LinkError(login.lost(self._link)) from None
+            raise LinkError(ConnectionLost(self._link.url)) from None
 
-    def _cannot_serve(self, error: Exception) -> str:
-        return f"{self._link.url} cannot serve us ({self._quote(error)}). Check the FTP server."
+    def _cannot_serve(self, error: Exception) -> Condition:
+        return ServerFailing(self._link.url, self._quote(error))
 
     def _quote(self, error: Exception) -> str:
         """A server's words, which may repeat the password, made fit for a log."""

@@ -9,6 +9,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from pathlib import Path
 
+from acquisd.conditions.delivery import HubNotTaking, HubRefused, NoHubAnswers
 from acquisd.config.links import Destination
 from acquisd.delivery.messages import ANY_HUB, CHUNK_BYTES, Head, Reply, Topics, decode, encode
 from acquisd.delivery.pacing import Pacer
@@ -98,9 +99,9 @@ class MqttTransport:
                     topic, head.model_copy(update={"offset": reply.offset}), data
                 )
         if reply.state == "refused":
-            raise RefusedError(f"The hub {reply.hub} says: {reply.reason}")
+            raise RefusedError(HubRefused(reply.hub, reply.words()))
         if reply.state == "failed":
-            raise LinkError(f"The hub {reply.hub} cannot take files: {reply.reason}")
+            raise LinkError(HubNotTaking(reply.hub, reply.words()))
 
     async def _next_chunk(self, path: Path, offset: int) -> bytes:
         data = await asyncio.to_thread(read_block, path, offset, CHUNK_BYTES)
@@ -117,10 +118,7 @@ class MqttTransport:
             async with asyncio.timeout(REPLY_TIMEOUT_S):
                 return await self._replies.get()
         except TimeoutError:
-            raise LinkError(
-                f"The broker {self._destination.url} is up, but no hub answers. Start the hub and "
-                "check the broker's ACL, or set receipts: false if the far end is not acquisd."
-            ) from None
+            raise LinkError(NoHubAnswers(self._destination.url)) from None
         finally:
             self._awaited = None
 

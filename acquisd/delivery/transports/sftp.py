@@ -10,6 +10,19 @@ from urllib.parse import unquote, urlsplit
 
 import asyncssh
 
+from acquisd.conditions.condition import Words, system_reason
+from acquisd.conditions.delivery import (
+    ConnectionLost,
+    HostKeyUntrusted,
+    KeyRefused,
+    KeyUnusable,
+    KnownHostsUnreadable,
+    LoginRefused,
+    NoCommonCipher,
+    RequestDenied,
+    ServerSilent,
+    ServerUnreachable,
+)
 from acquisd.config.links import Destination
 from acquisd.delivery.transports import login, upload
 from acquisd.delivery.transports.contract import LinkError, RefusedError
@@ -52,22 +65,16 @@ class SftpSession:
                 )
                 self._sftp = await self._connection.start_sftp_client()
         except TimeoutError:
-            raise LinkError(login.silent(link)) from None
+            raise LinkError(ServerSilent(link.url)) from None
         except asyncssh.HostKeyNotVerifiable:
-            raise LinkError(
-                f"The host key of {link.url} is not trusted: {link.known_hosts} does not list it. "
-                "Have the server's owner confirm the key before you put it there."
-            ) from None
+            raise LinkError(HostKeyUntrusted(link.url, str(link.known_hosts))) from None
         except asyncssh.PermissionDenied:
-            cure = f"Check the username and {'key' if self._keys else 'password'}."
-            raise LinkError(f"{link.url} turned us away. {cure}") from None
+            kind = KeyRefused if self._keys else LoginRefused
+            raise LinkError(kind(link.url)) from None
         except asyncssh.KeyExchangeFailed:
-            raise LinkError(
-                f"{link.url} shares no cipher or kind of host key with us. Check that "
-                f"{link.known_hosts} lists its present keys."
-            ) from None
+            raise LinkError(NoCommonCipher(link.url, str(link.known_hosts))) from None
         except (asyncssh.Error, OSError, ValueError) as error:
-            raise LinkError(login.unreachable(link, error)) from None
+            raise LinkError(ServerUnreachable(link.url, system_reason(error))) from None
 
     def close(self) -> None:
         if self._connection:
@@ -80,13 +87,13 @@ class SftpSession:
             except (asyncssh.SFTPNoSuchFile, asyncssh.SFTPNoSuchPath):
                 return None
 
-        return await self._call(f"measure {path}", ask())
+        return await self._call(upload.request(upload.MEASURE, path), ask())
 
     async def make_folder(self, path: PurePosixPath) -> None:
-        await self._call(f"create {path}", self._sftp.mkdir(path))
+        await self._call(upload.request(upload.CREATE, path), self._sftp.mkdir(path))
 
     async def write(self, path: PurePosixPath, offset: int, blocks: AsyncIterator[bytes]) -> None:
-        action = f"write {path}"
+        action = upload.request(upload.WRITE, path)
         file = await self._call(action, self._sftp.open(path, "r+b" if offset else "wb"))
         # One block at a time, so that a part has no holes and its size says where to resume.
         async for block in blocks:
@@ -95,7 +102,7 @@ class SftpSession:
         await self._call(action, _sync_and_close(file))
 
     async def read(self, path: PurePosixPath) -> AsyncIterator[bytes]:
-        action = f"read {path}"
+        action = upload.request(upload.READ, path)
         file = await self._call(action, self._sftp.open(path, "rb"))
         while block := await self._call(action, file.read(upload.BLOCK_BYTES)):
             assert isinstance(block, bytes)
@@ -104,26 +111,25 @@ class SftpSession:
 
     async def rename(self, old: PurePosixPath, new: PurePosixPath) -> None:
         # Not posix_rename, which would overwrite.
-        await self._call(f"rename to {new}", self._sftp.rename(old, new))
+        await self._call(upload.request(upload.RENAME, new), self._sftp.rename(old, new))
 
     async def remove(self, path: PurePosixPath) -> None:
-        await self._call(f"delete {path}", self._sftp.remove(path))
+        await self._call(upload.request(upload.DELETE, path), self._sftp.remove(path))
 
-    async def _call(self, action: str, request: Awaitable[T]) -> T:
+    async def _call(self, action: Words, request: Awaitable[T]) -> T:
         try:
             async with asyncio.timeout(upload.TIMEOUT_S):
                 return await request
         except TimeoutError:
-            raise LinkError(login.silent(self._link)) from None
+            raise LinkError(ServerSilent(self._link.url)) from None
         except (asyncssh.SFTPConnectionLost, asyncssh.SFTPNoConnection):
-            raise LinkError(login.lost(self._link)) from None
+            raise LinkError(ConnectionLost(self._link.url)) from None
         except asyncssh.SFTPError as error:
             raise RefusedError(
-                f"{self._link.url} does not let us {action} ({error.reason[:200]!r}). "
-                "Check the account's permissions and free space there."
+                RequestDenied(self._link.url, action, repr(error.reason[:200]))
             ) from None
         except (asyncssh.Error, OSError):
-            raise LinkError(login.lost(self._link)) from None
+            raise LinkError(ConnectionLost(self._link.url)) from None
 
     def _read_keys(self) -> list[asyncssh.SSHKey] | None:
         if not (place := self._link.key_from):
@@ -131,18 +137,14 @@ class SftpSession:
         try:
             return [asyncssh.import_private_key(login.secret(place) + "\n", self._password)]
         except ValueError as error:
-            raise LinkError(
-                f"The key in {place} cannot be used ({error}). Give a private key, and its "
-                "passphrase as the password if it has one."
-            ) from None
+            raise LinkError(KeyUnusable(place, str(error))) from None
 
     def _read_known_hosts(self) -> asyncssh.SSHKnownHosts:
         try:
             return asyncssh.read_known_hosts(str(self._link.known_hosts))
         except (OSError, ValueError):
             raise LinkError(
-                f"{self._link.known_hosts} cannot be read as a list of host keys. Check its "
-                "permissions, and that it holds what ssh-keyscan prints."
+                KnownHostsUnreadable(self._link.url, str(self._link.known_hosts))
             ) from None
 
 

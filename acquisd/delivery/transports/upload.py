@@ -7,9 +7,12 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import Protocol
 
+from acquisd.conditions.condition import Words
+from acquisd.conditions.delivery import CannotCompare, OtherContentThere, UploadIncomplete
 from acquisd.config.links import Destination
 from acquisd.delivery.pacing import Pacer
 from acquisd.delivery.transports.contract import LinkError, RefusedError, read_block
+from acquisd.errors import saying_of
 from acquisd.storage.archive.catalogue import Entry
 from acquisd.tasks import run_together
 
@@ -18,6 +21,14 @@ TIMEOUT_S = 60.0
 BLOCK_BYTES = 32 * 1024
 # One login serves a backlog, but is not held from one hour to the next.
 IDLE_S = 5.0
+
+MEASURE, CREATE = Words("measure", "查询"), Words("create", "创建")
+WRITE, READ = Words("write", "写入"), Words("read", "读取")
+RENAME, DELETE = Words("rename to", "改名为"), Words("delete", "删除")
+
+
+def request(verb: Words, path: PurePosixPath) -> Words:
+    return Words(f"{verb.en} {path}", f"{verb.zh} {path}")
 
 
 class Session(Protocol):
@@ -122,7 +133,9 @@ class UploadTransport:
         size_bytes = await session.size_bytes(target)
         if size_bytes is None:
             return False
-        place = f"{target} on {self._destination.url}"
+        place = Words(
+            f"{target} on {self._destination.url}", f"{self._destination.url} 上的 {target}"
+        )
         digest = hashlib.sha256()
         # The size alone proves nothing: all .TEC files have the same.
         if size_bytes == entry.size_bytes:
@@ -131,10 +144,10 @@ class UploadTransport:
                     digest.update(block)
                     await asyncio.sleep(self._pacer.delay_s(len(block)))
             except RefusedError as refusal:
-                raise RefusedError(f"{place} exists, and cannot be compared. {refusal}") from None
+                raise RefusedError(CannotCompare(place, saying_of(refusal))) from None
             if digest.hexdigest() == entry.sha256:
                 return True
-        raise RefusedError(f"{place} exists with other content. Move it away.")
+        raise RefusedError(OtherContentThere(place))
 
     async def _fill(self, session: Session, entry: Entry, path: Path, part: PurePosixPath) -> None:
         held_bytes = await session.size_bytes(part) or 0
@@ -147,11 +160,12 @@ class UploadTransport:
                 await _clear_the_way(session, part)
                 await session.write(part, 0, self._blocks(entry, path, 0))
         if (size_bytes := await session.size_bytes(part)) != entry.size_bytes:
-            found = "no size" if size_bytes is None else f"{size_bytes} bytes"
-            raise RefusedError(
-                f"{self._destination.url} reports {found} for an upload of {entry.size_bytes} "
-                "bytes. Check its free space, and that it leaves files named .*.part alone."
+            found = (
+                Words("no size", "没有大小")
+                if size_bytes is None
+                else Words(f"{size_bytes} bytes", f" {size_bytes} 字节")
             )
+            raise RefusedError(UploadIncomplete(self._destination.url, found, entry.size_bytes))
 
     async def _blocks(self, entry: Entry, path: Path, start: int) -> AsyncIterator[bytes]:
         block_bytes = self._pacer.block_bytes(BLOCK_BYTES)

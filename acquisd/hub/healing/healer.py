@@ -5,15 +5,17 @@ import time
 from contextlib import suppress
 from typing import NamedTuple
 
+from acquisd.conditions.condition import Words
+from acquisd.conditions.delivery import ConnectionLost
 from acquisd.config.hub import HubConfig
 from acquisd.delivery.messages import MAX_HOPS, MAX_SPANS, Topics, Want, WantedSpan, encode
 from acquisd.delivery.transports.contract import LinkError
-from acquisd.errors import describe
+from acquisd.errors import condition_of
 from acquisd.hub.healing.gaps import LOOK_BACK, GapFinder, Lack
 from acquisd.hub.intake.mqtt_source import MqttSource
 from acquisd.storage.archive.catalogue import CatalogueError
 from acquisd.storage.archive.store import Archive
-from acquisd.tasks import Problem
+from acquisd.tasks import Fault
 
 START_S = 1.0
 # Rounds are as frequent as their cost allows, within these bounds.
@@ -39,7 +41,7 @@ class Healer:
         self._config = config
         self._finder = GapFinder(archive)
         self._askers = [_Asker(config, s) for s in sources]
-        self._problem = Problem("upkeep", "healing")
+        self._fault = Fault(Words("upkeep", "补传"), "healing")
         self._stations: set[str] = set()
         self._passed_on: dict[str, tuple[Want, list[WantedSpan]]] = {}
 
@@ -62,9 +64,9 @@ class Healer:
             start_s = time.monotonic()
             try:
                 await self._check()
-                self._problem.clear()
+                self._fault.clear()
             except (CatalogueError, OSError) as error:
-                self._problem.report(describe(error))
+                self._fault.report(condition_of(error))
             pause_s = PAUSE_PER_WORK * (time.monotonic() - start_s)
             await asyncio.sleep(min(max(pause_s, SHORTEST_PAUSE_S), LONGEST_PAUSE_S))
 
@@ -129,7 +131,7 @@ class _Asker:
 
     async def _publish(self, station: str, want: Want) -> None:
         if not (connection := self._source.connection):
-            raise LinkError(f"There is no connection to {self._source.url}.")
+            raise LinkError(ConnectionLost(self._source.url))
         # A node files an IGS product under its IGS name, and a station listens under its code.
         await connection.publish(self._topics.want(station), encode(want))
         if (owner := self._igs_owners.get(station, station)) != station:

@@ -4,6 +4,7 @@ import re
 import time
 from collections.abc import Callable
 
+from acquisd.conditions.condition import Words
 from acquisd.config.hub import HUB_NAME, HubConfig
 from acquisd.delivery.messages import CHUNK_BYTES
 from acquisd.errors import AcquisdError, FormatError
@@ -64,8 +65,14 @@ class Admission:
         cost_bytes = max(data_bytes, CHUNK_BYTES)  # so that empty messages are not free
         if not (self._bytes.covers(key, cost_bytes) and self._files.covers(key, 1)):
             raise NotNowError(
-                f"Station {key[1]} is over its {FILES_PER_HOUR} files or {BYTES_PER_HOUR >> 20} "
-                "MiB an hour. Its files are taken at that rate; nothing need be done."
+                Words(
+                    f"Station {key[1]} is over its {FILES_PER_HOUR} files or "
+                    f"{BYTES_PER_HOUR >> 20} "
+                    "MiB an hour. Its files are taken at that rate; nothing need be done.",
+                    f"台站 {key[1]} 超过了每小时的限额："
+                    f"{FILES_PER_HOUR} 个文件或 {BYTES_PER_HOUR >> 20} MiB。"
+                    "它的文件会按此速度接收，不必处理。",
+                )
             )
         self._bytes.spend(key, cost_bytes)
 
@@ -79,17 +86,36 @@ class Admission:
     def _check_sender(self, sender: str, name: ProductName) -> None:
         if re.fullmatch(HUB_NAME, sender):
             if self._relays is not None and sender not in self._relays:
-                raise NotNowError(f"{sender} may not relay to this hub. Add it to its relays.")
+                raise NotNowError(
+                    Words(
+                        f"{sender} may not relay to this hub. Add it to its relays.",
+                        f"{sender} 无权向本汇集站转发。请把它加入 relays。",
+                    )
+                )
         elif self._stations is not None and sender not in self._stations:
             raise NotNowError(_unlisted(sender))
         elif sender != self._owner(name):
             is_igs = name.product == "igs"
-            cure = "Add this name to the hub's igs_names." if is_igs else "Check station.code."
-            raise FormatError(f"{sender} may deliver only its own files, not {name}. {cure}")
+            cure = (
+                Words(
+                    "Add this name to the hub's igs_names.", "请把这个名称加入汇集站的 igs_names。"
+                )
+                if is_igs
+                else Words("Check station.code.", "请检查 station.code。")
+            )
+            raise FormatError(
+                Words(
+                    f"{sender} may deliver only its own files, not {name}. {cure}",
+                    f"{sender} 只能发送自己的文件，不能发送 {name}。{cure.zh}",
+                )
+            )
 
     def _owner(self, name: ProductName) -> str:
         return self._igs_owners.get(name.station + name.igs_suffix, name.station)
 
 
-def _unlisted(station: str) -> str:
-    return f"This hub does not take station {station}. Add it to the hub's stations."
+def _unlisted(station: str) -> Words:
+    return Words(
+        f"This hub does not take station {station}. Add it to the hub's stations.",
+        f"本汇集站不接收台站 {station}。请把它加入汇集站的 stations。",
+    )

@@ -4,13 +4,19 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from acquisd.conditions.condition import Condition, Saying, Words, joined
+from acquisd.conditions.hub import FilesSetAside, SeveralSetAside
 from acquisd.errors import FormatError
 from acquisd.storage import durable
+from acquisd.storage.archive.reasons import REASON_SUFFIX, read_reason
 from acquisd.storage.archive.store import Archive
 
 MAX_ASIDE_BYTES = 2 << 30
 MAX_ASIDE_FILES = 1000
-_NOTE = ".reason.txt"
+_NO_ROOM = Words(
+    "The hub has no room to set it aside: clear its aside/.",
+    "汇集站没有空间另存它：请清理 aside/。",
+)
 
 
 class AsideFullError(FormatError):
@@ -24,42 +30,37 @@ class Aside:
         self._archive = archive
         self._folder = archive.aside_folder
 
-    def keep(self, claimed_name: str, path: Path, reason: str) -> None:
+    def keep(self, claimed_name: str, path: Path, reason: Saying) -> None:
         """One call at a time."""
         sizes = self._sizes()
         total_bytes = sum(sizes.values()) + path.stat().st_size
         if len(sizes) >= MAX_ASIDE_FILES or total_bytes > MAX_ASIDE_BYTES:
-            raise AsideFullError(f"{reason} The hub has no room to set it aside: clear its aside/.")
-        self._tidy(sizes)
+            raise AsideFullError(joined(reason, _NO_ROOM))
+        self._remove_strays(sizes)
         self._archive.set_aside(claimed_name, path, reason)
 
-    def alarm(self) -> str | None:
+    def alarm(self) -> Condition | None:
         if not (sizes := self._sizes()):
             return None
         first = min(sizes)
-        reason = ""
-        with suppress(OSError):
-            note = (self._folder / f"{first}{_NOTE}").read_text("utf-8", "replace")
-            reason = f": {note.strip()[:500].rstrip('.')}"
-        others = f" and {len(sizes) - 1} more" if len(sizes) > 1 else ""
-        return (
-            f"Set aside in {self._folder}: {first}{others}{reason}. "
-            "Deal with each file, then move or delete it."
-        )
+        facts = self._folder, len(sizes), first, read_reason(self._folder / first)
+        return SeveralSetAside(*facts, len(sizes) - 1) if len(sizes) > 1 else FilesSetAside(*facts)
 
     def _sizes(self) -> dict[str, int]:
         sizes = {}
         with suppress(FileNotFoundError), os.scandir(self._folder) as listing:
             for item in listing:
-                if item.is_file() and not (item.name.startswith(".") or item.name.endswith(_NOTE)):
+                if item.is_file() and not (
+                    item.name.startswith(".") or item.name.endswith(REASON_SUFFIX)
+                ):
                     with suppress(FileNotFoundError):
                         sizes[item.name] = item.stat().st_size
         return sizes
 
-    def _tidy(self, kept: dict[str, int]) -> None:
+    def _remove_strays(self, kept: dict[str, int]) -> None:
         """Remove the reasons of files that have gone, and what a failed write left."""
-        for note in self._folder.glob(f"*{_NOTE}"):
-            if note.name.removesuffix(_NOTE) not in kept:
+        for note in self._folder.glob(f"*{REASON_SUFFIX}"):
+            if note.name.removesuffix(REASON_SUFFIX) not in kept:
                 durable.remove(note)
         for stray in self._folder.glob(".*.part"):
             durable.remove(stray)

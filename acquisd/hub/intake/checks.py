@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from acquisd.conditions.condition import Saying, Words
 from acquisd.errors import FormatError
 from acquisd.files.compact import unpacked
 from acquisd.formats.meridian import TEC_FILE_BYTES, decode_tec
@@ -32,13 +33,28 @@ _HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
 def check_size(size_bytes: int) -> None:
     if size_bytes > MAX_FILE_BYTES:
         raise FormatError(
-            f"The file has {size_bytes} bytes, and a hub takes {MAX_FILE_BYTES} at most. "
-            "Write it with a longer interval."
+            Words(
+                f"The file has {size_bytes} bytes, and a hub takes {MAX_FILE_BYTES} at most. "
+                "Write it with a longer interval.",
+                f"文件有 {size_bytes} 字节，而汇集站最多接收 {MAX_FILE_BYTES} 字节。"
+                "请用更长的采样间隔。",
+            )
         )
 
 
 def check_content(name: ProductName, path: Path) -> None:
-    """Raises FormatError with the reason."""
+    """Raises FormatError with the reason, in both languages."""
+    try:
+        _check_content(name, path)
+    except FormatError as fault:
+        if isinstance(fault.args[0], Saying):
+            raise
+        # From a reader that scientists use too, and that speaks only English
+        chinese = f"文件内容不符合 {name.product} 的格式，请重新生成并发送。"
+        raise FormatError(Words(str(fault), chinese)) from None
+
+
+def _check_content(name: ProductName, path: Path) -> None:
     with path.open("rb") as file:
         if name.product == "tec":
             _check_tec(name, path)
@@ -60,7 +76,12 @@ def check_content(name: ProductName, path: Path) -> None:
 
 def _check_table(name: ProductName, content: bytes) -> None:
     if len(content) > MAX_TABLE_BYTES:
-        raise FormatError(f"A hub takes such files up to {MAX_TABLE_BYTES >> 20} MB. Send hours.")
+        raise FormatError(
+            Words(
+                f"A hub takes such files up to {MAX_TABLE_BYTES >> 20} MB. Send hours.",
+                f"汇集站接收的此类文件最大为 {MAX_TABLE_BYTES >> 20} MB。请按小时发送。",
+            )
+        )
     times = TABLES[name.product](content).columns["time"]
     _check_observation_dates(name, np.sort(times)[:: max(len(times) - 1, 1)].tolist())
 
@@ -77,8 +98,12 @@ def _check_igs(name: ProductName, path: Path) -> None:
 def _check_tec(name: ProductName, path: Path) -> None:
     if (size_bytes := path.stat().st_size) > TEC_FILE_BYTES:
         raise FormatError(
-            f"A .TEC file has {TEC_FILE_BYTES} bytes, and this has {size_bytes}. "
-            "Send it again, as binary."
+            Words(
+                f"A .TEC file has {TEC_FILE_BYTES} bytes, and this has {size_bytes}. "
+                "Send it again, as binary.",
+                f".TEC 文件应为 {TEC_FILE_BYTES} 字节，而这个是 {size_bytes} 字节。"
+                "请以二进制方式重新发送。",
+            )
         )
     _check_station(name, decode_tec(path.read_bytes()).station)
 
@@ -86,8 +111,12 @@ def _check_tec(name: ProductName, path: Path) -> None:
 def _check_station(name: ProductName, station: str) -> None:
     if station.upper() != name.station:
         raise FormatError(
-            f"The name says station {name.station}, and the content says {station!r}. "
-            "Correct the station's code, or the name."
+            Words(
+                f"The name says station {name.station}, and the content says {station!r}. "
+                "Correct the station's code, or the name.",
+                f"文件名中的台站是 {name.station}，内容中的却是 {station!r}。"
+                "请改正台站代码或文件名。",
+            )
         )
 
 
@@ -115,12 +144,22 @@ def _extremes(times: Iterable[datetime]) -> tuple[datetime, datetime]:
     for time in times:
         first, last = min(first, time), max(last, time)
     if first > last:
-        raise FormatError("The file has a header and no data. Send it again whole.")
+        raise FormatError(
+            Words(
+                "The file has a header and no data. Send it again whole.",
+                "文件只有文件头，没有数据。请完整地重新发送。",
+            )
+        )
     return first, last
 
 
 def _wrong_dates(name: ProductName, first: datetime, last: datetime) -> FormatError:
     return FormatError(
-        f"The data run from {first:%Y-%m-%d %H:%M:%S} to {last:%Y-%m-%d %H:%M:%S}, which does not "
-        f"fit a name stamped {name.stamp}. Check the station's date, and the name."
+        Words(
+            f"The data run from {first:%Y-%m-%d %H:%M:%S} to {last:%Y-%m-%d %H:%M:%S}, which does "
+            "not "
+            f"fit a name stamped {name.stamp}. Check the station's date, and the name.",
+            f"数据的时间是 {first:%Y-%m-%d %H:%M:%S} 至 {last:%Y-%m-%d %H:%M:%S}，"
+            f"与文件名中的 {name.stamp} 不符。请检查台站的日期和文件名。",
+        )
     )

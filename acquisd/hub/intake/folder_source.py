@@ -9,15 +9,17 @@ from pathlib import Path
 
 import structlog
 
+from acquisd.conditions.condition import Condition, Words
+from acquisd.conditions.hub import FileStuck, SourceSlow
 from acquisd.config.links import Source
 from acquisd.delivery.transports.contract import LinkError
-from acquisd.errors import FormatError, describe
+from acquisd.errors import FormatError, condition_of, saying_of
 from acquisd.hub.intake.checks import check_size
 from acquisd.hub.intake.inbox_file import Signature, copy_unchanged, has_writer, signature_of
 from acquisd.hub.intake.storing import Intake
 from acquisd.storage import durable
 from acquisd.storage.archive.catalogue import CatalogueError
-from acquisd.tasks import Problem, Worker
+from acquisd.tasks import Fault, Worker
 
 log = structlog.get_logger()
 
@@ -34,7 +36,7 @@ class _Sighting:
     give_up_s: float
     was_faulty: bool = False
     is_kept: bool = False  # in the archive or aside, so that only its removal is left
-    problem: str | None = None
+    problem: Condition | None = None
 
 
 class FolderSource:
@@ -42,26 +44,26 @@ class FolderSource:
         """Each file is checked and stored from `copy`, where no uploader can change it."""
         self._copy = copy
         self.url = source.url
-        self.problem = Problem("source", source.url)
+        self.fault = Fault(Words("source", "数据来源"), source.url)
         self._source = source
         self._intake = intake
         self._sightings: dict[Path, _Sighting] = {}
 
     async def run(self) -> None:
-        worker, slow = Worker(), f"{self._source.folder} is very slow. Check its disk or its share."
-        log.info("taking files", source=self.url)
+        worker, slow = Worker(), SourceSlow(self._source.folder)
+        log.info(Words("taking files", "开始接收文件"), source=self.url)
         while True:
             try:
                 problem = await worker.call(self.scan, SCAN_TIMEOUT_S, LinkError(slow))
             except (LinkError, OSError) as error:
-                problem = describe(error)
+                problem = condition_of(error)
             if problem:
-                self.problem.report(problem)
+                self.fault.report(problem)
             else:
-                self.problem.clear()
+                self.fault.clear()
             await asyncio.sleep(POLL_S)
 
-    def scan(self) -> str | None:
+    def scan(self) -> Condition | None:
         """Take the files that have settled, and return what keeps any from being taken. Blocks."""
         self._look()
         for path, sighting in sorted(self._sightings.items(), reverse=True):
@@ -73,10 +75,8 @@ class FolderSource:
             except (FormatError, CatalogueError, OSError) as error:
                 sighting.due_s = time.monotonic() + RETRY_S
                 if path.exists():
-                    # A name may hold bytes that are not text.
-                    text = f"{path.name!r} is stuck in {path.parent}. {describe(error)}"
-                    sighting.problem = text.encode(errors="replace").decode()
-        return min((s.problem for s in self._sightings.values() if s.problem), default=None)
+                    sighting.problem = FileStuck(repr(path.name), path.parent, saying_of(error))
+        return next((s.problem for _, s in sorted(self._sightings.items()) if s.problem), None)
 
     def _look(self) -> None:
         durable.ensure_folder(self._source.folder)
@@ -120,7 +120,11 @@ class FolderSource:
         except FormatError as fault:
             if not sighting.was_faulty:
                 # An upload that has stalled looks just the same.
-                log.info("waiting in case a file is unfinished", file=str(path), fault=str(fault))
+                log.info(
+                    Words("waiting in case a file is unfinished", "文件可能尚未传完，等待中"),
+                    file=str(path),
+                    reason=saying_of(fault),
+                )
                 sighting.was_faulty, sighting.due_s = True, sighting.give_up_s
                 return False
             self._intake.reject(path.name, self._copy, fault)

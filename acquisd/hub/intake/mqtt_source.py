@@ -8,17 +8,19 @@ from contextlib import suppress
 
 import structlog
 
+from acquisd.conditions.condition import Condition, Saying, Words, quoted
+from acquisd.conditions.hub import NotTaken
 from acquisd.config.hub import HUB_NAME
 from acquisd.config.links import Source
 from acquisd.delivery.messages import ANY_HUB, PARTY, Head, Presence, Reply, Topics, decode, encode
 from acquisd.delivery.transports import broker
 from acquisd.delivery.transports.contract import LinkError
-from acquisd.errors import FormatError, describe
+from acquisd.errors import FormatError, condition_of, saying_of
 from acquisd.formats.names import parse_name
 from acquisd.hub.intake.admission import Admission, NotNowError
 from acquisd.hub.intake.batches import Batches
 from acquisd.hub.intake.transfers import Answer, Arrival, Chunk, Transfers, Trouble
-from acquisd.tasks import Backoff, Problem, run_together
+from acquisd.tasks import Backoff, Fault, run_together
 
 log = structlog.get_logger()
 
@@ -28,6 +30,7 @@ MAX_COMPLAINTS = 50
 # A sender that wants receipts has one message in hand. Beyond this, the connection holds them.
 MAX_MESSAGES_IN_HAND = 2048
 BATCH_SIZE = 64
+MAX_REASON_CHARACTERS = 450  # so that a reply in both languages fits a message's head
 # A third of the time for which a sender waits for a reply
 HOLD_ON_S = 10
 
@@ -42,7 +45,7 @@ class MqttSource:
         relays: bool,
     ) -> None:
         self.url = source.url
-        self.problem = Problem("source", source.url)
+        self.fault = Fault(Words("source", "数据来源"), source.url)
         self.settings = source
         self.connection: broker.Connection | None = None
         self._admission = admission
@@ -55,12 +58,12 @@ class MqttSource:
         self._topics = Topics(source.broker.topic_root)
         # The relaying hubs that listen here. Kept over a reconnection: brokers may forget.
         self._nodes = {hub_name} if relays else set()
-        self._complaints: dict[str, tuple[float, str]] = {}  # when and why, by sender
+        self._complaints: dict[str, tuple[float, Saying]] = {}  # when and why, by sender
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Condition]:
         """Who was lately turned away, and why."""
         self._forget_old_complaints()
-        return [f"Not taken from {s}: {reason}" for s, (_, reason) in self._complaints.items()]
+        return [NotTaken(s, reason) for s, (_, reason) in self._complaints.items()]
 
     async def run(self) -> None:
         await run_together(self._stay_connected(), self._receiving.run(), self._finishing.run())
@@ -78,7 +81,7 @@ class MqttSource:
                     self.connection = connection
                     await self._serve(connection)
             except* LinkError as errors:
-                self.problem.report(str(errors.exceptions[0]))
+                self.fault.report(condition_of(errors.exceptions[0]))
             finally:
                 self.connection = None
             await backoff.wait()
@@ -95,8 +98,8 @@ class MqttSource:
         await connection.subscribe(group + topics.offer("+"))
         presence = encode(Presence(relays=self._relays))
         await connection.publish(topics.presence(self._name), presence, qos=1, retain=True)
-        log.info("taking files", source=self.url, hub=self._name)
-        self.problem.clear()
+        log.info(Words("taking files", "开始接收文件"), source=self.url, hub=self._name)
+        self.fault.clear()
         await self._listen(connection)
 
     async def _listen(self, connection: broker.Connection) -> None:
@@ -145,7 +148,11 @@ class MqttSource:
             self._nodes.add(hub)
             if not self._relays:
                 log.info(
-                    "leaving stations to a node; if it is gone for good, clear its retained topic",
+                    Words(
+                        "leaving stations to a node; if it is gone for good, clear its retained "
+                        "topic",
+                        "台站交由节点站接收；若该节点站已撤销，请清除它的保留主题",
+                    ),
                     topic=self._topics.presence(hub),
                 )
 
@@ -153,36 +160,56 @@ class MqttSource:
         try:
             head, data = decode(Head, payload)
         except FormatError as fault:
-            self._complain(sender, str(fault))
+            self._complain(sender, saying_of(fault))
             return None
         answer = await self._answer(sender, head, data)
         if answer.reason:
             self._complain(sender, answer.reason)
         elif head.request is None and answer.state == "send" and answer.offset < head.offset:
-            self._complain(sender, f"A chunk of {head.name} was lost. Turn receipts on.")
+            self._complain(
+                sender,
+                Words(
+                    f"A chunk of {head.name} was lost. Turn receipts on.",
+                    f"{head.name} 丢失了一个分块。请打开 receipts。",
+                ),
+            )
         if head.request is None:
             return None
-        return Reply(request=head.request, sha256=head.sha256, hub=self._name, **answer._asdict())
+        reason = answer.reason or quoted("")
+        return Reply(
+            request=head.request,
+            sha256=head.sha256,
+            hub=self._name,
+            state=answer.state,
+            offset=answer.offset,
+            reason=reason.text()[:MAX_REASON_CHARACTERS],
+            reason_zh=reason.text("zh")[:MAX_REASON_CHARACTERS],
+        )
 
     async def _answer(self, sender: str, head: Head, data: bytes) -> Answer:
         try:
             name = parse_name(head.name)
             self._admission.admit(sender, name, len(data))
         except FormatError as fault:
-            return Answer("refused", reason=str(fault))
+            return Answer("refused", reason=saying_of(fault))
         except NotNowError as hindrance:
-            return Answer("failed", reason=str(hindrance))
+            return Answer("failed", reason=saying_of(hindrance))
         answer = await self._receiving.call(Chunk(sender, head, data))
         if isinstance(answer, Arrival):
             answer = await self._finish(answer, is_awaited=head.request is not None)
         if not isinstance(answer, Answer):
-            self.problem.report(describe(answer))
+            self.fault.report(condition_of(answer))
             # Without the path, which differs for each file and is not the sender's business.
-            return Answer("failed", reason="It cannot write to its disk. See its log.")
+            return Answer(
+                "failed",
+                reason=Words(
+                    "It cannot write to its disk. See its log.", "它无法写入磁盘。请查看它的日志。"
+                ),
+            )
         if data and answer.state != "send":
             self._admission.count_file(sender, name)
         if answer.state == "stored":
-            self.problem.clear()
+            self.fault.clear()
         return answer
 
     async def _finish(self, arrival: Arrival, is_awaited: bool) -> Answer | Trouble:
@@ -194,11 +221,11 @@ class MqttSource:
         # Asking for the last byte again tells the sender that we are alive, and promises nothing.
         return verdict.result() if verdict.done() else Answer("send", last_byte)
 
-    def _complain(self, sender: str, reason: str) -> None:
+    def _complain(self, sender: str, reason: Saying) -> None:
         self._forget_old_complaints()
         if sender not in self._complaints and len(self._complaints) < MAX_COMPLAINTS:
             self._complaints[sender] = (time.monotonic(), reason)
-            log.warning("not taken", sender=sender, reason=reason)
+            log.warning(Words("not taken", "文件未被接收"), sender=sender, reason=reason)
 
     def _forget_old_complaints(self) -> None:
         since_s = time.monotonic() - COMPLAINT_S

@@ -7,6 +7,7 @@ from functools import partial
 from itertools import islice
 from typing import IO
 
+from acquisd.conditions.condition import Words
 from acquisd.errors import FormatError
 from acquisd.formats.rinex.summary import summarise
 
@@ -31,7 +32,9 @@ class _Lines:
     def _count(self, line: bytes) -> None:
         self.number += 1
         if len(line) == MAX_LINE_BYTES:
-            raise self.fault(f"is over {MAX_LINE_BYTES} bytes long")
+            raise self.fault(
+                Words(f"is over {MAX_LINE_BYTES} bytes long", f"超过 {MAX_LINE_BYTES} 字节")
+            )
         if not line.endswith(b"\n"):
             raise self.cut()
 
@@ -54,10 +57,20 @@ class _Lines:
             count -= len(lines)
 
     def cut(self) -> FormatError:
-        return FormatError(f"The file is cut short at line {self.number}. Send it again whole.")
+        return FormatError(
+            Words(
+                f"The file is cut short at line {self.number}. Send it again whole.",
+                f"文件在第 {self.number} 行被截断。请完整地重新发送。",
+            )
+        )
 
-    def fault(self, what: str) -> FormatError:
-        return FormatError(f"Line {self.number} {what}. The file is damaged: send it again.")
+    def fault(self, what: Words) -> FormatError:
+        return FormatError(
+            Words(
+                f"Line {self.number} {what}. The file is damaged: send it again.",
+                f"第 {self.number} 行{what.zh}。文件已损坏，请重新发送。",
+            )
+        )
 
 
 def observation_times(file: IO[bytes]) -> Iterator[datetime]:
@@ -67,7 +80,12 @@ def observation_times(file: IO[bytes]) -> Iterator[datetime]:
     types_label = _TYPES_LABEL if version == 2 else "SYS / # / OBS TYPES"
     for label in ("MARKER NAME", types_label, "TIME OF FIRST OBS"):
         if label not in header:
-            raise FormatError(f"The header lacks {label}. Correct the program that wrote it.")
+            raise FormatError(
+                Words(
+                    f"The header lacks {label}. Correct the program that wrote it.",
+                    f"文件头缺少 {label}。请改正生成它的程序。",
+                )
+            )
     try:
         times = (
             _epochs_2(lines, int(header[_TYPES_LABEL][:6])) if version == 2 else _epochs_3(lines)
@@ -82,7 +100,9 @@ def observation_times(file: IO[bytes]) -> Iterator[datetime]:
     except FormatError:
         raise
     except (ValueError, OverflowError):
-        raise lines.fault("is not the record that RINEX has there") from None
+        raise lines.fault(
+            Words("is not the record that RINEX has there", "不是 RINEX 在该处应有的记录")
+        ) from None
 
 
 def navigation_times(file: IO[bytes], file_type: str) -> Iterator[datetime]:
@@ -91,14 +111,21 @@ def navigation_times(file: IO[bytes], file_type: str) -> Iterator[datetime]:
     version, _ = _read_header(lines, file_type)
     if version != 2:
         raise FormatError(
-            f"This name is for RINEX 2, not {version}. Send it as version 2, or end its name in p."
+            Words(
+                f"This name is for RINEX 2, not {version}. Send it as version 2, or end its name "
+                "in p.",
+                f"这个文件名用于 RINEX 2，而文件是第 {version} 版。请按第 2 版发送，"
+                "或让文件名以 p 结尾。",
+            )
         )
     for line in lines:
         if line.strip():
             try:
                 yield _parse_time(line[2:22])
             except (ValueError, OverflowError):
-                raise lines.fault("does not begin an ephemeris") from None
+                raise lines.fault(
+                    Words("does not begin an ephemeris", "不是一条星历的开头")
+                ) from None
             lines.skip(7 if file_type == "N" else 3)
 
 
@@ -107,7 +134,12 @@ def mixed_navigation_times(file: IO[bytes]) -> list[datetime]:
     lines = _Lines(file)
     version, _ = _read_header(lines, "N")
     if version == 2:
-        raise FormatError("This name is for RINEX 3 or 4, not 2. End its name in n.")
+        raise FormatError(
+            Words(
+                "This name is for RINEX 3 or 4, not 2. End its name in n.",
+                "这个文件名用于 RINEX 3 或 4，而文件是第 2 版。请让文件名以 n 结尾。",
+            )
+        )
     return _first_and_last(file)
 
 
@@ -134,13 +166,21 @@ def _read_header(lines: _Lines, file_type: str) -> tuple[int, dict[str, str]]:
     version = first[:9].strip().partition(".")[0]
     if first[60:].strip() != "RINEX VERSION / TYPE" or version not in ("2", "3", "4"):
         raise FormatError(
-            "This is not RINEX 2, 3 or 4: it does not begin with RINEX VERSION / TYPE. "
-            "Send it whole, and neither packed nor compressed."
+            Words(
+                "This is not RINEX 2, 3 or 4: it does not begin with RINEX VERSION / TYPE. "
+                "Send it whole, and neither packed nor compressed.",
+                "这不是 RINEX 2、3 或 4：它不以 RINEX VERSION / TYPE 开头。请完整发送，"
+                "不要打包或压缩。",
+            )
         )
     if first[20] != file_type:
         raise FormatError(
-            f"The name is for RINEX of type {file_type!r}, and the header says {first[20]!r}. "
-            "Correct the name."
+            Words(
+                f"The name is for RINEX of type {file_type!r}, and the header says {first[20]!r}. "
+                "Correct the name.",
+                f"文件名表示 RINEX 类型 {file_type!r}，文件头中的却是 {first[20]!r}。"
+                "请改正文件名。",
+            )
         )
     header: dict[str, str] = {}
     for _ in range(MAX_HEADER_LINES):
@@ -148,7 +188,7 @@ def _read_header(lines: _Lines, file_type: str) -> tuple[int, dict[str, str]]:
         if (label := line[60:].strip()) == "END OF HEADER":
             return int(version), header
         header.setdefault(label, line[:60])
-    raise lines.fault("is reached without END OF HEADER")
+    raise lines.fault(Words("is reached without END OF HEADER", "仍未出现 END OF HEADER"))
 
 
 def _epochs_2(lines: _Lines, type_count: int) -> Iterator[datetime]:
@@ -172,7 +212,7 @@ def _epochs_3(lines: _Lines) -> Iterator[datetime]:
         if not line.strip():
             continue
         if not line.startswith(">"):
-            raise lines.fault("does not begin an epoch")
+            raise lines.fault(Words("does not begin an epoch", "不是一个历元的开头"))
         count = int(line[32:35])
         if line[31] not in _EVENT_FLAGS:
             yield _parse_time(line[1:29])

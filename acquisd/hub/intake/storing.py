@@ -7,7 +7,8 @@ from pathlib import Path
 
 import structlog
 
-from acquisd.errors import FormatError
+from acquisd.conditions.condition import Routine
+from acquisd.errors import FormatError, saying_of
 from acquisd.formats.names import ProductName, parse_name
 from acquisd.hub.intake.admission import Admission
 from acquisd.hub.intake.aside import Aside
@@ -55,7 +56,7 @@ class Intake:
                 outcome = self.archive.publish(name, read_chunks(path))
             self.counts[outcome.value] += 1
         if outcome is Outcome.NEW:
-            log.info("file archived", file=str(name))
+            log.info(Routine("file archived", "文件已存档"), file=str(name))
         if outcome is not Outcome.CONFLICT:  # a duplicate may restore a file that waits for relay
             self._on_new_file()
         return outcome
@@ -66,12 +67,12 @@ class Intake:
             stored = self.archive.publish_new(files)
             self.counts[Outcome.NEW.value] += len(stored)
         for name in stored:
-            log.info("file archived", file=str(name))
+            log.info(Routine("file archived", "文件已存档"), file=str(name))
         if stored:
             self._on_new_file()
         return stored
 
     def reject(self, claimed_name: str, path: Path, fault: FormatError) -> None:
         with self._storing:
-            self.aside.keep(claimed_name, path, str(fault))
+            self.aside.keep(claimed_name, path, saying_of(fault))
             self.counts["malformed"] += 1

@@ -6,8 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal, NamedTuple, TypeVar
 
+from acquisd.conditions.condition import Saying, Words
 from acquisd.delivery.messages import Head
-from acquisd.errors import FormatError
+from acquisd.errors import FormatError, saying_of
 from acquisd.formats.names import ProductName, parse_name
 from acquisd.hub.intake.checks import check_size
 from acquisd.hub.intake.storing import Intake
@@ -28,7 +29,7 @@ MAX_UNFINISHED_PER_SENDER = 4
 class Answer(NamedTuple):
     state: Literal["send", "stored", "refused", "failed"]
     offset: int = 0
-    reason: str = ""
+    reason: Saying | None = None
 
 
 class Chunk(NamedTuple):
@@ -109,7 +110,13 @@ class Transfers:
         if not partial.exists():  # finished meanwhile, for an earlier connection
             return Answer("stored" if self._is_stored(entry) else "send")
         if partial.stat().st_size != entry.size_bytes or file_sha256(partial) != entry.sha256:
-            return Answer("failed", reason=f"{entry.name} arrived with a wrong checksum.")
+            return Answer(
+                "failed",
+                reason=Words(
+                    f"{entry.name} arrived with a wrong checksum.",
+                    f"{entry.name} 到达时校验和不对。",
+                ),
+            )
         try:
             self._intake.check(str(entry.name), partial)
         except FormatError as fault:
@@ -127,7 +134,7 @@ def _tried(step: Callable[[Item], T], item: Item) -> T | Answer | Trouble:
     try:
         return step(item)
     except FormatError as fault:
-        return Answer("refused", reason=str(fault))
+        return Answer("refused", reason=saying_of(fault))
     except (OSError, CatalogueError) as error:
         return error
 

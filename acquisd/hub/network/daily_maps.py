@@ -10,9 +10,12 @@ from pathlib import Path
 
 import structlog
 
+from acquisd.conditions.condition import Saying, Words
+from acquisd.conditions.hub import MapNotMade
+from acquisd.errors import saying_of
 from acquisd.formats.ionex import ionex_name
 from acquisd.storage import durable
-from acquisd.tasks import Problem
+from acquisd.tasks import Fault
 
 log = structlog.get_logger()
 
@@ -20,12 +23,14 @@ FIRST_LOOK_S = 5
 LOOK_EVERY_S = 600
 RECENT_DAYS = 7
 LONGEST_RUN_S = 3600
+_TOO_SLOW = Words("It took over an hour.", "耗时超过一小时。")
+_KILLED = Words("It was killed.", "进程被终止。")
 
 
 class DailyMaps:
     def __init__(self, data_dir: Path) -> None:
         self._archive, self._maps = data_dir / "archive", data_dir / "maps"
-        self.problem = Problem("map", str(self._maps))
+        self.fault = Fault(Words("map", "TEC 地图"), str(self._maps))
 
     async def run(self) -> None:
         wait_s = float(FIRST_LOOK_S)
@@ -35,11 +40,11 @@ class DailyMaps:
             try:
                 faults = [await self._make(*day) for day in await asyncio.to_thread(self._due)]
             except (OSError, TimeoutError) as error:
-                faults = [str(error) or "It took over an hour."]
+                faults = [_TOO_SLOW if isinstance(error, TimeoutError) else saying_of(error)]
             if fault := next(filter(None, faults), None):
-                self.problem.report(f"A daily map was not made. {fault}")
+                self.fault.report(MapNotMade(fault))
             else:
-                self.problem.clear()
+                self.fault.clear()
             # Soon while there is nothing to do, and never more than a fifth of the time
             wait_s = max(min(2 * wait_s, LOOK_EVERY_S), 4 * (time.monotonic() - begun_s))
 
@@ -65,7 +70,7 @@ class DailyMaps:
             return int(self._count_path(day).read_text())
         return 0
 
-    async def _make(self, day: str, folders: list[Path], count: int) -> str | None:
+    async def _make(self, day: str, folders: list[Path], count: int) -> Saying | None:
         """In a process of its own, whose memory goes back when it ends. Returns its fault."""
         command: list[str | Path] = [
             sys.executable,
@@ -91,7 +96,8 @@ class DailyMaps:
             with suppress(ProcessLookupError):
                 process.kill()
         if process.returncode:
-            return errors.decode(errors="replace").strip().rpartition("\n")[2] or "It was killed."
+            last_line = errors.decode(errors="replace").strip().rpartition("\n")[2]
+            return Words(last_line, f"`acquisd map` 报告：{last_line}") if last_line else _KILLED
         await asyncio.to_thread(durable.write_file, self._count_path(day), [b"%d\n" % count])
-        log.info("map made", day=day, stations=len(folders))
+        log.info(Words("map made", "TEC 地图已生成"), day=day, stations=len(folders))
         return None

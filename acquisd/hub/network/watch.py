@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from acquisd.conditions.condition import Condition
+from acquisd.conditions.hub import StationsSilent, StillLooking
 from acquisd.config.hub import HubConfig
 from acquisd.formats.names import ProductName
 from acquisd.hub.network import overview
@@ -22,7 +24,7 @@ TURN_S = 0.5
 UNCHANGED_S = 5
 FORGET_AFTER_S = 30 * 86400  # unless it is listed in `stations`
 AWAITED_NAME = "awaited.json"
-_NAMED = 5
+_NAMED = 6  # one more than a sentence shows
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Glance:
     chain: dict[str, Any] | None = None
     first_hour_unix_s: int | None = None
     # So that a restart never shows a moment's health
-    problem: str | None = "The hub is still looking for silent stations in its catalogue."
+    problem: Condition | None = field(default_factory=StillLooking)
 
 
 class Network:
@@ -121,11 +123,5 @@ class Network:
         return awaited
 
 
-def _alarm(codes: list[str]) -> str | None:
-    if not codes:
-        return None
-    names = ", ".join(codes[:_NAMED]) + (", …" if len(codes) > _NAMED else "")
-    return (
-        f"Silent stations: {len(codes)} ({names}). "
-        "Check their power and links, or leave retired ones out of the hub's stations."
-    )
+def _alarm(codes: list[str]) -> Condition | None:
+    return StationsSilent(len(codes), tuple(codes[:_NAMED])) if codes else None

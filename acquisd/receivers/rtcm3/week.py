@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
 
+from acquisd.conditions.condition import Condition
+from acquisd.conditions.stream import DateGuessed, DateGuessedFromFile, UndatedEpochsDropped
 from acquisd.gnss.time import MILLISECOND_NS, from_calendar, nearest_in_cycle, to_calendar
 from acquisd.gnss.timeline import EARLIEST_NS
 from acquisd.receivers.rtcm3.messages import DAY_MS, HOUR_MS, WEEK_MS, Message
@@ -47,7 +49,7 @@ class Calendar:
     new_votes: dict[int, Vote] = field(default_factory=dict)  # since holding began
     waited_ms: dict[int, tuple[int, int]] = field(default_factory=dict)  # by number: tag, total
     guesses: int = 0  # times that the host's clock gave the week
-    warning: str = ""
+    warning: Condition | None = None  # taken after each batch
 
     def add(self, message: Message, hints: WeekHints) -> list[Message]:
         """The messages that can now be dated, each by its time nearest to `now_ms`."""
@@ -101,11 +103,7 @@ class Calendar:
         if self.tags and (time_ms := self._best_guess_ms(hints)):
             return self._settle(time_ms)
         if self.tags:
-            self.warning = (
-                "RTCM observations are being dropped: the stream gives no date, and the host's "
-                "clock is not set. Have the receiver send message 1013 or ephemerides, or give "
-                "convert --date."
-            )
+            self.warning = UndatedEpochsDropped()
         if len(self.held) >= MAX_HELD_MESSAGES:
             del self.held[: MAX_HELD_MESSAGES // 10]
         self.waited_ms = {}
@@ -158,14 +156,8 @@ class Calendar:
             return None
         time_ms = near(clock_ns, 0 if hints.live else -lead_ms)
         self.guesses += 1
-        self.warning = (
-            f"The RTCM stream gives no date, so {to_calendar(time_ms * MILLISECOND_NS):%Y-%m-%d} "
-            + (
-                "is taken from the host's clock. Have the receiver send message 1013."
-                if hints.live
-                else "is taken from the file's time. If that is wrong, give --date YYYY-MM-DD."
-            )
-        )
+        date = f"{to_calendar(time_ms * MILLISECOND_NS):%Y-%m-%d}"
+        self.warning = DateGuessed(date) if hints.live else DateGuessedFromFile(date)
         return time_ms
 
     def _edge_votes(self, tag_ms: int, hints: WeekHints) -> Counter[int]:

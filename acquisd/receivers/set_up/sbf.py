@@ -2,7 +2,14 @@
 
 import re
 
-from acquisd.receivers.set_up.contract import Answer, Command
+from acquisd.conditions.condition import Words, quoted
+from acquisd.receivers.set_up.contract import (
+    OBSERVATIONS,
+    POSITION,
+    Answer,
+    Command,
+    ephemerides_of,
+)
 
 NAME = "Septentrio"
 
@@ -23,14 +30,17 @@ def _prompt_in(heard: bytes) -> Answer | None:
 
 def _answer_in(heard: bytes) -> Answer | None:
     match = _ANSWER.search(heard)
-    return Answer(match[2].decode() or "no reason" if match[1] == b"?" else None) if match else None
+    if not match or match[1] != b"?":
+        return Answer() if match else None
+    reason = match[2].decode().rstrip(".! ")
+    return Answer(quoted(reason) if reason else Words("no reason", "未说明原因"))
 
 
 # Ten of these letters make a connection take commands, whatever input it was set to.
-GREETING = Command("its prompt", b"\rSSSSSSSSSS\r", _prompt_in)
+GREETING = Command(Words("its prompt", "提示符"), b"\rSSSSSSSSSS\r", _prompt_in)
 
 
-def own(purpose: str, text: str) -> Command:
+def own(purpose: Words, text: str) -> Command:
     return Command(purpose, text.encode("ascii") + b"\r", _answer_in)
 
 
@@ -38,10 +48,10 @@ def commands(rate_hz: int, port: str) -> list[Command]:
     if not port:
         return []
 
-    def output(purpose: str, stream: str, blocks: str, interval: str) -> Command:
+    def output(purpose: Words, stream: str, blocks: str, interval: str) -> Command:
         return own(purpose, f"setSBFOutput, {stream}, {port}, {blocks}, {interval}")
 
-    def now_and_on_change(purpose: str, blocks: str) -> list[Command]:
+    def now_and_on_change(purpose: Words, blocks: str) -> list[Command]:
         return [
             output(purpose, NAVIGATION_STREAM, blocks, "OnChange"),
             own(purpose, f"exeSBFOnce, {port}, {blocks.lstrip('+')}"),
@@ -49,11 +59,14 @@ def commands(rate_hz: int, port: str) -> list[Command]:
 
     interval = "sec1" if rate_hz == 1 else f"msec{1000 // rate_hz}"
     listed = [
-        own("SBF output", f"setDataInOut, {port}, , +SBF"),
-        output("observations", OBSERVATION_STREAM, "MeasEpoch+MeasExtra+EndOfMeas", interval),
-        output("its position", POSITION_STREAM, "PVTGeodetic+ReceiverTime", "sec10"),
-        *now_and_on_change("GPS ephemerides and its version", "GPSNav+GPSIon+GPSUtc+ReceiverSetup"),
+        own(Words("SBF output", "SBF 输出"), f"setDataInOut, {port}, , +SBF"),
+        output(OBSERVATIONS, OBSERVATION_STREAM, "MeasEpoch+MeasExtra+EndOfMeas", interval),
+        output(POSITION, POSITION_STREAM, "PVTGeodetic+ReceiverTime", "sec10"),
+        *now_and_on_change(
+            Words("GPS ephemerides and its version", "GPS 星历和版本信息"),
+            "GPSNav+GPSIon+GPSUtc+ReceiverSetup",
+        ),
     ]
     for system, block in OTHER_SYSTEMS.items():
-        listed += now_and_on_change(f"{system} ephemerides", f"+{block}")
+        listed += now_and_on_change(ephemerides_of(system), f"+{block}")
     return listed

@@ -8,7 +8,15 @@ import struct
 from functools import partial
 from itertools import accumulate
 
-from acquisd.receivers.set_up.contract import Answer, Command, unanswered_line
+from acquisd.conditions.condition import Words
+from acquisd.receivers.set_up.contract import (
+    OBSERVATIONS,
+    POSITION,
+    VERSION,
+    Answer,
+    Command,
+    unanswered_line,
+)
 
 NAME = "u-blox"
 
@@ -36,7 +44,12 @@ def _acknowledgement_in(message: bytes, heard: bytes) -> Answer | None:
     if _frame(ACK_ACK, message) in heard:
         return Answer()
     if _frame(ACK_NAK, message) in heard:
-        return Answer("this model or firmware does not support it (UBX-ACK-NAK)")
+        return Answer(
+            Words(
+                "this model or firmware does not support it (UBX-ACK-NAK)",
+                "该型号或固件不支持（UBX-ACK-NAK）",
+            )
+        )
     return None
 
 
@@ -49,18 +62,18 @@ def _version_in(heard: bytes) -> Answer | None:
     return None
 
 
-GREETING = Command("its version", _frame(MON_VER, b""), _version_in)
+GREETING = Command(VERSION, _frame(MON_VER, b""), _version_in)
 
 
 def _command(
-    purpose: str, message: bytes, payload: bytes, otherwise: Command | None = None
+    purpose: Words, message: bytes, payload: bytes, otherwise: Command | None = None
 ) -> Command:
     is_acknowledged = message[0] == CFG_MSG[0]
     answer_in = partial(_acknowledgement_in, message) if is_acknowledged else None
     return Command(purpose, _frame(message, payload), answer_in, otherwise)
 
 
-def _output(purpose: str, output: tuple[bytes, int], every_epochs: int) -> Command:
+def _output(purpose: Words, output: tuple[bytes, int], every_epochs: int) -> Command:
     message, key = output
     values = b"".join(struct.pack("<IB", key + port, every_epochs) for port in range(PORTS))
     newer = _command(purpose, CFG_VALSET, RAM_ONLY + values)
@@ -68,18 +81,22 @@ def _output(purpose: str, output: tuple[bytes, int], every_epochs: int) -> Comma
 
 
 def commands(rate_hz: int, port: str) -> list[Command]:
-    purpose, step_ms = f"a rate of {rate_hz} Hz", 1000 // rate_hz
+    purpose, step_ms = Words(f"a rate of {rate_hz} Hz", f"{rate_hz} Hz 采样率"), 1000 // rate_hz
     values = struct.pack("<IHIH", RATE_MEAS_KEY, step_ms, RATE_NAV_KEY, 1)
     newer = _command(purpose, CFG_VALSET, RAM_ONLY + values)
     return [
         _command(purpose, CFG_RATE, struct.pack("<3H", step_ms, 1, GPS_TIME), newer),
-        _output("observations", RXM_RAWX, 1),
-        _output("ephemerides, the ionosphere model and UTC", RXM_SFRBX, 1),
-        _output("its position", NAV_PVT, POSITION_EVERY_S * rate_hz),
+        _output(OBSERVATIONS, RXM_RAWX, 1),
+        _output(
+            Words("ephemerides, the ionosphere model and UTC", "星历、电离层模型和 UTC"),
+            RXM_SFRBX,
+            1,
+        ),
+        _output(POSITION, NAV_PVT, POSITION_EVERY_S * rate_hz),
     ]
 
 
-def own(purpose: str, text: str) -> Command:
+def own(purpose: Words, text: str) -> Command:
     """Hexadecimal bytes are a class, a number and a payload, or a whole frame. The rest is text."""
     try:
         data = bytes.fromhex(text)

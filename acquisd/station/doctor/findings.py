@@ -2,11 +2,20 @@
 
 from typing import Literal, NamedTuple
 
-# A warning loses no data. What is skipped could not be tried.
+from acquisd.conditions.condition import Condition, Saying, Severity
+
 Verdict = Literal["ok", "warning", "FAILED", "skipped"]
+_VERDICTS: dict[Severity, Verdict] = {
+    Severity.PROBLEM: "FAILED",
+    Severity.WARNING: "warning",
+    Severity.SKIPPED: "skipped",
+}
 
 
 class Finding(NamedTuple):
-    verdict: Verdict
     subject: str
-    words: str  # for a failure, the cause and the cure
+    saying: Saying  # a condition if anything is amiss, and else words on what was seen
+
+    @property
+    def verdict(self) -> Verdict:
+        return _VERDICTS[self.saying.severity] if isinstance(self.saying, Condition) else "ok"

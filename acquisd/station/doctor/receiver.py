@@ -8,9 +8,20 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
 
+from acquisd.conditions.condition import Saying, Words
+from acquisd.conditions.doctor import (
+    DataFolderUnreadable,
+    HeldPortLeftAlone,
+    NoSuchPort,
+    PortLeftAlone,
+    PortWithoutGroup,
+    SeveralReaders,
+    UserNotInGroup,
+)
+from acquisd.conditions.link import ReceiverGone
 from acquisd.config.receiver import Receiver
 from acquisd.config.station import StationConfig
-from acquisd.errors import AcquisdError
+from acquisd.errors import AcquisdError, condition_of
 from acquisd.products.pipeline import PipelineState
 from acquisd.products.settings import Settings
 from acquisd.station.doctor.findings import Finding
@@ -18,7 +29,7 @@ from acquisd.station.doctor.signals import SUBJECTS, Examination, untried
 from acquisd.station.doctor.surroundings import user_name
 from acquisd.station.link.dialogue import Dialogue
 from acquisd.station.link.port_finding import refuse_if_in_use
-from acquisd.station.link.port_users import other_readers
+from acquisd.station.link.port_users import listed, other_readers
 from acquisd.station.link.ports import PortError, is_on_network, open_port
 from acquisd.station.link.set_up_loop import SetUpLoop
 from acquisd.station.recording.archiver import checkpoint_path
@@ -39,30 +50,23 @@ async def examine(config: StationConfig, settings: Settings, wait_s: float) -> l
             return await _through_journal(config, settings, wait_s)
         return await _on_port(config.receiver, settings, wait_s)
     except PortError as error:
-        return [Finding("FAILED", "port", str(error)), *untried(SUBJECTS)]
+        return [Finding("port", condition_of(error)), *untried(SUBJECTS)]
     except OSError as error:
-        words = (
-            f"Cannot read {error.filename or config.data_dir} ({error.strerror}), so the port is "
-            "left alone: the station may be using it. Run doctor as the station's user."
-        )
-        return [Finding("FAILED", "port", words), *untried(SUBJECTS)]
+        closed = DataFolderUnreadable(str(error.filename or config.data_dir), user_name())
+        return [Finding("port", closed), *untried(SUBJECTS)]
 
 
 def _check_access(port: str) -> None:
     if is_on_network(port):
         return
     if not os.access(port, os.F_OK):
-        raise PortError(
-            f"{port} does not exist. Plug the receiver in and switch it on, or correct "
-            "receiver.port. `ls /dev/serial/by-id` lists the USB ports."
-        )
+        raise PortError(NoSuchPort(port))
     if not os.access(port, os.R_OK | os.W_OK):
-        cure = "Give the port to the group dialout, and add the user to that."
         with suppress(KeyError):
             if group_id := Path(port).stat().st_gid:
                 group = grp.getgrgid(group_id).gr_name
-                cure = f"Run `sudo usermod -aG {group} {user_name()}`, and restart the machine."
-        raise PortError(f"{user_name()} may not open {port}. {cure}")
+                raise PortError(UserNotInGroup(port, user_name(), group))
+        raise PortError(PortWithoutGroup(port, user_name()))
 
 
 async def _on_port(receiver: Receiver, settings: Settings, wait_s: float) -> list[Finding]:
@@ -83,16 +87,12 @@ async def _on_port(receiver: Receiver, settings: Settings, wait_s: float) -> lis
         reading = asyncio.ensure_future(port.read_until_gone(hear))
         await run_together(reading, set_up_loop.run(dialogue), _listen(examination, read, wait_s))
     read()
-    if reading.cancelled():
-        words = f"{receiver.port} opens for {user_name()}, and no other program is seen on it."
-        findings = [Finding("ok", "port", words)]
-    else:
-        words = f"{receiver.port} went away while in use. Check the cable and the power."
-        findings = [Finding("FAILED", "port", words)]
-    cure = "Check that its model and firmware can do this."
-    findings += [
-        Finding("warning", "set-up", f"{refusal} {cure}") for refusal in set_up_loop.refusals
-    ]
+    opens = Words(
+        f"{receiver.port} opens for {user_name()}, and no other program is seen on it.",
+        f"{user_name()} 可以打开 {receiver.port}，未发现别的程序在使用它。",
+    )
+    findings = [Finding("port", opens if reading.cancelled() else ReceiverGone(receiver.port))]
+    findings += [Finding("set-up", refusal) for refusal in set_up_loop.refusals]
     return findings + examination.conclude(set_up_loop.cause)
 
 
@@ -117,17 +117,16 @@ async def _through_journal(
         examination.begin_afresh()
         await _listen(examination, read, wait_s)
     findings = examination.conclude()
-    holders = "" if is_on_network(port) else other_readers(port)
-    if " and " in holders:
-        words = f"{holders} all read {port}, and take each other's bytes. Stop all but acquisd."
-        finding = Finding("FAILED", "port", words)
+    readers = [] if is_on_network(port) else other_readers(port)
+    saying: Saying = HeldPortLeftAlone(port, listed(readers)) if readers else PortLeftAlone()
+    if len(readers) > 1:
+        saying = SeveralReaders(port, listed(readers))
     elif examination.has_epoch:
-        finding = Finding("ok", "port", f"The station is reading {port}. Judging by its journal.")
-    else:
-        held = f" {port} is held by {holders}." if holders else ""
-        words = f"The station is running, so the port is left alone.{held} See `acquisd status`."
-        finding = Finding("skipped", "port", words)
-    return [finding, *findings]
+        saying = Words(
+            f"The station is reading {port}. Judging by its journal.",
+            f"台站正在读取 {port}。以下根据它的原始记录判断。",
+        )
+    return [Finding("port", saying), *findings]
 
 
 def _end_of(folder: Path) -> Place:

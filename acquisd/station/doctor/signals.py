@@ -5,6 +5,21 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from acquisd.conditions.condition import Condition, Words
+from acquisd.conditions.doctor import (
+    ClocksDisagree,
+    DamagedAmongGood,
+    FewInView,
+    FewOnTwoFrequencies,
+    FewOrbits,
+    NoPosition,
+    NothingArrives,
+    OnlyAnswersArrive,
+    OnlyBytesArrive,
+    RolloverFound,
+    Untried,
+)
+from acquisd.conditions.link import WrongProtocol
 from acquisd.gnss.normalising import normalised
 from acquisd.gnss.notes import Batch, Note
 from acquisd.gnss.observations import Observations
@@ -50,7 +65,7 @@ class Examination:
         self._heard_bytes += len(data)
         self._add(self._decoder.feed(data))
 
-    def conclude(self, cause: str | None = None) -> list[Finding]:
+    def conclude(self, cause: Condition | None = None) -> list[Finding]:
         """`cause` is why no receiver was found, if that is known."""
         # RTCM's epochs are held back until the stream gives its date.
         if self._decoder.frames and not self.has_epoch:
@@ -64,9 +79,9 @@ class Examination:
             for finding in self._findings(None)
         )
 
-    def _findings(self, cause: str | None) -> list[Finding]:
+    def _findings(self, cause: Condition | None) -> list[Finding]:
         if not self.has_epoch:
-            return [Finding("FAILED", "frames", self._why_no_epoch(cause)), *untried(SUBJECTS[1:])]
+            return [Finding("frames", self._why_no_epoch(cause)), *untried(SUBJECTS[1:])]
         ephemerides = self._ephemerides()
         position = self._position() if ephemerides.verdict == "ok" else untried(("position",))[0]
         return [self._frames(), self._frequencies(), ephemerides, position, self._clock()]
@@ -82,33 +97,21 @@ class Examination:
         while self._last_ns and self._notes:
             self._state.facts.learn(self._notes.popleft(), self._last_ns)
 
-    def _why_no_epoch(self, cause: str | None) -> str:
+    def _why_no_epoch(self, cause: Condition | None) -> Condition:
         if self._decoder.frames:
-            return (
-                "The receiver answers, but sends no observations. Check the antenna and its "
-                "cable, and that the receiver is able and set to send raw measurements."
-            )
-        if cause:
-            return cause
-        if self._heard_bytes:
-            return (
-                "Bytes arrive, but no observations. Set receiver.baud to auto, and check that "
-                "the receiver is able and set to send raw measurements."
-            )
-        return "Nothing arrives. Check the receiver's power and cable."
+            return OnlyAnswersArrive()
+        return cause or (OnlyBytesArrive() if self._heard_bytes else NothingArrives())
 
     def _frames(self) -> Finding:
         frames, damaged = self._decoder.frames, self._decoder.damaged_frames
-        spoken, wanted = " and ".join(frames), self._settings.protocol
+        spoken, wanted, good = ", ".join(frames), self._settings.protocol, frames.total()
         if wanted not in ("auto", *frames):
-            words = f"The receiver speaks {spoken}, not {wanted}. Correct receiver.protocol."
-            return Finding("FAILED", "frames", words)
-        words = f"{frames.total()} good frames of {spoken}"
+            return Finding("frames", WrongProtocol(spoken, wanted))
         # A few come of opening the port in mid-frame.
-        if damaged > 3 + DAMAGED_SHARE * frames.total():
-            words += f", and {damaged} damaged. Check the cable, or use a shorter one."
-            return Finding("warning", "frames", words)
-        return Finding("ok", "frames", f"{words}.")
+        if damaged > 3 + DAMAGED_SHARE * good:
+            return Finding("frames", DamagedAmongGood(damaged, good, spoken))
+        words = Words(f"{good} good frames of {spoken}.", f"收到 {good} 个完好的 {spoken} 数据帧。")
+        return Finding("frames", words)
 
     def _frequencies(self) -> Finding:
         epoch = self._epoch
@@ -117,57 +120,60 @@ class Examination:
         satellites = np.unique(epoch.satellite)
         bands = (hz[is_usable & (epoch.satellite == satellite)] for satellite in satellites)
         dual = sum(len(each) > 1 and np.ptp(each) > MIN_BAND_SPACING_HZ for each in bands)
-        words = f"{dual} of {len(satellites)} satellites are on two frequencies."
-        if dual >= FEWEST_SATELLITES:
-            return Finding("ok", "frequencies", words)
-        if len(satellites) < FEWEST_SATELLITES:
-            cure = "Check the antenna's cable and its view of the sky."
-        else:
-            cure = "TEC needs two. Check that the antenna and the receiver both take L2 or L5."
-        return Finding("FAILED", "frequencies", f"{words} {cure}")
+        seen = len(satellites)
+        if dual < FEWEST_SATELLITES:
+            kind = FewInView if seen < FEWEST_SATELLITES else FewOnTwoFrequencies
+            return Finding("frequencies", kind(int(dual), seen))
+        words = Words(
+            f"{dual} of {seen} satellites are on two frequencies.",
+            f"{seen} 颗卫星中有 {dual} 颗有双频观测。",
+        )
+        return Finding("frequencies", words)
 
     def _ephemerides(self) -> Finding:
         broadcast, time_s = self._state.facts.broadcast, self._last_ns // SECOND_NS
         satellites = set(self._epoch.satellite.tolist())
         known = sum(bool(broadcast.healthy(satellite, time_s)) for satellite in satellites)
-        words = f"The orbits of {known} of {len(satellites)} satellites are known."
-        if known >= FEWEST_SATELLITES:
-            return Finding("ok", "ephemerides", words)
-        cure = (
-            "After a cold start they take some minutes: try again. If that does not help, set "
-            "the receiver to send ephemerides."
+        if known < FEWEST_SATELLITES:
+            return Finding("ephemerides", FewOrbits(known, len(satellites)))
+        words = Words(
+            f"The orbits of {known} of {len(satellites)} satellites are known.",
+            f"{len(satellites)} 颗卫星中有 {known} 颗的轨道已知。",
         )
-        return Finding("FAILED", "ephemerides", f"{words} {cure}")
+        return Finding("ephemerides", words)
 
     def _position(self) -> Finding:
         facts = self._state.facts
         measured = fix(self._epoch, facts.broadcast) or facts.survey.position()
-        if doubt := setting_checks.about_position(self._settings.position, measured):
-            return Finding("warning", "position", doubt[0])
+        if contradiction := setting_checks.about_position(self._settings.position, measured):
+            return Finding("position", contradiction)
         if not (position := measured or self._settings.position):
-            words = "It cannot be worked out. Give the antenna open sky, or set station.position."
-            return Finding("FAILED", "position", words)
+            return Finding("position", NoPosition())
         latitude, longitude, height_m = position.geodetic()
-        words = f"Latitude {latitude:.5f}, longitude {longitude:.5f}, height {height_m:.0f} m"
-        return Finding("ok", "position", f"{words}, as {'measured' if measured else 'set'}.")
+        source = Words("measured", "实测") if measured else Words("set", "配置")
+        words = Words(
+            f"Latitude {latitude:.5f}, longitude {longitude:.5f}, height {height_m:.0f} m, "
+            f"as {source}.",
+            f"纬度 {latitude:.5f}，经度 {longitude:.5f}，大地高 {height_m:.0f} 米（{source.zh}）。",
+        )
+        return Finding("position", words)
 
     def _clock(self) -> Finding:
-        if doubt := setting_checks.about_date(self._settings, self._last_ns, self._heard_ns):
-            return Finding("FAILED", "clock", doubt[0])
+        if behind := setting_checks.about_date(self._settings, self._last_ns, self._heard_ns):
+            return Finding("clock", RolloverFound(behind.date, behind.rollovers))
         utc_ns = self._state.facts.broadcast.to_utc_ns(self._last_ns)
-        words = f"The receiver says {to_calendar(utc_ns):%Y-%m-%d %H:%M} UTC"
-        if abs(utc_ns - self._heard_ns) < CLOCK_TOLERANCE_S * SECOND_NS:
-            return Finding("ok", "clock", f"{words}, and this machine agrees.")
-        words += (
-            f", this machine {to_calendar(self._heard_ns):%Y-%m-%d %H:%M}. Files go by the "
-            "receiver, but encrypted logins need this machine's date. If that is the wrong one, "
-            "run: sudo timedatectl set-ntp true"
+        receiver, host = (f"{to_calendar(ns):%Y-%m-%d %H:%M}" for ns in (utc_ns, self._heard_ns))
+        if abs(utc_ns - self._heard_ns) >= CLOCK_TOLERANCE_S * SECOND_NS:
+            return Finding("clock", ClocksDisagree(receiver, host))
+        words = Words(
+            f"The receiver says {receiver} UTC, and this machine agrees.",
+            f"接收机的时间是 {receiver} UTC，与本机一致。",
         )
-        return Finding("warning", "clock", words)
+        return Finding("clock", words)
 
 
 def untried(subjects: tuple[str, ...]) -> list[Finding]:
-    return [Finding("skipped", subject, "Mend the failure above first.") for subject in subjects]
+    return [Finding(subject, Untried()) for subject in subjects]
 
 
 def _host_ns() -> int:

@@ -3,13 +3,23 @@
 import os
 import pwd
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
+from acquisd.conditions.condition import Condition, Saying, Words
+from acquisd.conditions.doctor import (
+    DataFolderUnwritable,
+    DiskReadOnly,
+    NotAFolder,
+    SecretOnlyForService,
+    SourceClosed,
+    UnderTheFloor,
+)
 from acquisd.config.links import Destination, Link, Source
 from acquisd.config.retention import Retention
 from acquisd.config.secrets import read_secret
 from acquisd.delivery.outbox import try_login
-from acquisd.errors import AcquisdError, describe
+from acquisd.errors import AcquisdError, condition_of
 from acquisd.station.doctor.findings import Finding
 from acquisd.storage.retention.sweeper import DEFAULT_FLOOR_BYTES, MB
 
@@ -25,59 +35,52 @@ def disk(data_dir: Path, retention: Retention) -> Finding:
     # A missing folder will be created, if the nearest one that exists allows it.
     nearest = next(place for place in (data_dir, *data_dir.parents) if os.access(place, os.F_OK))
     if not nearest.is_dir():
-        return Finding("FAILED", "disk", f"{nearest} is not a folder. Correct data_dir.")
+        return Finding("disk", NotAFolder(nearest))
     if os.statvfs(nearest).f_flag & os.ST_RDONLY:
-        words = f"The disk of {nearest} is read-only, as after errors. Check it, or replace it."
-        return Finding("FAILED", "disk", words)
+        return Finding("disk", DiskReadOnly(nearest))
     for place in (nearest, data_dir / "raw", data_dir / "archive", data_dir / "state"):
         if os.access(place, os.F_OK) and not os.access(place, os.W_OK | os.X_OK):
-            words = (
-                f"{user_name()} may not write in {place}. Run doctor as the service's user. If "
-                f"this is that user, create {data_dir} and give it, with all inside, to them."
-            )
-            return Finding("FAILED", "disk", words)
+            return Finding("disk", DataFolderUnwritable(str(place), user_name(), data_dir))
     usage = shutil.disk_usage(nearest)
     floor_bytes = min(DEFAULT_FLOOR_BYTES, usage.total // 10)
     if retention.min_free_mb is not None:
         floor_bytes = retention.min_free_mb * MB
-    words = f"{usage.free // MB} MB are free for {data_dir}"
+    free_mb = usage.free // MB
     if usage.free <= floor_bytes:
-        words += (
-            f", under the floor of {floor_bytes // MB} MB, so old files get deleted. Make room, "
-            "or lower retention.min_free_mb."
-        )
-        return Finding("FAILED", "disk", words)
-    return Finding("ok", "disk", f"{words}.")
+        return Finding("disk", UnderTheFloor(data_dir, floor_bytes // MB, free_mb))
+    words = Words(f"{free_mb} MB are free for {data_dir}.", f"{data_dir} 剩余 {free_mb} MB。")
+    return Finding("disk", words)
 
 
 async def destination(link: Destination) -> Finding:
-    return await _login("destination", f"{link.name}: ", link)
+    saying = await _login(link)
+    if isinstance(saying, Condition):
+        return Finding("destination", replace(saying, destination=link.name))
+    return Finding("destination", Words(f"{link.name}: {saying}", f"{link.name}：{saying.zh}"))
 
 
 async def source(link: Source) -> Finding:
     if link.scheme != "file":
         shared = {key: getattr(link, key) for key in Link.model_fields}
-        return await _login("source", "", Destination.model_construct(name="source", **shared))
+        return Finding("source", await _login(Destination.model_construct(name="source", **shared)))
     folder = link.folder
     if os.access(folder, os.R_OK | os.W_OK | os.X_OK) and folder.is_dir():
-        return Finding("ok", "source", f"{folder} can be read and emptied.")
-    words = (
-        f"{folder} is not a folder that {user_name()} may read and write. Create it, or allow that."
-    )
-    return Finding("FAILED", "source", words)
+        words = Words(f"{folder} can be read and emptied.", f"{folder} 可以读取和清空。")
+        return Finding("source", words)
+    return Finding("source", SourceClosed(folder, user_name()))
 
 
-async def _login(subject: str, label: str, link: Destination) -> Finding:
+async def _login(link: Destination) -> Saying:
     for place in (link.password_from, link.key_from):
         if place and not place.startswith("file:"):
             try:
                 read_secret(place)
             except ValueError:
-                words = f"{label}only the service is given {place}. See `acquisd status`."
-                return Finding("skipped", subject, words)
+                return SecretOnlyForService(place)
     try:
         await try_login(link)
     except (AcquisdError, OSError) as error:
-        return Finding("FAILED", subject, label + describe(error))
-    outcome = "can be written" if link.scheme == "file" else "lets us in"
-    return Finding("ok", subject, f"{label}{link.url} {outcome}.")
+        return condition_of(error)
+    if link.scheme == "file":
+        return Words(f"{link.url} can be written.", f"{link.url} 可以写入。")
+    return Words(f"{link.url} lets us in.", f"{link.url} 登录成功。")

@@ -6,6 +6,8 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from acquisd.conditions.condition import Condition
+from acquisd.conditions.disk import ConflictsSetAside, WorkingFilesRebuilt
 from acquisd.storage.archive.store import CATALOGUE_NAME
 
 LOOK_EVERY_S = 2
@@ -19,8 +21,7 @@ class DiskWatch:
         self._aside = aside_folder
         self._due_s = -float("inf")
         self.free_bytes: int | None = None
-        self.problems: list[str] = []
-        self.warnings: list[str] = []
+        self.conditions: list[Condition | None] = []
         self._look()  # at once, so that a restart never shows a moment's health
 
     def refresh(self) -> None:
@@ -37,13 +38,7 @@ class DiskWatch:
     def _read_aside(self) -> None:
         names = [path.name for path in self._aside.glob("[!.]*") if path.suffix != ".txt"]
         conflicts = sum(not name.startswith(_WORKING_FILES) for name in names)
-        problem = (
-            f"Files with a published name but other content are set aside in {self._aside}: "
-            f"{conflicts}. Check the station's code and the receiver's date, then move them away."
-        )
-        warning = (
-            f"Damaged working files were rebuilt, and the old ones are in {self._aside}. "
-            "Check the disk, then delete them."
-        )
-        self.problems = [problem] if conflicts else []
-        self.warnings = [warning] if len(names) > conflicts else []
+        self.conditions = [
+            ConflictsSetAside(self._aside, conflicts) if conflicts else None,
+            WorkingFilesRebuilt(self._aside) if len(names) > conflicts else None,
+        ]

@@ -5,7 +5,12 @@ from typing import Any
 
 import structlog
 
+from acquisd.conditions.condition import Words
+
 log = structlog.get_logger()
+
+_OVER = Words("index over its threshold", "指数超过阈值")
+_QUIET = Words("indices are quiet", "指数恢复平静")
 
 
 class Notices:
@@ -29,5 +34,5 @@ class Notices:
         self._above = above
         levels = {name: {"value": indices[name], "threshold": thresholds[name]} for name in above}
         if above or before:
-            log.warning("index over its threshold" if above else "indices are quiet", **levels)
+            log.warning(_OVER if above else _QUIET, **levels)
         return {"time": indices["time"], "above": dict(sorted(levels.items()))}

@@ -6,8 +6,7 @@ from typing import Any
 from acquisd.errors import FormatError
 from acquisd.formats.meridian import SLOT_S, SLOTS
 from acquisd.formats.names import SENDABLE_PRODUCTS, ProductName, parse_name
-from acquisd.formats.tec_quality import decode_quality
-from acquisd.ionosphere.vertical import NO_EPOCHS
+from acquisd.formats.tec_quality import decode_quality, has_epochs
 from acquisd.storage.archive.store import Archive
 
 SLOT, DAY = timedelta(seconds=SLOT_S), timedelta(days=1)
@@ -19,7 +18,7 @@ Slot = tuple[float | None, float | None, bool]
 
 
 def slot_of(record: dict[str, Any]) -> Slot:
-    return record["tecu"], record["sigma_tecu"], record.get("problem") != NO_EPOCHS
+    return record["tecu"], record["sigma_tecu"], has_epochs(record)
 
 
 def calendar_start(now: datetime) -> datetime:

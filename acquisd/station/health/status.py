@@ -1,18 +1,23 @@
 """How the station is doing, for the page, scripts, MQTT and systemd."""
 
 import time
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
+from acquisd.conditions.condition import Condition, system_reason
+from acquisd.conditions.disk import BytesLost, JournalUnwritable
+from acquisd.conditions.link import LinkWasBroken, NoObservations, PortNotOpenYet
+from acquisd.conditions.stream import EpochsLost, StreamUndated
 from acquisd.config.station import StationConfig
-from acquisd.delivery.courier import DestinationStatus
 from acquisd.delivery.outbox import Outbox
 from acquisd.gnss.time import SECOND_NS, from_calendar, to_calendar
-from acquisd.ionosphere.vertical import UNCERTAIN
+from acquisd.monitor.health import health
+from acquisd.monitor.reloading import Reloader
 from acquisd.station.health.disk_watch import DiskWatch
 from acquisd.station.health.meters import RECENT_S, RecentCount
-from acquisd.station.health.symptoms import Notes, Symptoms
+from acquisd.station.health.symptoms import Symptoms
 from acquisd.station.link.connection import Link
 from acquisd.station.recording.archiving_loop import ArchivingLoop
 from acquisd.station.recording.journal_thread import JournalThread
@@ -21,7 +26,6 @@ from acquisd.storage.retention.housekeeping import Housekeeper
 from acquisd.version import VERSION
 
 STALE_EPOCH_S = 30
-LONG_BACKLOG_FILES = 100  # about a day of the default products
 
 
 @dataclass
@@ -35,32 +39,33 @@ class StationStatus:
     archiving: ArchivingLoop
     outbox: Outbox
     housekeeper: Housekeeper
+    reloader: Reloader
     tec: dict[str, Any] | None = None
     indices: dict[str, Any] | None = None
-    reload_problem: str | None = None
 
     def __post_init__(self) -> None:
         self._symptoms, self._gaps = Symptoms(), RecentCount()
         self._disk = DiskWatch(self.archive.aside_folder)
 
-    def now(self) -> dict[str, Any]:
+    def conditions(self) -> list[Condition]:
+        """Within each severity, the one to act on first comes first."""
         self._disk.refresh()
-        destinations = self.outbox.status()
-        problems = self._own_problems()
-        problems += [f"{d.name}: {d.problem}" for d in destinations if d.problem]
+        found = [
+            self.reloader.condition,
+            *self._of_the_disk(),
+            *self._of_the_receiver(),
+            *self._disk.conditions,
+            *(condition for each in self.outbox.status() for condition in each.conditions()),
+        ]
+        return [condition for condition in found if condition]
+
+    def now(self) -> dict[str, Any]:
         archiver = self.archiving.archiver
         has_epoch = archiver and archiver.state.epochs
-        notes = self._symptoms.of(archiver, time.monotonic()) if archiver else Notes()
-        # It is how every new station begins, and nobody need act.
-        calibrating = [problem for problem in problems if problem.endswith(UNCERTAIN)]
-        problems = [problem for problem in problems if problem not in calibrating]
         return {
             "station": self.config.station.code,
             "version": VERSION,
-            "healthy": not problems,
-            "problems": problems,
-            "warnings": self._warnings() + notes.warnings + _backlogs(destinations) + calibrating,
-            "skipped": (archiver.pipeline.skipped() if archiver else []) + notes.skipped,
+            **health(self.conditions()),
             "receiver": {
                 "port": self.link.port,
                 "connected": self.link.connected,
@@ -84,59 +89,38 @@ class StationStatus:
             "disk_free_bytes": self._disk.free_bytes,
             "tec": self.tec,
             "indices": self.indices,
-            "destinations": [asdict(destination) for destination in destinations],
+            "destinations": [destination.as_json() for destination in self.outbox.status()],
         }
 
-    def _own_problems(self) -> list[str]:
-        archiving, link = self.archiving, self.link
-        problems: list[str | None] = []
+    def _of_the_disk(self) -> Iterator[Condition | None]:
         if error := self.journal_thread.error:
-            problems.append(f"The journal cannot be written: {error.strerror}. Check the disk.")
-        problems += [archiving.problem.text, *self.housekeeper.problems]
-        if not link.connected:
-            problems.append(link.problem.text or f"{link.port} is not open yet.")
-        elif archiving.archiver:
-            problems += [self._silence(), *archiving.archiver.pipeline.problems()]
-        return [problem for problem in [*problems, *self._disk.problems] if problem]
-
-    def _warnings(self) -> list[str]:
-        """What deserves a look, and yet leaves the station healthy."""
-        archiving = self.archiving
-        warnings = [self.reload_problem] if self.reload_problem else []
+            yield JournalUnwritable(system_reason(error))
         if dropped_bytes := self.journal_thread.dropped_bytes:
-            warnings.append(
-                f"{dropped_bytes} bytes from the receiver were lost while the disk took no writes. "
-                "Check the disk, then restart acquisd to end this warning."
-            )
-        warnings += self.housekeeper.warnings + self._disk.warnings + self.link.warnings()
-        if self._gaps.note(time.monotonic(), self.link.gaps):
-            warnings.append(
-                f"The link to the receiver was broken for {self.link.last_gap_s} s, and is back. "
-                "If that happens often, check the cable and the power."
-            )
-        if archiving.last_loss_s and time.monotonic() - archiving.last_loss_s < RECENT_S:
-            warnings.append(
-                f"Epochs are being lost: {archiving.lost_epochs.count} since the start. "
-                "Check the line's load, the cable and the antenna."
-            )
-        if archiver := archiving.archiver:
-            host_now_ns = from_calendar(datetime.now(UTC).replace(tzinfo=None))
-            warnings += archiver.pipeline.warnings(host_now_ns)
-        return warnings
+            yield BytesLost(dropped_bytes)
+        yield self.archiving.fault.condition
+        yield from self.housekeeper.conditions()
 
-    def _silence(self) -> str | None:
-        """Health is the age of the last good epoch, whatever else comes down the line."""
-        if self.has_epoch_within(STALE_EPOCH_S):
-            return None
-        cause = self.link.set_up_loop.cause or "Check the antenna, the baud rate and the receiver."
-        if archiver := self.archiving.archiver:
+    def _of_the_receiver(self) -> Iterator[Condition | None]:
+        link, archiving, now_s = self.link, self.archiving, time.monotonic()
+        archiver = archiving.archiver
+        if not link.connected:
+            yield link.fault.condition or PortNotOpenYet(link.port)
+        elif archiver and not self.has_epoch_within(STALE_EPOCH_S):
+            # Health is the age of the last good epoch, whatever else comes down the line.
             calendar = archiver.decoder.rtcm3.state.calendar
-            if calendar.tags and not calendar.now_ms:
-                cause = (
-                    "The RTCM stream has given no date yet. "
-                    "Have the receiver send message 1013 or ephemerides."
-                )
-        return f"No observations are arriving. {cause}"
+            is_undated = calendar.tags and not calendar.now_ms
+            yield StreamUndated() if is_undated else link.set_up_loop.cause or NoObservations()
+        if archiver and link.connected:
+            yield from archiver.pipeline.faults()
+        yield from link.warnings()
+        if self._gaps.note(now_s, link.gaps):
+            yield LinkWasBroken(link.last_gap_s or 0)
+        if archiving.last_loss_s and now_s - archiving.last_loss_s < RECENT_S:
+            yield EpochsLost(archiving.lost_epochs.count)
+        if archiver:
+            host_now_ns = from_calendar(datetime.now(UTC).replace(tzinfo=None))
+            yield from archiver.pipeline.remarks(host_now_ns)
+            yield from self._symptoms.of(archiver, now_s)
 
     def has_epoch_within(self, least_s: float) -> bool:
         last_s, archiver = self.archiving.last_epoch_s, self.archiving.archiver
@@ -145,19 +129,3 @@ class StationStatus:
         step_s = min(archiver.state.timeline.step_ns / SECOND_NS, 300)
         allowed_s = max(least_s, 3 * step_s) + 2 * self.journal_thread.sync_interval_s
         return time.monotonic() - last_s <= allowed_s
-
-
-def _backlogs(destinations: list[DestinationStatus]) -> list[str]:
-    warnings = []
-    for each in destinations:
-        if each.waiting_files >= LONG_BACKLOG_FILES:
-            warnings.append(
-                f"{each.waiting_files} files are waiting for {each.name}. They go by themselves "
-                "while the link works. If the number does not fall, check the link's speed."
-            )
-        if each.refused_files:
-            warnings.append(
-                f"Files that {each.name} has refused: {each.refused_files}. "
-                "The log gives the reasons, and they are tried again each hour."
-            )
-    return warnings

@@ -1,10 +1,20 @@
-"""Turns counts of what the stream has lost into words.
+"""Turns counts of what the stream has lost into conditions.
 
 A few losses are normal, and are only noted as skipped. More are a warning.
 """
 
-from dataclasses import dataclass, field
-
+from acquisd.conditions.condition import Condition
+from acquisd.conditions.stream import (
+    DamagedFrames,
+    FewDamagedFrames,
+    FewHalfCycles,
+    FewMisdatedEpochs,
+    FewRepeatedEpochs,
+    HalfCycles,
+    MisdatedEpochs,
+    RepeatedEpochs,
+    UnusedMessages,
+)
 from acquisd.gnss.observations import HALF_CYCLE, Observations
 from acquisd.gnss.time import MINUTE_NS
 from acquisd.station.health.meters import RECENT_S, RecentCount
@@ -17,16 +27,6 @@ MANY_SATELLITES = 4
 # Answers to the set-up come once or twice, and are not worth a word.
 MANY_MESSAGES = 10
 _ACKNOWLEDGEMENTS = ("UBX 0500", "UBX 0501")
-TYPES_SHOWN = 5
-
-
-@dataclass
-class Notes:
-    warnings: list[str] = field(default_factory=list)
-    skipped: list[str] = field(default_factory=list)
-
-    def add(self, text: str, *, is_warning: bool) -> None:
-        (self.warnings if is_warning else self.skipped).append(text)
 
 
 class Symptoms:
@@ -37,34 +37,20 @@ class Symptoms:
         self._unresolved_since_ns: dict[int, int] = {}
         self._half_cycles, self._half_cycles_s = 0, -float("inf")
 
-    def of(self, archiver: Archiver, now_s: float) -> Notes:
-        notes, timeline = Notes(), archiver.state.timeline
-        if count := self._damaged.note(now_s, archiver.decoder.damaged_frames):
-            cure = "Check the cable, its plugs and the baud rate."
-            cure = cure if count >= MANY else "So few do no harm."
-            text = f"Damaged frames dropped in the last ten minutes: {count}. {cure}"
-            notes.add(text, is_warning=count >= MANY)
+    def of(self, archiver: Archiver, now_s: float) -> list[Condition]:
+        timeline, decoder = archiver.state.timeline, archiver.decoder
+        found: list[Condition] = []
+        if count := self._damaged.note(now_s, decoder.damaged_frames):
+            found.append(DamagedFrames(count) if count >= MANY else FewDamagedFrames(count))
         if count := self._repeated.note(now_s, timeline.repeated_epochs):
-            cure = "Check that the receiver sends its observations in one message type only."
-            cure = cure if count >= MANY else "So few do no harm."
-            text = f"Repeated or late epochs dropped in the last ten minutes: {count}. {cure}"
-            notes.add(text, is_warning=count >= MANY)
+            found.append(RepeatedEpochs(count) if count >= MANY else FewRepeatedEpochs(count))
         if count := self._wild.note(now_s, timeline.wild_epochs):
-            notes.add(
-                f"Epochs with a wild date dropped in the last ten minutes: {count}. That is usual "
-                "just after the receiver starts. If it lasts, check the antenna, and restart the "
-                "receiver.",
-                is_warning=count >= MANY,
-            )
+            found.append(MisdatedEpochs(count) if count >= MANY else FewMisdatedEpochs(count))
         if count := self._lasting_half_cycles(archiver.state.last_epoch, now_s):
-            notes.add(
-                f"Satellites whose half cycle has stayed unresolved for five minutes: {count}. "
-                "Those phases are flagged in RINEX and left out of TEC. If there are many, check "
-                "the antenna and look for interference.",
-                is_warning=count >= MANY_SATELLITES,
-            )
-        notes.skipped += _unused(dict(archiver.decoder.unused_messages))
-        return notes
+            found.append(HalfCycles(count) if count >= MANY_SATELLITES else FewHalfCycles(count))
+        if types := _unused(dict(decoder.unused_messages)):
+            found.append(UnusedMessages(types))
+        return found
 
     def _lasting_half_cycles(self, epoch: Observations, now_s: float) -> int:
         """The most in the last ten minutes, so that the note does not come and go."""
@@ -78,16 +64,10 @@ class Symptoms:
         return self._half_cycles
 
 
-def _unused(counts: dict[str, int]) -> list[str]:
+def _unused(counts: dict[str, int]) -> tuple[str, ...]:
     kinds = sorted(
         kind
         for kind, count in counts.items()
         if count >= MANY_MESSAGES and kind not in _ACKNOWLEDGEMENTS
     )
-    if not kinds:
-        return []
-    listed = ", ".join(kinds[:TYPES_SHOWN]) + (", …" if kinds[TYPES_SHOWN:] else "")
-    return [
-        f"The receiver sends messages that are not used: {listed}. The journal keeps them. "
-        "Turn them off only if the line is too full."
-    ]
+    return tuple(kinds)

@@ -7,12 +7,16 @@ from contextlib import closing
 
 import structlog
 
+from acquisd.conditions.condition import Condition, Words
+from acquisd.conditions.link import LineFull, NetworkReceiverGone, PortShared, ReceiverGone
 from acquisd.config.receiver import Receiver
+from acquisd.errors import condition_of
 from acquisd.station.health.meters import ByteRate
 from acquisd.station.link.dialogue import Dialogue
+from acquisd.station.link.port_users import listed
 from acquisd.station.link.ports import Port, PortError, is_on_network, open_port
 from acquisd.station.link.set_up_loop import SetUpLoop
-from acquisd.tasks import Problem, Restartable, run_together
+from acquisd.tasks import Fault, Restartable, run_together
 
 log = structlog.get_logger()
 
@@ -23,6 +27,7 @@ TURN_S = 1.0
 STALLED_S = 120.0
 # Well above 1, the nominal rate is not the limit, as on USB.
 HIGH_LOAD, IMPOSSIBLE_LOAD = 0.8, 1.1
+_LINK = Words("receiver link", "接收机连接")
 LINE_KEYS = {"port", "baud"}
 SET_UP_KEYS = {"protocol", "set_up", "rate", "commands"}
 
@@ -38,7 +43,7 @@ class Link:
         self._once = False
         self._reading = Restartable(self._read_for_ever)
         self._setting_up: Restartable | None = None
-        self.problem = Problem("receiver link", self.port)
+        self.fault = Fault(_LINK, self.port)
         self.connected = False
         self.gaps = 0
         self.last_gap_s: float | None = None
@@ -53,15 +58,12 @@ class Link:
     def load(self) -> float | None:
         return self._rate.load(self.baud)
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Condition]:
         warnings = list(self.set_up_loop.refusals)
         if HIGH_LOAD <= (load := self.load or 0) <= IMPOSSIBLE_LOAD:
-            warnings.append(
-                f"The line is {load:.0%} full at {self.baud} baud. Raise the receiver's baud "
-                "rate, lower receiver.rate, or turn off messages that are not used."
-            )
+            warnings.append(LineFull(load, self.baud or 0))
         if rivals := self.set_up_loop.rivals:
-            warnings.append(f"{self.port} is also open in {rivals}, which may take its bytes.")
+            warnings.append(PortShared(self.port, listed(rivals)))
         return warnings
 
     def configure(self, receiver: Receiver) -> None:
@@ -73,7 +75,7 @@ class Link:
         found, self.set_up_loop = self.set_up_loop.found, SetUpLoop(receiver, self._is_observing)
         self._stated_baud = None if receiver.baud == "auto" else receiver.baud
         if receiver.port != self.port:
-            self.port, self.problem = receiver.port, Problem("receiver link", receiver.port)
+            self.port, self.fault = receiver.port, Fault(_LINK, receiver.port)
         elif found.baud and not self._stated_baud:
             self.set_up_loop.first_baud = found.baud
         if changed & LINE_KEYS:
@@ -93,7 +95,7 @@ class Link:
             try:
                 port = await asyncio.to_thread(open_port, self.port, self.set_up_loop.first_baud)
             except PortError as error:
-                self.problem.report(str(error))
+                self.fault.report(condition_of(error))
             else:
                 with closing(port):
                     gave_data = await self._read_until_gone(port)
@@ -101,8 +103,8 @@ class Link:
                     return
                 if gave_data:
                     retry_s, self._lost_s = FIRST_RETRY_S, time.monotonic()
-                way = "network" if is_on_network(self.port) else "cable"
-                self.problem.report(f"{self.port} has gone. Check the {way} and the power.")
+                gone = NetworkReceiverGone if is_on_network(self.port) else ReceiverGone
+                self.fault.report(gone(self.port))
             await asyncio.sleep(retry_s)
             retry_s = min(2 * retry_s, LONGEST_RETRY_S)
 
@@ -129,7 +131,7 @@ class Link:
             try:
                 await self.set_up_loop.run(dialogue)
             except Exception:  # whatever it is, it must not stop the journal
-                log.exception("fault in the receiver's set-up")
+                log.exception(Words("fault in the receiver's set-up", "设置接收机时内部出错"))
                 await asyncio.sleep(STALLED_S)
 
     async def _watch(self, dialogue: Dialogue) -> None:
@@ -142,10 +144,10 @@ class Link:
                 heard_bytes, heard_s = dialogue.heard_bytes, time.monotonic()
 
     def _data_began(self) -> None:
-        self.problem.clear()
+        self.fault.clear()
         if self._lost_s is None:
-            log.info("reading the receiver", port=self.port)
+            log.info(Words("reading the receiver", "开始读取接收机"), port=self.port)
         else:
             self.gaps += 1
             self.last_gap_s = round(time.monotonic() - self._lost_s, 1)
-            log.warning("gap in the data", port=self.port, gap_s=self.last_gap_s)
+            log.warning(Words("gap in the data", "数据中断"), port=self.port, gap_s=self.last_gap_s)

@@ -9,6 +9,8 @@ from operator import xor
 
 import numpy as np
 
+from acquisd.conditions.condition import Condition
+from acquisd.conditions.link import SetUpRefused, SetUpUnanswered
 from acquisd.receivers import PROTOCOLS
 from acquisd.receivers.framing import scan
 from acquisd.receivers.set_up.contract import Answer, Command
@@ -81,14 +83,14 @@ class Dialogue:
             self._on_heard = None
         return answer
 
-    async def carry_out(self, commands: list[Command], *, answers: bool) -> list[str]:
-        """What went wrong, in words. Without `answers`, every form of each command is sent."""
+    async def carry_out(self, commands: list[Command], *, answers: bool) -> list[Condition]:
+        """What went wrong. Without `answers`, every form of each command is sent."""
         # A greeting may get a second answer, which is not the first command's.
         await asyncio.sleep(2 * PAUSE_S)
         faults = [await self._carry_out(command, answers) for command in commands]
         return list(dict.fromkeys(filter(None, faults)))
 
-    async def _carry_out(self, command: Command, answers: bool) -> str | None:
+    async def _carry_out(self, command: Command, answers: bool) -> Condition | None:
         is_awaited = answers and command.answer_in is not None
         answer = await self.ask(command, ANSWER_S if is_awaited else PAUSE_S)
         if is_awaited and answer and not answer.refusal:
@@ -98,6 +100,5 @@ class Dialogue:
         if not is_awaited:
             return None
         if answer and answer.refusal:
-            reason = answer.refusal.rstrip(".! ")
-            return f"The receiver refused the request for {command.purpose}: {reason}."
-        return f"The receiver did not answer the request for {command.purpose}."
+            return SetUpRefused(command.purpose, answer.refusal)
+        return SetUpUnanswered(command.purpose)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from acquisd.station.link.port_users import other_readers
+from acquisd.conditions.link import PortHeld
+from acquisd.station.link.port_users import listed, other_readers
 from acquisd.station.link.ports import PortError, is_on_network
 from acquisd.station.link.probing import Sighting, probe
 
@@ -38,10 +39,8 @@ async def look_at(ports: Sequence[str], *, may_write: bool) -> list[Look]:
 
 def refuse_if_in_use(port: str) -> None:
     """A second reader would take bytes from the first, and change its baud rate."""
-    if not is_on_network(port) and (names := other_readers(port)):
-        raise PortError(
-            f"{port} is held by {names}. Stop that program, or make it leave this port alone."
-        )
+    if not is_on_network(port) and (programs := other_readers(port)):
+        raise PortError(PortHeld(port, listed(programs)))
 
 
 async def _look_at(port: str, may_write: bool) -> Look:

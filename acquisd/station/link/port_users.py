@@ -5,21 +5,33 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from acquisd.conditions.condition import Words
+from acquisd.conditions.link import PortHeld, PortHeldByUnknown, PortProbablyHeld
+
 PROC = Path("/proc")
 # They run as root, whose open files we may not see, and take ports without being asked.
 USUAL_SUSPECTS = ("gpsd", "ModemManager", "brltty")
 
-
-def why_busy(port: str) -> str:
-    if names := _names(_lockers(port)) or other_readers(port):
-        return f"It is held by {names}. Stop that program, or make it leave this port alone."
-    if names := _names([pid for pid in _processes() if _name(pid) in USUAL_SUSPECTS]):
-        return f"Another program holds it, probably {names}. Make it leave this port alone."
-    return f"Another program holds it. Find it with `sudo fuser -v {port}`, and stop it."
+Program = tuple[str, int]  # its name and its process
 
 
-def other_readers(port: str) -> str:
-    """Those that we are allowed to see, or nothing."""
+def why_busy(port: str) -> PortHeld:
+    if programs := _programs(_lockers(port)) or other_readers(port):
+        return PortHeld(port, listed(programs))
+    if programs := _programs([pid for pid in _processes() if _name(pid) in USUAL_SUSPECTS]):
+        return PortProbablyHeld(port, listed(programs))
+    return PortHeldByUnknown(port, listed([]))
+
+
+def listed(programs: list[Program]) -> Words:
+    return Words(
+        " and ".join(f"{name} (process {pid})" for name, pid in programs),
+        "和 ".join(f"{name}（进程 {pid}）" for name, pid in programs),
+    )
+
+
+def other_readers(port: str) -> list[Program]:
+    """Those that we are allowed to see."""
     device, readers = os.path.realpath(port), []
     for pid in _processes():
         files = set(_open_files(pid))
@@ -27,7 +39,7 @@ def other_readers(port: str) -> str:
         is_maker = device.startswith("/dev/pts/") and files & {"/dev/ptmx", "/dev/pts/ptmx"}
         if device in files and not is_maker:
             readers.append(pid)
-    return _names(readers)
+    return _programs(readers)
 
 
 def _lockers(port: str) -> list[int]:
@@ -60,5 +72,5 @@ def _name(pid: int) -> str:
         return ""
 
 
-def _names(pids: list[int]) -> str:
-    return " and ".join(f"{name} (process {pid})" for pid in pids if (name := _name(pid)))
+def _programs(pids: list[int]) -> list[Program]:
+    return [(name, pid) for pid in pids if (name := _name(pid))]

@@ -11,6 +11,8 @@ from urllib.parse import urlsplit
 
 import serial
 
+from acquisd.conditions.condition import Condition, quoted, system_reason
+from acquisd.conditions.link import PortDenied, PortUnusable, ReceiverAbsent, ReceiverUnreachable
 from acquisd.errors import AcquisdError
 from acquisd.station.link import telnet
 from acquisd.station.link.port_users import why_busy
@@ -25,14 +27,9 @@ KEEP_ALIVE = {
     "TCP_USER_TIMEOUT": 25_000,
 }
 
-_CURES = {
-    errno.ENOENT: "It does not exist. Plug the receiver in, or correct receiver.port.",
-    errno.EACCES: "Permission is denied. Add this user to the port's group, usually dialout.",
-}
-
 
 class PortError(AcquisdError):
-    """A port cannot be opened. The message gives the cause and the cure."""
+    """A port cannot be opened. It carries the condition."""
 
 
 class _Serial(serial.Serial):
@@ -135,11 +132,18 @@ def open_port(name: str, baud: int) -> Port:
     try:
         return SerialPort(name, baud)
     except (OSError, ValueError, termios.error) as error:
-        number = getattr(error, "errno", 0)
-        cure = _CURES.get(number, f"{error}. Is it a serial port?")
-        if number in (errno.EBUSY, errno.EAGAIN):
-            cure = why_busy(name)
-        raise PortError(f"Cannot open {name}. {cure}") from None
+        raise PortError(_why_closed(name, error)) from None
+
+
+def _why_closed(name: str, error: Exception) -> Condition:
+    match getattr(error, "errno", 0):
+        case errno.ENOENT:
+            return ReceiverAbsent(name)
+        case errno.EACCES:
+            return PortDenied(name)
+        case errno.EBUSY | errno.EAGAIN:
+            return why_busy(name)
+    return PortUnusable(name, quoted(str(error)))
 
 
 def _connect(url: str) -> socket.socket:
@@ -147,10 +151,7 @@ def _connect(url: str) -> socket.socket:
     try:
         connection = socket.create_connection((parts.hostname, parts.port or 0), CONNECT_S)
     except (OSError, ValueError) as error:
-        raise PortError(
-            f"Cannot connect to {url}: {getattr(error, 'strerror', None) or error}. "
-            "Check the address, the network, and that no other client is connected."
-        ) from None
+        raise PortError(ReceiverUnreachable(url, system_reason(error))) from None
     connection.setblocking(False)
     connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -6,11 +6,19 @@ from collections.abc import Callable
 
 import structlog
 
+from acquisd.conditions.condition import Condition, Words
+from acquisd.conditions.link import (
+    NoValidFrames,
+    NoValidFramesAtRate,
+    ReceiverSilent,
+    ReceiverSilentUnasked,
+    WrongProtocol,
+)
 from acquisd.config.receiver import Receiver
 from acquisd.receivers.set_up import VENDORS
 from acquisd.receivers.set_up.contract import unanswered_line
 from acquisd.station.link.dialogue import Dialogue
-from acquisd.station.link.port_users import other_readers
+from acquisd.station.link.port_users import Program, other_readers
 from acquisd.station.link.ports import is_on_network
 from acquisd.station.link.probing import AUTO_RATES, LISTEN_S, Prober, Sighting
 
@@ -30,9 +38,9 @@ class SetUpLoop:
         self.first_baud = AUTO_RATES[0] if receiver.baud == "auto" else receiver.baud
         self.found = Sighting()  # the last time that it was
         self.set_up = "waiting" if receiver.set_up else "off"
-        self.cause: str | None = None  # why no receiver is found just now
-        self.refusals: list[str] = []
-        self.rivals = ""
+        self.cause: Condition | None = None  # why no receiver is found just now
+        self.refusals: list[Condition] = []
+        self.rivals: list[Program] = []
         self._vendor, self._has_answered = receiver.protocol, False
         self._found_s = -float("inf")
 
@@ -57,7 +65,7 @@ class SetUpLoop:
                 await self._rest_until_heard(dialogue, rest_s)
             rest_s, is_first = min(2 * rest_s, LONGEST_REST_S), is_first and not sighting
             while sighting and self._is_observing():
-                rest_s, self._found_s, self.rivals = FIRST_REST_S, time.monotonic(), ""
+                rest_s, self._found_s, self.rivals = FIRST_REST_S, time.monotonic(), []
                 dialogue.sample.clear()
                 await asyncio.sleep(TURN_S)
             if not is_on_network(self._receiver.port):
@@ -85,7 +93,11 @@ class SetUpLoop:
             self.found.baud,
             self.found.protocol,
         ):
-            log.info("receiver found", baud=sighting.baud, protocol=sighting.protocol)
+            log.info(
+                Words("receiver found", "已找到接收机"),
+                baud=sighting.baud,
+                protocol=sighting.protocol,
+            )
         self.found, self._found_s, self.cause = sighting, time.monotonic(), None
         self._has_answered = sighting.answer is not None
         self.first_baud = sighting.baud or self.first_baud
@@ -93,7 +105,7 @@ class SetUpLoop:
         if wanted == "auto" and heard in VENDORS:
             self._vendor = heard
         elif heard and wanted not in ("auto", heard, *sighting.frames):
-            self.cause = f"The receiver speaks {heard}, not {wanted}. Correct receiver.protocol."
+            self.cause = WrongProtocol(heard, wanted)
 
     async def _set_up(self, dialogue: Dialogue, sighting: Sighting) -> None:
         vendor, answer = VENDORS.get(self._vendor), sighting.answer
@@ -103,21 +115,26 @@ class SetUpLoop:
         own = vendor.own if vendor else unanswered_line
         # By number, since a command may hold a password.
         for number, text in enumerate(self._receiver.commands, 1):
-            commands.append(own(f"item {number} of receiver.commands", text))
+            commands.append(
+                own(
+                    Words(
+                        f"item {number} of receiver.commands", f"receiver.commands 的第 {number} 条"
+                    ),
+                    text,
+                )
+            )
         refusals = await dialogue.carry_out(commands, answers=bool(answer))
         outcome = "refused" if refusals else "done" if answer else "unanswered"
         if (outcome, refusals) != (self.set_up, self.refusals) or outcome == "done":
-            log.info("receiver set-up", outcome=outcome, vendor=vendor.NAME if vendor else None)
+            log.info(
+                Words("receiver set-up", "接收机设置"),
+                outcome=outcome,
+                vendor=vendor.NAME if vendor else None,
+            )
         self.set_up, self.refusals = outcome, refusals
 
-    def _why_not_found(self, is_talking: bool) -> str:
+    def _why_not_found(self, is_talking: bool) -> Condition:
         baud = self._receiver.baud
-        if is_talking and baud == "auto":
-            return "Bytes arrive, but no valid frame. Check the receiver's protocol and baud rate."
         if is_talking:
-            return f"Bytes arrive, but no valid frame at {baud} baud. Try receiver.baud: auto."
-        if self._receiver.set_up:
-            return (
-                "The receiver is silent and does not answer. Check its power, cable and baud rate."
-            )
-        return "The receiver is silent, and receiver.set_up is false. Set the receiver up yourself."
+            return NoValidFrames() if baud == "auto" else NoValidFramesAtRate(baud)
+        return ReceiverSilent() if self._receiver.set_up else ReceiverSilentUnasked()

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import structlog
 
+from acquisd.conditions.condition import Routine, Words
 from acquisd.errors import FormatError
 from acquisd.formats.names import ProductName
 from acquisd.gnss.time import to_calendar
@@ -39,7 +40,14 @@ def load_checkpoint(data_dir: Path, archive: Archive) -> Checkpoint:
                 raise FormatError(f"{spool} is missing or cut.")
         return saved
     except FormatError as error:
-        archive.set_aside(path.name, path, f"{error} The state is rebuilt from the journal.")
+        archive.set_aside(
+            path.name,
+            path,
+            Words(
+                f"{error} The state is rebuilt from the journal.",
+                "工作文件已损坏，状态将根据原始记录重建。",
+            ),
+        )
         durable.remove(path)
     except FileNotFoundError:
         pass
@@ -97,7 +105,7 @@ class Archiver(JournalFeed):
         rebuilding = self._reader.place.number <= self._saved.rebuilding_until
         if not (rebuilding and self._archive.has(name)):
             if self._archive.publish(name, chunks) is Outcome.NEW:
-                log.info("file published", file=str(name))
+                log.info(Routine("file published", "文件已生成"), file=str(name))
             self.published_files += 1
         durable.remove(self._current_folder / str(name))
 

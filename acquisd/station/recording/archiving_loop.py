@@ -10,7 +10,9 @@ from typing import TypeVar
 
 import structlog
 
-from acquisd.errors import AcquisdError, describe
+from acquisd.conditions.condition import Words
+from acquisd.conditions.products import InternalFault, ProductsUnwritable
+from acquisd.errors import AcquisdError, saying_of
 from acquisd.gnss.time import HOUR_NS, SECOND_NS, span_start, to_calendar
 from acquisd.products.settings import Settings
 from acquisd.station.health.meters import LostEpochs
@@ -19,7 +21,7 @@ from acquisd.station.recording.journal_thread import JournalThread
 from acquisd.storage.archive.catalogue import CatalogueError
 from acquisd.storage.archive.store import Archive
 from acquisd.storage.journal.files import Place
-from acquisd.tasks import Backoff, Problem, wait_at_most
+from acquisd.tasks import Backoff, Fault, wait_at_most
 
 log = structlog.get_logger()
 
@@ -48,7 +50,7 @@ class ArchivingLoop:
         self._journal_thread, self._synced, self._on_turn = journal_thread, synced, on_turn
         self._thread = ThreadPoolExecutor(1, "pipeline")
         self.archiver: Archiver | None = None
-        self.problem = Problem("processing", "pipeline")
+        self.fault = Fault(Words("processing", "数据处理"), "pipeline")
         self.started_s = time.monotonic()
         self.last_epoch_s: float | None = None  # when the newest epoch was processed
         self.lost_epochs = LostEpochs()
@@ -59,7 +61,7 @@ class ArchivingLoop:
         while True:
             try:
                 await self._turn()
-                self.problem.clear()
+                self.fault.clear()
             except Exception as error:
                 self._report(error)
                 await self._in_thread(self._discard)
@@ -151,9 +153,8 @@ class ArchivingLoop:
 
     def _report(self, error: Exception) -> None:
         if isinstance(error, OSError | CatalogueError | AcquisdError):
-            text = f"Products cannot be written. {describe(error)}"
-        else:
-            text = f"Products have stopped on a fault in acquisd: {error!r}. Please report it."
-            if text != self.problem.text:
-                log.error("fault in the pipeline", exc_info=error)
-        self.problem.report(text)
+            self.fault.report(ProductsUnwritable(saying_of(error)))
+            return
+        if (condition := InternalFault(repr(error))) != self.fault.condition:
+            log.error(Words("fault in the pipeline", "数据处理内部出错"), exc_info=error)
+        self.fault.report(condition)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import structlog
 
+from acquisd.conditions.condition import Words
 from acquisd.gnss.notes import Batch
 from acquisd.products.output import Output
 from acquisd.products.pipeline import Pipeline, PipelineState
@@ -74,7 +75,7 @@ class JournalFeed:
         had_date, guesses = bool(calendar.now_ms), calendar.guesses
         batch = self.decoder.feed(chunk, final=final)
         if warning := self.decoder.take_warning():
-            log.warning(warning)
+            log.warning(Words("station has a warning", "台站警告"), warning=warning)
         if bool(calendar.now_ms) != had_date or calendar.guesses != guesses:
             # The host's clock had a say, and may say otherwise in a replay. So the dates are
             # stored before any file is published under them.

@@ -9,6 +9,7 @@ from datetime import datetime
 
 import structlog
 
+from acquisd.conditions.condition import Words
 from acquisd.storage.journal.files import Journal, Place
 
 log = structlog.get_logger()
@@ -79,9 +80,17 @@ class JournalThread:
                 self._arrived.append(data)
                 self._arrived_bytes += len(data)
         if is_full and not self._is_dropping:
-            log.error("data are being lost: no more can be held until the disk takes writes")
+            log.error(
+                Words(
+                    "data are being lost: no more can be held until the disk takes writes",
+                    "数据正在丢失：磁盘恢复写入前无法再缓存",
+                )
+            )
         elif self._is_dropping and not is_full:
-            log.warning("data are kept again", lost_bytes_since_start=self.dropped_bytes)
+            log.warning(
+                Words("data are kept again", "数据已恢复保存"),
+                lost_bytes_since_start=self.dropped_bytes,
+            )
         self._is_dropping = is_full
         if not self.error:
             self._woken.ring()

@@ -6,6 +6,13 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from acquisd.conditions.condition import Condition
+from acquisd.conditions.disk import (
+    CatalogueDamaged,
+    CatalogueLost,
+    CatalogueTooNew,
+    CatalogueUnusable,
+)
 from acquisd.errors import AcquisdError, FormatError
 
 _VERSION_1 = """
@@ -66,7 +73,7 @@ class Database:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.damage: str | None = None
+        self.damage: Condition | None = None
         self.openings = 0
         self._inode: int | None = None
         self._lock = threading.RLock()
@@ -91,7 +98,7 @@ class Database:
     def transaction(self) -> Iterator[sqlite3.Connection]:
         with self._lock, self._explained():
             if self.is_stale():
-                raise DamagedCatalogueError(f"{self.path} is lost. The daemon rebuilds it.")
+                raise DamagedCatalogueError(CatalogueLost(self.path))
             with self._db:
                 yield self._db
 
@@ -122,10 +129,7 @@ class Database:
     def _prepare(self, db: sqlite3.Connection) -> None:
         (version,) = db.execute("PRAGMA user_version").fetchone()
         if version > SCHEMA_VERSION:
-            raise CatalogueError(
-                f"{self.path} has schema version {version}, and this acquisd knows only "
-                f"{SCHEMA_VERSION}. A newer acquisd wrote it: install that one again."
-            )
+            raise CatalogueError(CatalogueTooNew(self.path, version, SCHEMA_VERSION))
         db.execute("PRAGMA journal_mode = WAL")
         db.execute("PRAGMA synchronous = FULL")
         db.execute("PRAGMA foreign_keys = ON")
@@ -139,12 +143,9 @@ class Database:
         try:
             yield
         except (sqlite3.Error, FormatError) as error:
-            start = f"The catalogue {self.path} cannot be used: {error}."
             if not _shows_damage(error):
-                raise CatalogueError(
-                    f"{start} Check that its disk has room and that we may write there."
-                ) from error
-            self.damage = f"{start} The daemon sets it aside and rebuilds it from the files."
+                raise CatalogueError(CatalogueUnusable(self.path, str(error))) from error
+            self.damage = CatalogueDamaged(self.path, str(error))
             raise DamagedCatalogueError(self.damage) from error
 
 

@@ -16,11 +16,13 @@ from pathlib import Path
 
 import structlog
 
-from acquisd.errors import FormatError
+from acquisd.conditions.condition import Saying, Words, system_reason
+from acquisd.errors import FormatError, saying_of
 from acquisd.formats.names import ProductName, parse_name
 from acquisd.storage import durable
 from acquisd.storage.archive.catalogue import Catalogue, CatalogueError, Entry
 from acquisd.storage.archive.database import DamagedCatalogueError
+from acquisd.storage.archive.reasons import write_reason
 
 log = structlog.get_logger()
 
@@ -29,9 +31,10 @@ CATALOGUE_NAME = "catalogue.sqlite"
 REBUILD_AT_START_S = 10
 # A file system serves the syncs that wait together with one write of its journal.
 WRITING_THREADS = 16
-CONFLICT_REASON = (
+CONFLICT_REASON = Words(
     "The archive already holds other content under this name. Check the station's code and "
-    "date; a deliberate reissue needs the next version digit."
+    "date; a deliberate reissue needs the next version digit.",
+    "存档中已有同名而内容不同的文件。请核对台站代码和日期；若是有意重发，须使用下一个版本号。",
 )
 
 
@@ -55,7 +58,7 @@ class Archive:
             try:
                 self._open()
             except DamagedCatalogueError as error:
-                self._set_catalogue_aside(str(error))
+                self._set_catalogue_aside(saying_of(error))
                 self._open()
 
     def close(self) -> None:
@@ -120,17 +123,16 @@ class Archive:
             self.catalogue.add(*entries)
         return [entry.name for entry in entries]
 
-    def set_aside(self, claimed_name: str, source: Path, reason: str) -> Path:
+    def set_aside(self, claimed_name: str, source: Path, reason: Saying) -> Path:
         """Keep a copy of a file that the archive cannot take, with the reason beside it."""
         safe_name = re.sub(r"[^A-Za-z0-9_.-]", "_", claimed_name)[:100].lstrip(".")
         # Named by content, so that a file sent a hundred times is kept once.
         path = self.aside_folder / f"{safe_name}.{file_sha256(source)[:12]}"
         with self._locked():
             if not path.exists():
-                note = f"{reason}\n".encode(errors="replace")
-                durable.write_file(path.with_name(f"{path.name}.reason.txt"), [note])
+                write_reason(path, reason)
                 durable.write_file(path, read_chunks(source))
-                log.error("file set aside", kept_as=str(path), reason=reason)
+                log.error(Words("file set aside", "文件已隔离"), kept_as=str(path), reason=reason)
         return path
 
     def remove(self, names: Sequence[ProductName]) -> None:
@@ -162,7 +164,11 @@ class Archive:
                 except OSError as error:
                     if error.errno not in (errno.EIO, errno.EACCES):
                         raise
-                    log.error("file cannot be catalogued", file=str(name), cause=error.strerror)
+                    log.error(
+                        Words("file cannot be catalogued", "文件无法编入索引"),
+                        file=str(name),
+                        cause=system_reason(error),
+                    )
                 if time.monotonic() > deadline_s:
                     self._unentered = names
                     return False
@@ -194,7 +200,12 @@ class Archive:
             if database.damage and not database.is_stale():
                 self._set_catalogue_aside(database.damage)
             if database.is_stale():
-                log.error("catalogue was lost or damaged; everything is offered again")
+                log.error(
+                    Words(
+                        "catalogue was lost or damaged; everything is offered again",
+                        "文件索引丢失或损坏，所有文件将重新发送",
+                    )
+                )
                 self._unentered = None
                 self._remove_orphaned_log()
                 database.reopen()
@@ -221,14 +232,14 @@ class Archive:
             self.catalogue.close()
             raise
 
-    def _set_catalogue_aside(self, reason: str) -> None:
+    def _set_catalogue_aside(self, reason: Saying) -> None:
         """By renaming, since the disk may have no room for a copy."""
         path = self._catalogue_path
         kept = self.aside_folder / f"{path.name}.{file_sha256(path)[:12]}"
-        durable.write_file(kept.with_name(f"{kept.name}.reason.txt"), [f"{reason}\n".encode()])
+        write_reason(kept, reason)
         durable.commit(path, kept)
         durable.sync(path.parent)
-        log.error("file set aside", kept_as=str(kept), reason=reason)
+        log.error(Words("file set aside", "文件已隔离"), kept_as=str(kept), reason=reason)
 
     def _remove_orphaned_log(self) -> None:
         """SQLite's log of a lost catalogue must not be played into the new one."""

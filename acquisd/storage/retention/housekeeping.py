@@ -5,14 +5,17 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+from acquisd.conditions.condition import Condition, Words
+from acquisd.conditions.disk import UpkeepFailing
 from acquisd.config.links import Destination
 from acquisd.config.retention import Retention
-from acquisd.errors import describe
+from acquisd.errors import saying_of
 from acquisd.storage.archive.catalogue import CatalogueError
 from acquisd.storage.archive.store import CATALOGUE_NAME, Archive
 from acquisd.storage.retention.sweeper import Sweeper
-from acquisd.tasks import Problem
+from acquisd.tasks import Fault
 
+_UPKEEP = Words("upkeep", "数据目录维护")
 TURN_S = 2.0
 SPACE_EVERY_S = 20
 AGE_EVERY_S = 3600
@@ -33,7 +36,7 @@ class _Chore:
     ) -> None:
         self._steps, self._every_s = steps, every_s
         self._due_s = time.monotonic() + first_s
-        self.problem = Problem("upkeep", name)
+        self.fault = Fault(_UPKEEP, name)
 
     def make_due(self) -> None:
         self._due_s = 0
@@ -49,10 +52,10 @@ class _Chore:
                 if time.monotonic() - start_s > limit_s:
                     return
         except (OSError, CatalogueError) as error:
-            self.problem.report(f"The data folder cannot be kept in order. {describe(error)}")
+            self.fault.report(UpkeepFailing(saying_of(error)))
             self._due_s = start_s + min(self._every_s, SPACE_EVERY_S)
         else:
-            self.problem.clear()
+            self.fault.clear()
             self._due_s = start_s + self._every_s
 
 
@@ -74,7 +77,7 @@ class Housekeeper:
     ) -> None:
         self._archive, self._on_change = archive, on_change
         self._sweeper = Sweeper(archive, data_dir, retention, _names(destinations), first_needed)
-        self._alarm = Problem("upkeep", "free space")
+        self._alarm = Fault(_UPKEEP, "free space")
         self._seen: tuple[int, int] | None = None
         self._has_changed = False
         catalogue = data_dir / CATALOGUE_NAME
@@ -86,7 +89,7 @@ class Housekeeper:
         )
         check = _Chore("catalogue check", self._check, CHECK_EVERY_S, LATE_CHECK_S * is_large)
         self._chores = [_Chore("catalogue", self._mend, 0), space, check, age, packing]
-        self.warnings: list[str] = []
+        self._warnings: list[Condition] = []
 
     def configure(self, retention: Retention, destinations: Sequence[Destination]) -> None:
         """Never by a restart: a cancelled step would go on in its thread, beside the new one's."""
@@ -94,10 +97,9 @@ class Housekeeper:
             for chore in self._sweeps:
                 chore.make_due()
 
-    @property
-    def problems(self) -> list[str]:
-        texts = [self._sweeper.alarm, *(chore.problem.text for chore in self._chores)]
-        return [text for text in dict.fromkeys(texts) if text]
+    def conditions(self) -> list[Condition]:
+        faults = (chore.fault.condition for chore in self._chores)
+        return [*self._sweeper.alarms, *filter(None, faults), *self._warnings]
 
     async def run(self) -> None:
         while True:
@@ -107,8 +109,8 @@ class Housekeeper:
             await asyncio.sleep(TURN_S)
 
     def _tell(self) -> None:
-        if self._sweeper.alarm:
-            self._alarm.report(self._sweeper.alarm)
+        if alarms := self._sweeper.alarms:
+            self._alarm.report(alarms[0])
         else:
             self._alarm.clear()
         if self._has_changed:
@@ -116,7 +118,7 @@ class Housekeeper:
             self._on_change()
 
     def _mend(self) -> Iterator[None]:
-        self.warnings = self._sweeper.warnings()
+        self._warnings = self._sweeper.warnings()
         while not self._archive.mend(REBUILD_STEP_S):
             self._has_changed, self._seen = True, None
             time.sleep(REBUILD_PAUSE_S)

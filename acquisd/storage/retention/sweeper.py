@@ -9,6 +9,15 @@ from pathlib import Path
 
 import structlog
 
+from acquisd.conditions.condition import Condition, Words
+from acquisd.conditions.disk import (
+    JournalHeldBack,
+    LowSpace,
+    LowSpaceAtCentre,
+    LowSpaceWithUndelivered,
+    RetentionIgnored,
+    UndeliveredDeleted,
+)
 from acquisd.config.retention import Retention
 from acquisd.storage import durable
 from acquisd.storage.archive.catalogue import Entry
@@ -51,7 +60,7 @@ class Sweeper:
         self._is_hub = first_needed is None
         self._loss_record = data_dir / LOSS_RECORD_NAME
         self._alarm_since_s: float | None = None
-        self.alarm: str | None = None
+        self.alarms: list[Condition] = []
 
     def configure(self, retention: Retention, destination_names: list[str]) -> bool:
         """Whether anything has changed. It holds from the next step."""
@@ -69,18 +78,12 @@ class Sweeper:
     def _is_centre(self) -> bool:
         return self._is_hub and not self._destination_names
 
-    def warnings(self) -> list[str]:
-        warnings = []
+    def warnings(self) -> list[Condition]:
+        warnings: list[Condition] = []
         if self._loss_record.exists():
-            warnings.append(
-                f"Undelivered products were deleted for want of space: see {self._loss_record}. "
-                "Move that file away to end this warning."
-            )
+            warnings.append(UndeliveredDeleted(self._loss_record))
         if self._is_centre and self._retention.product_days:
-            warnings.append(
-                "retention.product_days has no effect: a hub without destinations never deletes "
-                "a product. Remove the key."
-            )
+            warnings.append(RetentionIgnored())
         return warnings
 
     def by_age(self) -> Iterator[None]:
@@ -96,7 +99,11 @@ class Sweeper:
             for station, before in self._candidates.cutoffs(days).items():
                 while entries := self._candidates.expired(station, before):
                     self._archive.remove([entry.name for entry in entries])
-                    log.info("old products deleted", station=station, files=len(entries))
+                    log.info(
+                        Words("old products deleted", "已删除过期产品"),
+                        station=station,
+                        files=len(entries),
+                    )
                     yield
         for station, before in self._candidates.cutoffs(REMEMBERED_DAYS).items():
             # A span that can still be reprocessed must remember its version digits.
@@ -119,9 +126,9 @@ class Sweeper:
             is_stalled = len(files) - len(spare) > USUAL_NEEDED_FILES
             yield from self._delete_what_is_safe(spare)
         if not self._shortfall_bytes():
-            self.alarm = self._alarm_since_s = None
+            self.alarms, self._alarm_since_s = [], None
             return
-        self.alarm = self._alarm_text(is_stalled)
+        self.alarms = [self._low_space(), *([JournalHeldBack()] if is_stalled else [])]
         if self._alarm_since_s is None:
             self._alarm_since_s = time.monotonic()
             return
@@ -140,10 +147,16 @@ class Sweeper:
                 entries = [e for e in entries if e.name.stamp <= (spare[0].hour or datetime.min)]
             if entries := self._enough(entries):
                 self._archive.remove([entry.name for entry in entries])
-                log.info("delivered products deleted for space", files=len(entries))
+                log.info(
+                    Words("delivered products deleted for space", "为腾出空间，已删除已送达的产品"),
+                    files=len(entries),
+                )
             elif spare and self._shortfall_bytes():
                 old_journal.delete(file := spare.pop(0))
-                log.info("journal file deleted for space", file=file.path.name)
+                log.info(
+                    Words("journal file deleted for space", "为腾出空间，已删除原始数据文件"),
+                    file=file.path.name,
+                )
             else:
                 break
             yield
@@ -151,7 +164,10 @@ class Sweeper:
 
     def _delete_undelivered(self, entries: list[Entry]) -> None:
         names = [entry.name for entry in entries]
-        log.error("deleting undelivered products for space", files=[str(name) for name in names])
+        log.error(
+            Words("deleting undelivered products for space", "为腾出空间，正在删除未送达的产品"),
+            files=[str(name) for name in names],
+        )
         try:
             self._record_loss(entries)
         except OSError as error:
@@ -170,18 +186,13 @@ class Sweeper:
         durable.sync(self._loss_record)
         durable.sync(self._data_dir)
 
-    def _alarm_text(self, is_stalled: bool) -> str:
-        text = f"{self._data_dir} has less than {self._floor_bytes() / MB:.0f} MB free. "
-        if is_stalled:
-            text += "The pipeline is stalled or behind, so its journal files cannot be deleted. "
+    def _low_space(self) -> LowSpace:
+        kind = LowSpace
         if self._is_centre:
-            return f"{text}A data centre never deletes a product. Add space."
-        if self._candidates.oldest(undelivered=True):
-            return (
-                f"{text}Undelivered products will be deleted, oldest first. Make room, or get "
-                "them delivered."
-            )
-        return f"{text}Nothing more can be deleted. Make room, or lower retention.min_free_mb."
+            kind = LowSpaceAtCentre
+        elif self._candidates.oldest(undelivered=True):
+            kind = LowSpaceWithUndelivered
+        return kind(self._data_dir, self._floor_bytes() / MB)
 
     def _enough(self, entries: list[Entry]) -> list[Entry]:
         """As many as would bring the free space back to the floor."""

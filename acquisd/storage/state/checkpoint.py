@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from acquisd.conditions.products import NoTec
 from acquisd.errors import AcquisdError, FormatError
 from acquisd.storage import durable
 
@@ -73,6 +74,8 @@ def _plain(value: Any, arrays: dict[str, Any]) -> Any:
     if isinstance(value, np.ndarray):
         arrays[name := f"array{len(arrays)}"] = value
         return {"array": name}
+    if isinstance(value, NoTec):
+        return {"condition": value.code}
     if names := _field_names(type(value)):
         fields = {name: _plain(getattr(value, name), arrays) for name in names}
         return {"class": type(value).__name__, "fields": fields}
@@ -88,6 +91,8 @@ def _restored(plain: Any, arrays: Any, classes: dict[str, Any]) -> Any:
             return [_restored(item, arrays, classes) for item in plain]
         case {"array": name}:
             return arrays[name]
+        case {"condition": code}:
+            return next(kind() for kind in NoTec.__subclasses__() if kind.code == code)
         case {"tuple": items}:
             return tuple(_restored(items, arrays, classes))
         case {"dict": items}:
