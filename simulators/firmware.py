@@ -1,6 +1,6 @@
 """How each vendor's receiver takes commands and answers them.
 
-Written apart from `acquisd.receivers.set_up`, so that a misread manual does not cancel out.
+Written apart from `acquisd.receivers`, so that a misread manual does not cancel out.
 """
 
 import re

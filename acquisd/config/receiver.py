@@ -9,8 +9,8 @@ from pydantic import AfterValidator, Field, ValidationInfo, field_validator, mod
 
 from acquisd.config.base import ProblemBelow, Section, beside_file, one_of
 from acquisd.config.rinex import HeaderText
-from acquisd.receivers import PROTOCOL_NAMES
-from acquisd.receivers.set_up.contract import RATES_HZ
+from acquisd.receivers import MAKES
+from acquisd.receivers.commands import RATES_HZ
 
 BAUD_RATES = (
     300, 600, 1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200, 230400, 460800, 500000,
@@ -50,7 +50,7 @@ class Receiver(Section):
     baud: int | Literal["auto"] = Field(
         default="auto", description="The line's speed, as set in the receiver; auto finds it."
     )
-    protocol: Annotated[str, one_of(("auto", *PROTOCOL_NAMES))] = Field(
+    protocol: Annotated[str, one_of(("auto", *MAKES))] = Field(
         default="auto", description="What the receiver speaks; auto finds it from the data."
     )
     set_up: bool = Field(

@@ -1,15 +1,18 @@
-"""From a receiver's bytes to observations and ephemerides. No I/O."""
+"""From a receiver's bytes to observations and ephemerides, and its commands. No I/O."""
 
-from acquisd.receivers import nmea, novatel, rtcm3, sbf, ubx
-from acquisd.receivers.contract import Decoder
+from importlib import import_module
 
-# A protocol has a decoder for each of its framings.
-PROTOCOLS: dict[str, tuple[type[Decoder], ...]] = {
-    "novatel": (novatel.BinaryDecoder, novatel.AsciiDecoder),
-    "ubx": (ubx.UbxDecoder,),
-    "sbf": (sbf.SbfDecoder,),
-    "rtcm3": (rtcm3.Rtcm3Decoder,),
-}
-PROTOCOL_NAMES = tuple(PROTOCOLS)
+from acquisd.receivers.contract import Decoder, Make
+from acquisd.receivers.nmea import NmeaDecoder
+
+# A line for each make, in the order in which a silent receiver is greeted
+FOLDERS = (
+    "novatel",
+    "ubx",
+    "sbf",
+    "rtcm3",
+)
+# By protocol, which is the folder's name
+MAKES: dict[str, Make] = {name: import_module(f"{__name__}.{name}").MAKE for name in FOLDERS}
 # These run beside every protocol, and their frames are no sign of one.
-COMPANIONS: tuple[type[Decoder], ...] = (nmea.NmeaDecoder,)
+COMPANIONS: tuple[type[Decoder], ...] = (NmeaDecoder,)

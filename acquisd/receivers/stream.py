@@ -7,7 +7,7 @@ import numpy as np
 from acquisd.conditions.condition import Condition
 from acquisd.gnss.notes import Batch
 from acquisd.gnss.observations import Observations
-from acquisd.receivers import COMPANIONS, PROTOCOLS
+from acquisd.receivers import COMPANIONS, MAKES
 from acquisd.receivers.contract import Findings
 from acquisd.receivers.framing import scan
 from acquisd.receivers.rtcm3 import Rtcm3Decoder, WeekHints
@@ -19,8 +19,8 @@ class StreamDecoder:
     """With "auto" it listens for every protocol at once, so there is no guess to get wrong."""
 
     def __init__(self, protocol: str = "auto", hints: WeekHints | None = None) -> None:
-        names = list(PROTOCOLS) if protocol == "auto" else [protocol]
-        kinds = [(name, kind) for name in names for kind in PROTOCOLS[name]]
+        names = list(MAKES) if protocol == "auto" else [protocol]
+        kinds = [(name, kind) for name in names for kind in MAKES[name].decoders]
         kinds += [("", kind) for kind in COMPANIONS]
         kinds.sort(key=lambda named: named[1].FOLLOWS_OTHERS)
         self._protocols = [name for name, _ in kinds]

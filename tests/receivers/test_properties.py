@@ -14,7 +14,7 @@ from acquisd.conversion.converter import FolderOutput
 from acquisd.gnss.observations import Observations
 from acquisd.products.pipeline import Pipeline, PipelineState
 from acquisd.products.settings import Settings
-from acquisd.receivers import PROTOCOLS
+from acquisd.receivers import MAKES
 from acquisd.receivers.framing import scan
 from acquisd.receivers.rtcm3 import WeekHints
 from acquisd.receivers.stream import StreamDecoder
@@ -32,7 +32,7 @@ CAPTURES = [
     "rtcm3/split-epochs.rtcm3",
     "rtcm3/legacy.rtcm3",
 ]
-DECODERS = [decoder for decoders in PROTOCOLS.values() for decoder in decoders]
+DECODERS = [decoder for make in MAKES.values() for decoder in make.decoders]
 HINTS = WeekHints(2191 * 604_800 * 10**9)
 
 

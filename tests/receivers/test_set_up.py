@@ -2,8 +2,13 @@ import pytest
 from pyubx2 import SET, UBXMessage, UBXReader
 
 from acquisd.conditions.condition import quoted
-from acquisd.receivers.set_up import VENDORS, novatel, sbf, ubx
-from acquisd.receivers.set_up.contract import Answer
+from acquisd.receivers import MAKES
+from acquisd.receivers.commands import Answer
+from acquisd.receivers.novatel import set_up as novatel
+from acquisd.receivers.sbf import set_up as sbf
+from acquisd.receivers.ubx import set_up as ubx
+
+SET_UPS = [make.set_up for make in MAKES.values() if make.set_up]
 
 
 def test_pyubx2_reads_the_older_commands_as_we_mean_them():
@@ -54,7 +59,7 @@ def test_text_answers_are_read_as_the_manuals_print_them():
     assert sbf.GREETING.answer_in(b"\r\nIP10>") == Answer(port="IP10")
 
 
-@pytest.mark.parametrize("vendor", VENDORS.values())
-def test_echo_of_the_greetings_is_no_answer(vendor):
-    echo = b"".join(each.GREETING.data for each in VENDORS.values())
-    assert vendor.GREETING.answer_in(echo) is None
+@pytest.mark.parametrize("set_up", SET_UPS)
+def test_echo_of_the_greetings_is_no_answer(set_up):
+    echo = b"".join(each.GREETING.data for each in SET_UPS)
+    assert set_up.GREETING.answer_in(echo) is None

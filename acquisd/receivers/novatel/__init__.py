@@ -1,6 +1,8 @@
 """NovAtel OEM4 to OEM7."""
 
+from acquisd.receivers.contract import Make
+from acquisd.receivers.novatel import set_up
 from acquisd.receivers.novatel.ascii import AsciiDecoder
 from acquisd.receivers.novatel.binary import BinaryDecoder
 
-__all__ = ["AsciiDecoder", "BinaryDecoder"]
+MAKE = Make("NovAtel", (BinaryDecoder, AsciiDecoder), set_up)

@@ -17,6 +17,7 @@ from acquisd.conditions.stream import (
 )
 from acquisd.gnss.observations import HALF_CYCLE, Observations
 from acquisd.gnss.time import MINUTE_NS
+from acquisd.receivers import MAKES
 from acquisd.station.health.meters import RECENT_S, RecentCount
 from acquisd.station.recording.archiver import Archiver
 
@@ -26,7 +27,7 @@ LASTING_HALF_CYCLE_NS = 5 * MINUTE_NS
 MANY_SATELLITES = 4
 # Answers to the set-up come once or twice, and are not worth a word.
 MANY_MESSAGES = 10
-_ACKNOWLEDGEMENTS = ("UBX 0500", "UBX 0501")
+_ACKNOWLEDGEMENTS = {kind for make in MAKES.values() for kind in make.acknowledgements}
 
 
 class Symptoms:

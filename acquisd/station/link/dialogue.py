@@ -11,9 +11,9 @@ import numpy as np
 
 from acquisd.conditions.condition import Condition
 from acquisd.conditions.link import SetUpRefused, SetUpUnanswered
-from acquisd.receivers import PROTOCOLS
+from acquisd.receivers import MAKES
+from acquisd.receivers.commands import Answer, Command
 from acquisd.receivers.framing import scan
-from acquisd.receivers.set_up.contract import Answer, Command
 from acquisd.station.link.ports import Port
 from acquisd.tasks import wait_at_most
 
@@ -28,7 +28,7 @@ _NMEA = re.compile(rb"\$([A-Z]{3,8},[ -#%-)+-~]{0,200})\*([0-9A-F]{2})\r")
 
 def count_frames(data: bytes) -> Counter[str]:
     """Frames with a good checksum, by protocol. Nothing is decoded."""
-    decoders = [(name, decoder()) for name, some in PROTOCOLS.items() for decoder in some]
+    decoders = [(name, decoder()) for name, make in MAKES.items() for decoder in make.decoders]
     found = scan(np.frombuffer(data, np.uint8), [each for _, each in decoders], final=True)
     counts: Counter[str] = Counter()
     for (name, _), frames in zip(decoders, found.frames, strict=True):

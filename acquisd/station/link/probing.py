@@ -5,8 +5,8 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Literal
 
-from acquisd.receivers.set_up import VENDORS
-from acquisd.receivers.set_up.contract import Answer
+from acquisd.receivers import MAKES
+from acquisd.receivers.commands import Answer
 from acquisd.station.link.dialogue import ANSWER_S, Dialogue
 from acquisd.station.link.ports import open_port
 from acquisd.tasks import run_together
@@ -24,7 +24,7 @@ class Sighting:
     baud: int | None = None  # None too where the port has no rate of ours
     protocol: str | None = None  # None too if it sends only NMEA
     frames: dict[str, int] = field(default_factory=dict)  # by protocol, and "nmea"
-    answer: Answer | None = None  # to the vendor's greeting
+    answer: Answer | None = None  # to the make's greeting
     heard_bytes: int = 0  # without frames, they mean another rate or an unknown protocol
 
     def __bool__(self) -> bool:
@@ -32,23 +32,25 @@ class Sighting:
 
 
 class Prober:
-    """`protocol` is the one to greet in, or "auto" for each vendor's in turn."""
+    """`protocol` is the one to greet in, or "auto" for each make's in turn."""
 
     def __init__(self, dialogue: Dialogue, protocol: str, *, may_write: bool) -> None:
         self._dialogue, self._protocol, self._may_write = dialogue, protocol, may_write
 
-    async def here(self, listen_s: float = LISTEN_S, *, trust_rtcm: bool = True) -> Sighting:
-        """At the present rate. With `trust_rtcm`, a sender of RTCM is not asked for its vendor."""
+    async def here(self, listen_s: float = LISTEN_S, *, trust_standard: bool = True) -> Sighting:
+        """At the present rate. With `trust_standard`, a sender of RTCM is not asked its make."""
         dialogue = self._dialogue
         frames = await dialogue.listen(listen_s)
         protocol, answer = _protocol_of(frames), None
-        is_left_alone = trust_rtcm and protocol == "rtcm3" and self._protocol == "auto"
+        is_standard = protocol is not None and MAKES[protocol].is_standard
+        is_left_alone = trust_standard and is_standard and self._protocol == "auto"
         if self._may_write and not is_left_alone:
-            names = [name for name in VENDORS if self._protocol in ("auto", name)]
-            for name in [protocol] if protocol in names else names:
+            names = [name for name in MAKES if self._protocol in ("auto", name)]
+            for name in [protocol] if protocol in names and not is_standard else names:
+                set_up = MAKES[name].set_up
                 # On a busy line the answer queues behind the data.
                 wait_s = ANSWER_S if frames else GREETING_S
-                if answer := await dialogue.ask(VENDORS[name].GREETING, wait_s):
+                if set_up and (answer := await dialogue.ask(set_up.GREETING, wait_s)):
                     protocol = name
                     break
             frames = await dialogue.listen(0)
@@ -77,7 +79,7 @@ class Prober:
 def _protocol_of(frames: dict[str, int]) -> str | None:
     """The receiver's own comes before RTCM."""
     names = [name for name in frames if name != "nmea"]
-    return max(names, key=lambda name: (name in VENDORS, frames[name]), default=None)
+    return max(names, key=lambda name: (not MAKES[name].is_standard, frames[name]), default=None)
 
 
 async def probe(

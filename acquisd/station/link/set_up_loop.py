@@ -15,8 +15,8 @@ from acquisd.conditions.link import (
     WrongProtocol,
 )
 from acquisd.config.receiver import Receiver
-from acquisd.receivers.set_up import VENDORS
-from acquisd.receivers.set_up.contract import unanswered_line
+from acquisd.receivers import MAKES
+from acquisd.receivers.commands import unanswered_line
 from acquisd.station.link.dialogue import Dialogue
 from acquisd.station.link.port_users import Program, other_readers
 from acquisd.station.link.ports import is_on_network
@@ -41,7 +41,7 @@ class SetUpLoop:
         self.cause: Condition | None = None  # why no receiver is found just now
         self.refusals: list[Condition] = []
         self.rivals: list[Program] = []
-        self._vendor, self._has_answered = receiver.protocol, False
+        self._protocol, self._has_answered = receiver.protocol, False
         self._found_s = -float("inf")
 
     async def run(self, dialogue: Dialogue) -> None:
@@ -72,10 +72,10 @@ class SetUpLoop:
                 self.rivals = await asyncio.to_thread(other_readers, self._receiver.port)
 
     async def _find(self, dialogue: Dialogue, listen_s: float, is_first: bool) -> Sighting:
-        prober = Prober(dialogue, self._vendor, may_write=self._receiver.set_up)
+        prober = Prober(dialogue, self._protocol, may_write=self._receiver.set_up)
         if self._has_answered and not is_first:
             dialogue.sample.clear()  # it can be asked, and old frames do not prove that it is there
-        sighting = await prober.here(listen_s, trust_rtcm=is_first)
+        sighting = await prober.here(listen_s, trust_standard=is_first)
         # A rate that was right is left only on evidence: noise, lost answers or a long silence.
         has_stopped = time.monotonic() - self._found_s > LONGEST_QUIET_S
         has_stopped |= bool(dialogue.sample) or self._has_answered
@@ -102,17 +102,18 @@ class SetUpLoop:
         self._has_answered = sighting.answer is not None
         self.first_baud = sighting.baud or self.first_baud
         wanted, heard = self._receiver.protocol, sighting.protocol
-        if wanted == "auto" and heard in VENDORS:
-            self._vendor = heard
+        if wanted == "auto" and heard and not MAKES[heard].is_standard:
+            self._protocol = heard
         elif heard and wanted not in ("auto", heard, *sighting.frames):
             self.cause = WrongProtocol(heard, wanted)
 
     async def _set_up(self, dialogue: Dialogue, sighting: Sighting) -> None:
-        vendor, answer = VENDORS.get(self._vendor), sighting.answer
+        make, answer = MAKES.get(self._protocol), sighting.answer
+        set_up = make.set_up if make else None
         commands = (
-            vendor.commands(self._receiver.rate, answer.port if answer else "") if vendor else []
+            set_up.commands(self._receiver.rate, answer.port if answer else "") if set_up else []
         )
-        own = vendor.own if vendor else unanswered_line
+        own = set_up.own if set_up else unanswered_line
         # By number, since a command may hold a password.
         for number, text in enumerate(self._receiver.commands, 1):
             commands.append(
@@ -129,7 +130,7 @@ class SetUpLoop:
             log.info(
                 Words("receiver set-up", "接收机设置"),
                 outcome=outcome,
-                vendor=vendor.NAME if vendor else None,
+                vendor=make.name if make and set_up else None,
             )
         self.set_up, self.refusals = outcome, refusals
 

@@ -3,15 +3,13 @@
 import re
 
 from acquisd.conditions.condition import Words, quoted
-from acquisd.receivers.set_up.contract import (
+from acquisd.receivers.commands import (
     OBSERVATIONS,
     POSITION,
     Answer,
     Command,
     ephemerides_of,
 )
-
-NAME = "Septentrio"
 
 _PROMPT = rb"((?:COM|USB|IP[1-9SR])\d)>"
 # The next command may go only after the prompt.

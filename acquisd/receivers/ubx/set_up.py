@@ -9,7 +9,7 @@ from functools import partial
 from itertools import accumulate
 
 from acquisd.conditions.condition import Words
-from acquisd.receivers.set_up.contract import (
+from acquisd.receivers.commands import (
     OBSERVATIONS,
     POSITION,
     VERSION,
@@ -17,8 +17,6 @@ from acquisd.receivers.set_up.contract import (
     Command,
     unanswered_line,
 )
-
-NAME = "u-blox"
 
 SYNC = b"\xb5\x62"
 ACK_NAK, ACK_ACK, MON_VER = b"\x05\x00", b"\x05\x01", b"\x0a\x04"

@@ -1,8 +1,7 @@
-"""What a vendor's set-up must provide."""
+"""Commands to a receiver and its answers, as every make's set-up writes them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
 
 from acquisd.conditions.condition import Words
 
@@ -31,19 +30,6 @@ class Command:
     # Finds its answer among all that has arrived since. None if it gets no answer.
     answer_in: Callable[[bytes], Answer | None] | None
     otherwise: "Command | None" = None  # for receivers that do not take this one
-
-
-class Vendor(Protocol):
-    """A module. None of its commands may write to the receiver's flash."""
-
-    NAME: str
-    GREETING: Command  # changes no setting, and only this vendor's receivers answer it
-
-    def commands(self, rate_hz: int, port: str) -> list[Command]:
-        """`port` comes from the answer to the greeting, and is empty if there was none."""
-
-    def own(self, purpose: Words, text: str) -> Command:
-        """A command as an operator writes it."""
 
 
 def unanswered_line(purpose: Words, text: str) -> Command:

@@ -3,7 +3,7 @@
 import re
 
 from acquisd.conditions.condition import Words, quoted
-from acquisd.receivers.set_up.contract import (
+from acquisd.receivers.commands import (
     OBSERVATIONS,
     POSITION,
     VERSION,
@@ -11,8 +11,6 @@ from acquisd.receivers.set_up.contract import (
     Command,
     ephemerides_of,
 )
-
-NAME = "NovAtel"
 
 _ANSWER = re.compile(rb"<(?:OK|ERROR:([ -~]{1,200}))\r")
 
