@@ -1,4 +1,4 @@
-"""The ROTI figures and the plot of docs/indices.md.  Usage: python benchmarks/roti_days.py"""
+"""The ROTI figures and the plot of docs/validation.md.  Usage: python benchmarks/roti_days.py"""
 
 import sys
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The figures and the plot of docs/tec.md.  Usage: python benchmarks/tec_days.py [SHARED]
+"""The figures and the plot of docs/validation.md.  Usage: python benchmarks/tec_days.py [SHARED]
 
 The scorer's own figures come from running SHARED/tools/score_tec.py.
 """

@@ -2,7 +2,7 @@
 # The data centre: a hub with no destinations.
 # Keys that are commented out show their default, or an example where there is none.
 # After a change:  acquisd check -c centre.yaml,  then reload the service.
-# Every key is explained in docs/configuration.md.
+# Every key is explained in docs/operator/configuration.md.
 
 name: centre                   # in MQTT topics; no other hub may have it
 data_dir: /var/lib/acquisd-hub # products are in archive/, faulty files in aside/

@@ -2,7 +2,7 @@
 # A node station: takes files from stations, archives them, and relays them to the data centre.
 # Keys that are commented out show their default, or an example where there is none.
 # After a change:  acquisd check -c node.yaml,  then reload the service.
-# Every key is explained in docs/configuration.md.
+# Every key is explained in docs/operator/configuration.md.
 
 name: node-hainan              # in MQTT topics; no other hub may have it
 data_dir: /var/lib/acquisd-hub # products are in archive/, faulty files in aside/

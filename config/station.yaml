@@ -2,7 +2,7 @@
 # A station. Only station.code, receiver.port and data_dir are required.
 # Keys that are commented out show their default, or an example where there is none.
 # After a change:  acquisd check -c station.yaml,  then reload the service.
-# Every key is explained in docs/configuration.md.
+# Every key is explained in docs/operator/configuration.md.
 
 station:
   code: FKT                    # 3 or 4 letters or digits; every file's name begins with it
@@ -19,7 +19,7 @@ receiver:
   # On a network, write socket://HOST:PORT or rfc2217://HOST:PORT.
   # baud: auto                 # or a rate, such as 115200
   # protocol: auto             # or novatel, ubx, sbf, rtcm3
-  # set_up: true               # false only listens; see docs/set-up.md
+  # set_up: true               # false only listens; see docs/operator/receivers.md
   # rate: 1                    # epochs a second to ask for
   # commands: ["ECUTOFF 5"]    # your own, sent after ours
   # week_rollovers: 0          # 1 if the receiver's dates are 1024 weeks behind
@@ -65,8 +65,8 @@ data_dir: /var/lib/acquisd     # the journal is in raw/, the products in archive
 #   min_free_mb: 1000          # without it, a tenth of the disk, up to 1000
 
 # Each destination gets the products on its own, however long another is down.
-# Under systemd, a file:// folder must be named in ReadWritePaths=: see docs/install.md.
-# For receipts, ca_file, and SFTP's known_hosts and key_from, see docs/configuration.md.
+# Under systemd, a file:// folder must be named in ReadWritePaths=: see docs/operator/install.md.
+# For receipts, ca_file, and SFTP's known_hosts and key_from, see docs/operator/configuration.md.
 # destinations:
 #   - {name: node, url: "mqtts://node.example.org"}
 #   - {name: copy, url: "ftps://centre.example.org/gps",     # or ftp://, sftp://, file:///mnt/share

@@ -12,7 +12,7 @@ Vertical TEC
     station's own data, with a Kalman filter, a thin shell at 400 km and a fixed plasmasphere.
     A .TEC file does not name its maker: none of this holds for another program's files.
   Expected error: against CODE's maps of 2020, a median 0.94 TECU RMS at low latitudes and 0.63
-    elsewhere. Provisional values were up to 6 TECU RMS off at solar maximum (docs/tec.md).
+    elsewhere. Provisional values were up to 6 TECU RMS off at solar maximum (docs/validation.md).
   Sampling: a value each 5 minutes, over the station, from satellites above 10 degrees."""
 _HEIGHTS = """\
 Heights covered

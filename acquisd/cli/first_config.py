@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from acquisd.config.station import StationConfig
 
 _TEMPLATE = """\
-# Written by `acquisd init`. docs/configuration.md lists the other keys.
+# Written by `acquisd init`. docs/operator/configuration.md lists the other keys.
 # After a change: sudo systemctl reload acquisd
 
 station:
@@ -57,7 +57,7 @@ class Answers:
 
     def problem(self) -> str | None:
         if self.destination.lower().startswith("sftp:"):
-            return "SFTP needs the server's key. Add it to the file later: see docs/delivery.md."
+            return "SFTP needs the server's key. Add it later: see docs/operator/delivery.md."
         link = self._link()
         if link and not self.destination:
             return "This belongs to a destination. Give --destination too."

@@ -1,4 +1,4 @@
-"""The MQTT topics and messages that senders and hubs share. docs/delivery.md describes them."""
+"""The MQTT topics and messages that senders and hubs share. See docs/data-centre/mqtt.md."""
 
 from dataclasses import dataclass
 from datetime import timedelta

@@ -1,4 +1,4 @@
-"""A sender's side of healing: queues again what a hub asks for. See docs/healing.md."""
+"""A sender's side of healing: queues again what a hub asks for. See docs/data-centre/mqtt.md."""
 
 import asyncio
 import re

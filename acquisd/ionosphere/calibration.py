@@ -3,7 +3,7 @@
     phase TEC = mapping · (surface + ripple) + plasmasphere's excess + arc's constant
     code TEC - phase TEC = satellite's bias + receiver's bias - arc's constant
 
-docs/tec.md gives the reasons for the model and its constants.
+docs/scientist/methods.md gives the reasons for the model and its constants.
 """
 
 import math

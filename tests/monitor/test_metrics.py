@@ -45,7 +45,8 @@ def test_alert_rules_use_only_metrics_that_exist():
 
 
 def test_manual_lists_every_metric():
-    assert set(re.findall(r"acquisd_\w+", (PROJECT / "docs/monitoring.md").read_text())) == NAMES
+    page = (PROJECT / "docs/operator/monitoring.md").read_text("utf-8")
+    assert set(re.findall(r"acquisd_\w+", page)) == NAMES
 
 
 def test_status_file_is_not_believed_when_old_or_cut_and_writing_never_raises(tmp_path):

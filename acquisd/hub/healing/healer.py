@@ -1,4 +1,4 @@
-"""Asks senders for the files that a hub lacks. docs/healing.md has the rules."""
+"""Asks senders for the files that a hub lacks. docs/data-centre/hub.md has the rules."""
 
 import asyncio
 import time
