@@ -6,7 +6,9 @@ from acquisd.receivers import MAKES
 from acquisd.receivers.commands import Answer
 from acquisd.receivers.novatel import set_up as novatel
 from acquisd.receivers.sbf import set_up as sbf
+from acquisd.receivers.stream import StreamDecoder
 from acquisd.receivers.ubx import set_up as ubx
+from acquisd.station.health.symptoms import MANY_MESSAGES, _unused
 
 SET_UPS = [make.set_up for make in MAKES.values() if make.set_up]
 
@@ -63,3 +65,12 @@ def test_text_answers_are_read_as_the_manuals_print_them():
 def test_echo_of_the_greetings_is_no_answer(set_up):
     echo = b"".join(each.GREETING.data for each in SET_UPS)
     assert set_up.GREETING.answer_in(echo) is None
+
+
+def test_operator_is_not_told_to_turn_off_the_answers_to_the_set_up():
+    messages = [UBXMessage("ACK", name, 0, clsID=6, msgID=8) for name in ("ACK-ACK", "ACK-NAK")]
+    messages.append(UBXMessage("NAV", "NAV-CLOCK", 0, iTOW=1))
+    decoder = StreamDecoder()
+    decoder.feed(b"".join(each.serialize() for each in messages) * MANY_MESSAGES, final=True)
+    assert len(decoder.unused_messages) == 3
+    assert _unused(decoder.unused_messages) == ("UBX 0122",)
