@@ -3,6 +3,7 @@
 import os
 import shutil
 import socket
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -45,3 +46,12 @@ def wait_for(condition, what, timeout_s=60):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.05)
     return value
+
+
+def code_of(commit, folder):
+    """Takes a commit of this project out of git, into `folder`."""
+    command = [program("git"), "-C", PROJECT, "archive", commit, "acquisd", "simulators"]
+    if (archive := subprocess.run(command, capture_output=True)).returncode:
+        missing(f"needs commit {commit} in the git history")
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    return folder

@@ -47,8 +47,8 @@ _BANDS = {
 }
 _CHANNEL_STEPS_HZ = {"R1": 562_500.0, "R2": 437_500.0}
 
-# A signal is an index here, so within a band the lower number is the one preferred. Stored state
-# holds these numbers: changing the order needs a new checkpoint version.
+# A signal is an index here, so within a band the lower number is the one preferred. Files hold
+# other numbers, so a new signal also needs its place in storage/state/signal_numbers.py.
 SIGNAL_NAMES = ("", *(band + mode for band, (_, modes) in _BANDS.items() for mode in modes))
 SIGNALS = {name: signal for signal, name in enumerate(SIGNAL_NAMES)}
 NO_SIGNAL = SIGNALS[""]

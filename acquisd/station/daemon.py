@@ -24,15 +24,14 @@ from acquisd.station.health.notices import Notices
 from acquisd.station.health.page import StationPage
 from acquisd.station.health.status import StationStatus
 from acquisd.station.link.connection import Link
-from acquisd.station.recording.archiver import checkpoint_path, load_checkpoint
+from acquisd.station.recording.archiver import checkpoint_place
 from acquisd.station.recording.archiving_loop import ArchivingLoop
-from acquisd.station.recording.journal_feed import Checkpoint
 from acquisd.station.recording.journal_thread import JournalThread
 from acquisd.storage.archive.store import Archive
 from acquisd.storage.data_folder import claimed
 from acquisd.storage.journal.files import Journal
 from acquisd.storage.retention.housekeeping import Housekeeper
-from acquisd.storage.state import checkpoint
+from acquisd.storage.state.folder import StateFolder
 from acquisd.tasks import Restartable, run_together
 
 log = structlog.get_logger()
@@ -57,7 +56,7 @@ class Station:
     def __init__(self, config: StationConfig, archive: Archive, path: Path | None) -> None:
         self._config = config
         loop, synced = asyncio.get_running_loop(), asyncio.Event()
-        journal = Journal(config.data_dir / "raw", load_checkpoint(config.data_dir, archive).place)
+        journal = Journal(config.data_dir / "raw", checkpoint_place(config.data_dir, archive))
         self._journal_thread = JournalThread(
             journal, config.journal.sync_interval, lambda: loop.call_soon_threadsafe(synced.set)
         )
@@ -144,10 +143,10 @@ class Station:
     def _first_needed_journal_file(self) -> int:
         """By the checkpoint on disk, where a crash would leave us. Decoders warm up before it."""
         try:
-            saved = checkpoint.load(checkpoint_path(self._config.data_dir), Checkpoint)
+            saved = StateFolder(self._config.data_dir).read()
         except (OSError, AcquisdError):
             return 0
-        return saved.place.number - 1
+        return saved.place.number - 1 if saved else 0
 
     def _announce_indices(self, summary: Summary) -> None:
         indices = {"time": _iso(summary.start_ns)} | summary._asdict()

@@ -25,7 +25,7 @@ from acquisd.gnss.time import SECOND_NS, WEEK_NS, from_calendar, to_calendar
 from acquisd.products.settings import Settings
 from acquisd.receivers.rtcm3 import WeekHints
 from acquisd.receivers.stream import StreamDecoder
-from acquisd.station.recording.archiver import Archiver, checkpoint_path
+from acquisd.station.recording.archiver import Archiver
 from acquisd.storage.archive.store import Archive
 from acquisd.storage.journal.files import Journal
 from simulators.encoders import rtcm3, ubx
@@ -262,7 +262,7 @@ def test_restart_gives_the_same_dates_whatever_the_clock_says(lose_checkpoint, t
         archive.close()
         if lose_checkpoint:
             journal.date_file(to_calendar(archiver.state.last_ns))
-            checkpoint_path(tmp_path).unlink()
+            (tmp_path / "state/v2/checkpoint.npz").unlink()
     # The newest epoch is still open.
     assert (archiver.state.epochs, archiver.state.last_ns) == (39, sky.time_ns[-2])
 

@@ -2,22 +2,19 @@
 
 import json
 import subprocess
-import tarfile
-from pathlib import Path
 
 import pytest
 
 from simulators.device import SerialDevice
 from tests.conversions import named, read_epochs
 from tests.needs import ACQUISD
+from tests.releases.folders import unpack
 from tests.stations import StationProcess
 
 
 @pytest.mark.parametrize("version", ["0.1.0"])
 def test_data_folder_of_a_release_opens_whole_and_carries_on(version, tmp_path):
-    with tarfile.open(Path(__file__).with_name(f"{version}.tar.xz")) as archive:
-        archive.extraction_filter = getattr(tarfile, "data_filter", None)
-        archive.extractall(tmp_path)
+    unpack(version, tmp_path)
     (share := tmp_path / "share").mkdir()
     station = StationProcess(tmp_path, destinations=[{"name": "copy", "url": share.as_uri()}])
     before, journal = station.files(), station.journal()

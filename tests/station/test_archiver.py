@@ -1,7 +1,7 @@
 import pytest
 
 from acquisd.products.settings import Settings
-from acquisd.station.recording.archiver import Archiver, checkpoint_path
+from acquisd.station.recording.archiver import Archiver
 from acquisd.storage.archive.store import Archive
 from acquisd.storage.journal.files import Journal
 from tests.stations import archived, epochs
@@ -41,7 +41,7 @@ def test_epochs_repeated_across_a_restart_are_dropped_and_counted(tmp_path, unbr
 @pytest.mark.parametrize("harm", ["cut", "delete", "lose a spool"])
 def test_lost_state_is_rebuilt_from_the_journal(tmp_path, unbroken, harm):
     process(tmp_path, b"".join(epochs()[:100]))
-    path = checkpoint_path(tmp_path)
+    path = tmp_path / "state/v2/checkpoint.npz"
     if harm == "cut":
         path.write_bytes(path.read_bytes()[:-100])
     else:

@@ -29,7 +29,7 @@ def test_changed_files_are_reissued_and_delivered_while_the_daemon_runs(tmp_path
     ):
         station.start()
         device.send(b"".join(epochs()))
-        wait_for(lambda: (station.data_dir / "state/days/20250322.npz").exists(), "the new day")
+        wait_for(lambda: (station.data_dir / "state/v2/days/20250322.npz").exists(), "the new day")
         before = station.files()
         assert run("--from", "2025-03-21") == (0, [])
         assert run("--from", "2025-03-22")[0] == 1, "the open hour is the daemon's"

@@ -91,9 +91,10 @@ def test_wild_future_dates_do_not_empty_the_archive(archive, days, kept):
     assert days_held(archive) == kept
 
 
-def test_old_journal_goes_with_its_snapshots_but_never_past_the_checkpoint(archive):
+@pytest.mark.parametrize("days", ["state/days", "state/v2/days"])
+def test_old_journal_goes_with_its_snapshots_but_never_past_the_checkpoint(archive, days):
     folder = write_journal(archive, [24 * day for day in (0, 1, 2, 3, 4, 5, 9000)])
-    snapshots = folder.parent / "state" / "days"
+    snapshots = folder.parent / days
     snapshots.mkdir(parents=True)
     for day in (3, 4, 5):
         (snapshots / f"2025030{day}.npz").touch()

@@ -32,11 +32,11 @@ from acquisd.station.link.port_finding import refuse_if_in_use
 from acquisd.station.link.port_users import listed, other_readers
 from acquisd.station.link.ports import PortError, is_on_network, open_port
 from acquisd.station.link.set_up_loop import SetUpLoop
-from acquisd.station.recording.archiver import checkpoint_path
-from acquisd.station.recording.journal_feed import CHUNK_BYTES, Checkpoint
+from acquisd.station.recording.journal_feed import CHUNK_BYTES
 from acquisd.storage.data_folder import is_claimed
 from acquisd.storage.journal.files import JournalReader, Place, earlier_place, journal_files
-from acquisd.storage.state import checkpoint
+from acquisd.storage.state.folder import StateFolder
+from acquisd.storage.state.records import Checkpoint
 from acquisd.tasks import run_together
 
 TURN_S = 0.3
@@ -102,9 +102,10 @@ async def _through_journal(
     folder, port = config.data_dir / "raw", config.receiver.port
     # Ephemerides may come only when they change, so the daemon's memory of them is needed too.
     try:
-        saved = checkpoint.load(checkpoint_path(config.data_dir), Checkpoint)
-    except (FileNotFoundError, AcquisdError):
-        saved = Checkpoint(Place(_end_of(folder).number - 1, 0))
+        saved = StateFolder(config.data_dir).read()
+    except AcquisdError:
+        saved = None
+    saved = saved or Checkpoint(Place(_end_of(folder).number - 1, 0))
     examination = Examination(settings, saved.pipeline)
 
     def read() -> None:

@@ -9,9 +9,10 @@ from pathlib import Path
 from acquisd.conditions.condition import Condition
 from acquisd.conditions.disk import ConflictsSetAside, WorkingFilesRebuilt
 from acquisd.storage.archive.store import CATALOGUE_NAME
+from acquisd.storage.state.folder import CHECKPOINT_NAME
 
 LOOK_EVERY_S = 2
-_WORKING_FILES = (CATALOGUE_NAME, "checkpoint.npz")
+_WORKING_FILES = (CATALOGUE_NAME, CHECKPOINT_NAME)
 
 
 class DiskWatch:

@@ -5,6 +5,7 @@ so what follows the checkpoint can always be replayed, and gives the same files.
 """
 
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 import structlog
@@ -14,11 +15,12 @@ from acquisd.errors import FormatError
 from acquisd.formats.names import ProductName
 from acquisd.gnss.time import to_calendar
 from acquisd.products.settings import Settings
-from acquisd.station.recording.journal_feed import Checkpoint, JournalFeed
+from acquisd.station.recording.journal_feed import JournalFeed
 from acquisd.storage import durable
 from acquisd.storage.archive.store import Archive, Outcome
 from acquisd.storage.journal.files import Place, journal_files
-from acquisd.storage.state import checkpoint
+from acquisd.storage.state.folder import StateFolder
+from acquisd.storage.state.records import Checkpoint
 
 log = structlog.get_logger()
 
@@ -26,31 +28,21 @@ log = structlog.get_logger()
 REBUILD_FILES = 50
 
 
-def checkpoint_path(data_dir: Path) -> Path:
-    return data_dir / "state" / "checkpoint.npz"
+def checkpoint_place(data_dir: Path, archive: Archive) -> Place:
+    """Writes no checkpoint: the journal must start on a full disk too."""
+    saved = StateFolder(data_dir).read_whole(partial(_set_aside, archive))
+    return saved.place if saved else Place()
 
 
-def load_checkpoint(data_dir: Path, archive: Archive) -> Checkpoint:
-    path = checkpoint_path(data_dir)
-    try:
-        saved = checkpoint.load(path, Checkpoint)
-        for hour in saved.pipeline.rinex.spooled():
-            spool = path.with_name(hour.file_name)
-            if not spool.exists() or spool.stat().st_size < hour.size_bytes:
-                raise FormatError(f"{spool} is missing or cut.")
-        return saved
-    except FormatError as error:
-        archive.set_aside(
-            path.name,
-            path,
-            Words(
-                f"{error} The state is rebuilt from the journal.",
-                "工作文件已损坏，状态将根据原始记录重建。",
-            ),
-        )
-        durable.remove(path)
-    except FileNotFoundError:
-        pass
+def _set_aside(archive: Archive, path: Path, error: FormatError) -> None:
+    reason = Words(
+        f"{error} The state is rebuilt from the journal.",
+        "工作文件已损坏，状态将根据原始记录重建。",
+    )
+    archive.set_aside(path.name, path, reason)
+
+
+def _rebuilding(data_dir: Path) -> Checkpoint:
     numbers = [file.number for file in journal_files(data_dir / "raw")][-REBUILD_FILES:]
     return Checkpoint(Place(numbers[0]), rebuilding_until=numbers[-1]) if numbers else Checkpoint()
 
@@ -59,12 +51,12 @@ class Archiver(JournalFeed):
     """Every method blocks. After an exception, close it and make a new one."""
 
     def __init__(self, settings: Settings, data_dir: Path, archive: Archive) -> None:
-        self._archive, self._path = archive, checkpoint_path(data_dir)
+        self._archive, self._state_folder = archive, StateFolder(data_dir)
         self._current_folder = data_dir / "current"
-        saved = load_checkpoint(data_dir, archive)
+        saved = self._state_folder.take_over(partial(_set_aside, archive)) or _rebuilding(data_dir)
         self._hours_saved = saved.pipeline.hours_closed
         self.published_files = 0
-        super().__init__(settings, data_dir / "raw", saved, self._path.parent, self)
+        super().__init__(settings, data_dir / "raw", saved, self._state_folder.path, self)
 
     def step(self, end: Place) -> bool:
         if not super().step(end):
@@ -93,13 +85,10 @@ class Archiver(JournalFeed):
             return
         self._saved.place, self._hours_saved = self._reader.place, self.state.hours_closed
         self.pipeline.rinex.sync()
-        checkpoint.save(self._path, self._saved)
+        self._state_folder.save(self._saved)
         self.pipeline.rinex.discard_unused()
         if self.state.epochs:
-            # Each day's first is kept, for `reprocess` to start from.
-            day = self._path.parent / "days" / f"{to_calendar(self.state.last_ns):%Y%m%d}.npz"
-            if not day.exists():
-                checkpoint.save(day, self._saved)
+            self._state_folder.save_snapshot(self._saved, to_calendar(self.state.last_ns))
 
     def publish(self, name: ProductName, chunks: Iterable[bytes]) -> None:
         rebuilding = self._reader.place.number <= self._saved.rebuilding_until

@@ -1,19 +1,17 @@
 """Takes the journal through the pipeline, from a checkpoint on."""
 
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import structlog
 
 from acquisd.conditions.condition import Words
-from acquisd.gnss.notes import Batch
 from acquisd.products.output import Output
-from acquisd.products.pipeline import Pipeline, PipelineState
+from acquisd.products.pipeline import Pipeline
 from acquisd.products.settings import Settings
-from acquisd.receivers.rtcm3 import Rtcm3State
 from acquisd.receivers.stream import StreamDecoder
 from acquisd.storage.journal.files import JournalReader, Place, earlier_place, journal_files
 from acquisd.storage.journal.week_hints import week_hints
+from acquisd.storage.state.records import Checkpoint
 from acquisd.storage.state.spool import SpoolFolder
 
 log = structlog.get_logger()
@@ -21,17 +19,6 @@ log = structlog.get_logger()
 CHUNK_BYTES = 1 << 18
 # A decoder remembers a minute at most, which is less than this at 20 Hz.
 WARM_UP_BYTES = 8 << 20
-
-
-@dataclass
-class Checkpoint:
-    place: Place = field(default_factory=Place)
-    pipeline: PipelineState = field(default_factory=PipelineState)
-    # Files up to this one were first processed from a state that has since been lost.
-    rebuilding_until: int = 0
-    rtcm3: Rtcm3State = field(default_factory=Rtcm3State)
-    # Decoded before `place`, but not yet through the pipeline; and whether it was a flush
-    pending: tuple[Batch, bool] | None = None
 
 
 class JournalFeed:

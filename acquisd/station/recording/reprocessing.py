@@ -13,11 +13,12 @@ from acquisd.errors import AcquisdError, FormatError
 from acquisd.formats.names import ProductName
 from acquisd.gnss.time import DAY_NS, HOUR_NS, from_calendar, span_start, to_calendar
 from acquisd.products.settings import Settings
-from acquisd.station.recording.archiver import checkpoint_path
-from acquisd.station.recording.journal_feed import Checkpoint, JournalFeed
+from acquisd.station.recording.journal_feed import JournalFeed
 from acquisd.storage.archive.store import Archive, file_sha256, read_chunks
 from acquisd.storage.journal.files import journal_files
 from acquisd.storage.state import checkpoint
+from acquisd.storage.state.folder import StateFolder
+from acquisd.storage.state.records import Checkpoint
 
 LAST_VERSION = 9
 _PROGRAM_RECORD = re.compile(rb".{60}PGM / RUN BY / DATE")
@@ -84,10 +85,8 @@ def reprocess(
     settings: Settings, data_dir: Path, start: datetime, end: datetime, tell: Callable[[str], None]
 ) -> int:
     """Returns the number of files compared. Spans that the daemon has open are left to it."""
-    try:
-        live = checkpoint.load(checkpoint_path(data_dir), Checkpoint)
-    except FileNotFoundError:
-        raise AcquisdError(f"{data_dir} holds no finished hour yet. Check data_dir.") from None
+    if not (live := StateFolder(data_dir).read()):
+        raise AcquisdError(f"{data_dir} holds no finished hour yet. Check data_dir.")
     saved = _starting_point(data_dir, start, live)
     last_ns = span_start(from_calendar(end) - 1, DAY_NS) + DAY_NS
     with (
@@ -116,8 +115,7 @@ def _starting_point(data_dir: Path, start: datetime, live: Checkpoint) -> Checkp
     while first - 1 in numbers:
         first -= 1
     day_ns = span_start(from_calendar(start), DAY_NS)
-    days = sorted(checkpoint_path(data_dir).parent.glob("days/*.npz"), reverse=True)
-    for path in (path for path in days if path.stem < f"{to_calendar(day_ns):%Y%m%d}"):
+    for path in StateFolder(data_dir).snapshots_before(to_calendar(day_ns)):
         with suppress(FormatError):
             saved = checkpoint.load(path, Checkpoint)
             if saved.place.number < first:

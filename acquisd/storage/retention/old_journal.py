@@ -54,12 +54,6 @@ def first_hour(files: Sequence[JournalFile]) -> datetime | None:
     return min((file.hour for file in files if file.hour), default=None)
 
 
-def delete_snapshots(folder: Path, before: datetime) -> None:
-    for path in folder.glob("[0-9]" * 8 + ".npz"):
-        if path.stem < f"{before:%Y%m%d}":
-            durable.remove(path)
-
-
 def _packed_path(file: JournalFile) -> Path:
     return file.path.with_name(file.path.name.removesuffix(".gz") + ".gz")
 

@@ -25,6 +25,7 @@ from acquisd.storage.archive.store import Archive
 from acquisd.storage.journal.files import JournalFile, journal_files
 from acquisd.storage.retention import old_journal
 from acquisd.storage.retention.candidates import Candidates
+from acquisd.storage.state.folder import StateFolder
 
 log = structlog.get_logger()
 
@@ -211,7 +212,8 @@ class Sweeper:
     def _delete_snapshots(self) -> datetime | None:
         """Returns the journal's first hour, before which they are of no use."""
         if first_hour := old_journal.first_hour(journal_files(self._data_dir / "raw")):
-            old_journal.delete_snapshots(self._data_dir / "state" / "days", first_hour)
+            for path in StateFolder(self._data_dir).snapshots_before(first_hour):
+                durable.remove(path)
         return first_hour
 
     def _floor_bytes(self) -> int:

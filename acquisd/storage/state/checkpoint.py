@@ -1,23 +1,26 @@
-"""Saves a tree of dataclasses, named tuples, lists, dicts and arrays, and reads it back.
+"""Saves a tree of records, lists, dicts and arrays, and reads it back.
 
-The file is a NumPy .npz archive: the tree as JSON, and each array as a member. Fields are stored
-by name, so a later version may add one with a default, or drop one. Nothing in it is executed.
+The file is a NumPy .npz archive: the tree as JSON, and each array as a member. Nothing in it is
+executed. A field that a file lacks takes its default, and one that we do not know is passed over.
 """
 
-import dataclasses
 import io
 import json
-import typing
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from acquisd.conditions.products import NoTec
 from acquisd.errors import AcquisdError, FormatError
 from acquisd.storage import durable
+from acquisd.storage.state import version_1
+from acquisd.storage.state.forms import FORMS
+from acquisd.storage.state.records import RECORDS
 
-VERSION = 1
+VERSION = 2
+
+_BY_NAME = {record.name: record for record in RECORDS}
+_BY_CLASS = {record.kind: record for record in RECORDS}
 
 T = TypeVar("T")
 
@@ -31,15 +34,17 @@ def save(path: Path, tree: object) -> None:
 
 
 def load(path: Path, root: type[T]) -> T:
-    """Raises FormatError if the file is damaged."""
+    """Reads every earlier version too. Raises FormatError if the file is damaged."""
     content = io.BytesIO(path.read_bytes())
     try:
         with np.load(content) as arrays:
-            text = arrays["document"].tobytes().replace(b'"Knowledge"', b'"StationFacts"')
-            document = json.loads(text.replace(b'"knowledge"', b'"facts"'))
+            document = json.loads(arrays["document"].tobytes())
             if document["version"] > VERSION:
                 raise AcquisdError(f"A later acquisd wrote {path}. Install that version again.")
-            tree = _restored(document["tree"], arrays, _classes_in(root, {}))
+            plain = document["tree"]
+            if document["version"] == 1:
+                plain = version_1.migrated(plain)
+            tree = _restored(plain, arrays)
     except (AcquisdError, MemoryError):
         raise
     except Exception as error:  # zipfile has a dozen ways to say so
@@ -47,23 +52,6 @@ def load(path: Path, root: type[T]) -> T:
     if not isinstance(tree, root):
         raise FormatError(f"{path} holds no {root.__name__}.")
     return tree
-
-
-def _field_names(kind: Any) -> tuple[str, ...]:
-    if dataclasses.is_dataclass(kind):
-        return tuple(field.name for field in dataclasses.fields(kind))
-    return tuple(getattr(kind, "_fields", ()))
-
-
-def _classes_in(kind: Any, found: dict[str, Any]) -> dict[str, Any]:
-    """Those that the root's annotations lead to: the only ones that a file can ask for."""
-    inner = typing.get_args(kind)
-    if isinstance(kind, type) and _field_names(kind) and kind.__name__ not in found:
-        found[kind.__name__] = kind
-        inner = tuple(typing.get_type_hints(kind).values())
-    for part in inner:
-        _classes_in(part, found)
-    return found
 
 
 def _plain(value: Any, arrays: dict[str, Any]) -> Any:
@@ -74,30 +62,36 @@ def _plain(value: Any, arrays: dict[str, Any]) -> Any:
     if isinstance(value, np.ndarray):
         arrays[name := f"array{len(arrays)}"] = value
         return {"array": name}
-    if isinstance(value, NoTec):
-        return {"condition": value.code}
-    if names := _field_names(type(value)):
-        fields = {name: _plain(getattr(value, name), arrays) for name in names}
-        return {"class": type(value).__name__, "fields": fields}
+    if record := _BY_CLASS.get(type(value)):
+        fields = {
+            name: _plain(FORMS[form].stored(getattr(value, attribute)), arrays)
+            for name, attribute, form in record.fields
+        }
+        return {"record": record.name, "fields": fields}
     if isinstance(value, dict):
         return {"dict": [[_plain(part, arrays) for part in item] for item in value.items()]}
+    if type(value) not in (list, tuple):
+        raise TypeError(f"{type(value).__name__} is not among the stored records.")
     items = [_plain(item, arrays) for item in value]
     return {"tuple": items} if isinstance(value, tuple) else items
 
 
-def _restored(plain: Any, arrays: Any, classes: dict[str, Any]) -> Any:
+def _restored(plain: Any, arrays: Any) -> Any:
     match plain:
         case list():
-            return [_restored(item, arrays, classes) for item in plain]
+            return [_restored(item, arrays) for item in plain]
         case {"array": name}:
             return arrays[name]
-        case {"condition": code}:
-            return next(kind() for kind in NoTec.__subclasses__() if kind.code == code)
         case {"tuple": items}:
-            return tuple(_restored(items, arrays, classes))
+            return tuple(_restored(items, arrays))
         case {"dict": items}:
-            return dict(_restored(items, arrays, classes))
-        case {"class": name, "fields": fields}:
-            known = [field for field in _field_names(classes[name]) if field in fields]
-            return classes[name](**{f: _restored(fields[f], arrays, classes) for f in known})
+            return dict(_restored(items, arrays))
+        case {"record": name, "fields": fields}:
+            record = _BY_NAME[name]
+            values = {
+                field.attribute: FORMS[field.form].restored(_restored(fields[field.name], arrays))
+                for field in record.fields
+                if field.name in fields
+            }
+            return record.kind(**values)
     return plain

@@ -1,19 +1,35 @@
 """Observations on their way into a RINEX file, whose header cannot be written until its end.
 
-A spool is a run of blocks: the numbers of epochs and rows, then each column.
+A spool is a run of blocks: the numbers of epochs and rows, each epoch's time, each epoch's number
+of rows, and then each column. The layout is part of the checkpoint's version.
 """
 
 import struct
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from acquisd.gnss.observations import ROW_COLUMNS, Observations
+from acquisd.gnss.observations import Observations
 from acquisd.storage import durable
+from acquisd.storage.state.signal_numbers import FROM_STORED, TO_STORED
 
 _COUNTS = struct.Struct("<II")
-_ROW_BYTES = sum(np.dtype(dtype).itemsize for dtype, _ in ROW_COLUMNS.values())
+# In the stored order: the attribute of `Observations` that fills each, and its stored type
+COLUMNS = {
+    "satellite": "<u2",
+    "signal": "u1",
+    "channel": "i1",
+    "code_m": "<f8",
+    "phase_cycles": "<f8",
+    "doppler_hz": "<f8",
+    "cn0_dbhz": "<f4",
+    "lock_s": "<f4",
+    "flags": "u1",
+    "arc": "<i4",
+}
+_ROW_BYTES = sum(np.dtype(dtype).itemsize for dtype in COLUMNS.values())
 BATCH_ROWS = 20_000
 _COPY_BYTES = 1 << 20
 
@@ -70,10 +86,8 @@ def _chunks(path: Path) -> Iterator[bytes]:
 
 def _append(path: Path, observations: Observations) -> int:
     columns = [observations.time_ns.astype("<i8"), observations.counts.astype("<i8")]
-    columns += [
-        np.ascontiguousarray(getattr(observations, name), dtype)
-        for name, (dtype, _) in ROW_COLUMNS.items()
-    ]
+    stored = replace(observations, signal=TO_STORED[observations.signal])
+    columns += [np.ascontiguousarray(getattr(stored, n), dtype) for n, dtype in COLUMNS.items()]
     counts = _COUNTS.pack(len(observations), len(observations.satellite))
     block = b"".join([counts, *(column.data for column in columns)])
     durable.append(path, block)
@@ -98,7 +112,8 @@ def _read(path: Path) -> Iterator[Observations]:
 def _block(data: bytes, epochs: int, rows: int) -> Observations:
     time_ns, counts = np.frombuffer(data, "<i8", 2 * epochs).reshape(2, epochs)
     columns, offset = {}, 16 * epochs
-    for name, (dtype, _) in ROW_COLUMNS.items():
+    for name, dtype in COLUMNS.items():
         columns[name] = np.frombuffer(data, dtype, rows, offset).copy()
         offset += columns[name].nbytes
+    columns["signal"] = FROM_STORED[columns["signal"]]
     return Observations.of(time_ns, counts, **columns)

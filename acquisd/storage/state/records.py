@@ -1,0 +1,164 @@
+"""What a checkpoint holds: each stored record and field, and today's class and attribute.
+
+The strings are the stored format, and stay as they are whatever the code is called. A field is
+written `stored`, or `stored=attribute` once the two differ, with `:form` after it if it is stored
+in one of `forms.FORMS`.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from acquisd.gnss.broadcast import Broadcast
+from acquisd.gnss.channels import GlonassChannels
+from acquisd.gnss.continuity import ArcCounter, SlipMarker
+from acquisd.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, UtcOffset
+from acquisd.gnss.geometry import Position
+from acquisd.gnss.indices import RayIndices, SignalIndices
+from acquisd.gnss.notes import Batch, LeapSeconds, ReceiverInfo, Weather
+from acquisd.gnss.observations import Observations
+from acquisd.gnss.position import Survey
+from acquisd.gnss.timeline import Timeline
+from acquisd.ionosphere.arcs import ArcTracker, Pair, Track
+from acquisd.ionosphere.calibration import Calibration
+from acquisd.ionosphere.gaussian import Gaussian
+from acquisd.ionosphere.indices.meter import IndexMeter
+from acquisd.ionosphere.indices.phase import PhaseMeter, PhaseTrack
+from acquisd.ionosphere.indices.rays import RayMeter, RaySample, RayTrack
+from acquisd.ionosphere.priors import BiasPrior
+from acquisd.ionosphere.slant import SlantArc, SlantTec
+from acquisd.ionosphere.supervision import SupervisedCalibration
+from acquisd.ionosphere.vertical import VerticalTec
+from acquisd.products.gtex import GtexState
+from acquisd.products.indices import IndexState, Summary
+from acquisd.products.pipeline import PipelineState
+from acquisd.products.rinex import RinexState, SpooledHour
+from acquisd.products.scintex import ScintexState
+from acquisd.products.station_facts import StationFacts
+from acquisd.products.weather import WeatherLog
+from acquisd.receivers.rtcm3.decoder import Rtcm3State
+from acquisd.receivers.rtcm3.epochs import Epoch, Gatherer
+from acquisd.receivers.rtcm3.legacy import PhaseWraps
+from acquisd.receivers.rtcm3.messages import Message
+from acquisd.receivers.rtcm3.week import Calendar, Vote
+from acquisd.storage.journal.files import Place
+
+
+@dataclass
+class Checkpoint:
+    place: Place = field(default_factory=Place)
+    pipeline: PipelineState = field(default_factory=PipelineState)
+    # Files up to this one were first processed from a state that has since been lost.
+    rebuilding_until: int = 0
+    rtcm3: Rtcm3State = field(default_factory=Rtcm3State)
+    # Decoded before `place`, but not yet through the pipeline; and whether it was a flush
+    pending: tuple[Batch, bool] | None = None
+
+
+class Field(NamedTuple):
+    name: str
+    attribute: str
+    form: str  # empty if the value is stored as it is
+
+
+class Record:
+    """`transient` names the attributes that are not stored, and so start from their defaults."""
+
+    def __init__(self, name: str, kind: Any, fields: str, transient: str = "") -> None:
+        self.name, self.kind, self.transient = name, kind, transient.split()
+        self.fields = [_field(text) for text in fields.split()]
+
+
+def _field(text: str) -> Field:
+    names, _, form = text.partition(":")
+    name, _, attribute = names.partition("=")
+    return Field(name, attribute or name, form)
+
+
+RECORDS = (
+    # The root
+    Record("checkpoint", Checkpoint, "place pipeline rebuilding_until rtcm3 pending"),
+    Record("journal-place", Place, "number offset_bytes"),
+    # Products
+    Record("pipeline", PipelineState,
+        "channels timeline arcs facts rinex tec gtex indices last_epoch open_spans_ns epochs "
+        "hours_closed"),
+    Record("station-facts", StationFacts, "broadcast survey receiver weather"),
+    Record("weather-log", WeatherLog, "minutes"),
+    Record("rinex", RinexState, "slips day hour hours_begun"),
+    Record("spooled-hour", SpooledHour,
+        "file_name first_ns last_ns size_bytes step_ns types channels"),
+    Record("gtex", GtexState, "slant"),
+    Record("indices", IndexState, "meter scintex reported summaries hourly_aatr"),
+    Record("scintex", ScintexState, "signals:signal-rows rays:ray-rows published_ns"),
+    Record("index-summary", Summary, "start_ns roti aatr s4"),
+    # Observations, orbits and notes
+    Record("glonass-channels", GlonassChannels, "channels tracked"),
+    Record("timeline", Timeline,
+        "last_ns step_ns jumped_from_ns jumped_to_ns doubtful held_notes repeated_epochs "
+        "wild_epochs"),
+    Record("observations", Observations,
+        "time_ns counts satellite signal:signal channel code_m phase_cycles doppler_hz cn0_dbhz "
+        "lock_s flags arc"),
+    Record("receiver-info", ReceiverInfo, "model serial_number firmware"),
+    Record("weather", Weather, "pressure_hpa temperature_c humidity_percent"),
+    Record("kepler-ephemeris", KeplerEphemeris,
+        "satellite toc_s toe_s transmitted_s af0_s af1_s_s af2_s_s2 iode iodc sqrt_a eccentricity "
+        "m0_rad delta_n_rad_s omega0_rad omega_dot_rad_s i0_rad i_dot_rad_s perigee_rad cuc_rad "
+        "cus_rad crc_m crs_m cic_rad cis_rad accuracy_m health tgd_s l2_codes l2p_flag fit_hours "
+        "tgd2_s data_sources"),
+    Record("glonass-ephemeris", GlonassEphemeris,
+        "satellite toe_s transmitted_s af0_s af1_s_s position_m velocity_m_s acceleration_m_s2 "
+        "health channel age_days status_flags l2_delay_s accuracy_index health_flags"),
+    Record("klobuchar", Klobuchar, "alpha0 alpha1 alpha2 alpha3 beta0 beta1 beta2 beta3"),
+    Record("utc-offset", UtcOffset, "a0_s a1_s_s reference_s week"),
+    Record("leap-seconds", LeapSeconds, "gps_minus_utc_s"),
+    Record("position", Position, "x_m y_m z_m"),
+    Record("signal-indices", SignalIndices,
+        "time_ns satellite signal:signal s4_total s4_correction sigma_phi_rad cn0_dbhz lock_s "
+        "divergence_m divergence_sigma_m"),
+    Record("ray-indices", RayIndices,
+        "time_ns satellite upper_signal:signal lower_signal:signal tec_tecu change_tecu change_s "
+        "roti_tecu_min elevation_deg azimuth_deg"),
+    Record("arc-counter", ArcCounter, "arcs:by-track seen_ns:by-track lock_s:by-track"),
+    Record("broadcast", Broadcast, "ephemerides outvoted klobuchar utc leap"),
+    Record("survey", Survey, "fixes reported"),
+    Record("slip-marker", SlipMarker, "arcs:by-track sources:signal"),
+    Record("batch", Batch, "observations notes"),
+    # The ionosphere
+    Record("vertical-tec", VerticalTec,
+        "samples arcs calibration satellites problems:tec-problems problem:tec-problem"),
+    Record("arc-tracker", ArcTracker, "tracks arcs_begun"),
+    Record("arc-track", Track,
+        "codes phases arc lock_counts time_s tecu rate_tecu_s roughness_tecu"),
+    Record("signal-pair", Pair, "upper:signal lower:signal"),
+    Record("supervised-calibration", SupervisedCalibration,
+        "main challenger jumping last_change_s"),
+    Record("calibration", Calibration, "state time_s biases code_noises_tecu mean_tecu slots_seen"),
+    Record("gaussian", Gaussian, "places mean covariance"),
+    Record("bias-prior", BiasPrior, "owner codes source value_ns sigma_ns"),
+    Record("slant-tec", SlantTec,
+        "samples rows:slant-rows tracks arcs arcs_begun arcs_at_last_step codes_jumped"),
+    Record("slant-arc", SlantArc,
+        "codes tecu_per_ns weight weighted_tecu published_level_tecu priors bias_tecu sigma_tecu "
+        "bias_is_final"),
+    Record("index-meter", IndexMeter,
+        "change_s signals waiting samples measured rays phases origins:by-satellite-and-signal "
+        "interval_ns aatr_squares aatr_count"),
+    Record("ray-meter", RayMeter, "tracks"),
+    Record("ray-track", RayTrack,
+        "signals:signal last steps wide_lane_variance_m2 offset_sum_tecu offset_count"),
+    Record("ray-sample", RaySample, "time_ns phase_tecu code_tecu wide_lane_m locks"),
+    Record("phase-meter", PhaseMeter,
+        "keep_clock tracks:by-satellite-and-signal last_ns interval_ns"),
+    Record("phase-track", PhaseTrack, "phase_m arc settled_ns state"),
+    # The RTCM decoder
+    Record("rtcm", Rtcm3State,
+        "calendar gatherer wraps channels leap_s own_first_ms own_last_ms reported dates"),
+    Record("rtcm-calendar", Calendar,
+        "now_ms votes held tags new_votes waited_ms guesses", transient="warning"),
+    Record("rtcm-vote", Vote, "time_ms reach_ms wraps"),
+    Record("rtcm-message", Message, "number content tag_ms cycle_ms ends_epoch"),
+    Record("rtcm-gatherer", Gatherer, "open closed_ms beidou_in_gps_time"),
+    Record("rtcm-epoch", Epoch, "time_ms messages"),
+    Record("rtcm-phase-wraps", PhaseWraps, "lead_cycles lock_s wraps"),
+)  # fmt: skip
