@@ -61,7 +61,7 @@ class MisdatedEpochs(Condition):
     code = "misdated-epochs"
     severity = WARNING
     en = (
-        "Epochs with a wild date dropped in the last ten minutes: {count}. That is usual just "
+        "Epochs with a false date dropped in the last ten minutes: {count}. That is usual just "
         "after the receiver starts. If it lasts, check the antenna, and restart the receiver."
     )
     zh = (
@@ -77,7 +77,7 @@ class FewMisdatedEpochs(MisdatedEpochs):
 
 
 class MisdatedEpochsInInput(MisdatedEpochs):
-    en = "{count} epochs had a wild date, and were dropped."
+    en = "{count} epochs had a false date, and were dropped."
     zh = "{count} 个历元的日期异常，已丢弃。"
 
 

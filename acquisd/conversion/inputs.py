@@ -161,7 +161,7 @@ class Inputs:
             yield believed
         if dropped := timeline.repeated_epochs + timeline.wild_epochs:
             self.warn(
-                f"{name}: {dropped} epochs were repeated or had a wild date, and were dropped."
+                f"{name}: {dropped} epochs were repeated or had a false date, and were dropped."
             )
 
 

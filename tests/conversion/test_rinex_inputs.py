@@ -106,7 +106,7 @@ def test_one_file_fills_the_gap_in_another(convert):
 def test_wild_date_in_one_file_holds_up_no_other(convert, warnings):
     wild = real_epochs(BJFS, 0, 40).replace(b" 20  1  1  0  5  0.0", b" 29  1  1  0  5  0.0")
     assert len(daily_epochs(convert(wild, real_epochs(BJFS, 8, 60)))) == 60
-    assert any("1 epochs were repeated or had a wild date" in warning for warning in warnings)
+    assert any("1 epochs were repeated or had a false date" in warning for warning in warnings)
 
 
 def test_receiver_stream_and_rinex_make_one_series(convert):

@@ -106,7 +106,7 @@ def test_faults_of_the_link_and_the_stream_show_and_are_logged_once(station):
         device.send(UNKNOWN_UBX * 10 + b"".join(sent[10:17] + stream_of(cold, protocol="ubx")))
         shows(station, "skipped", "not used: UBX 0A77")
         shows(station, "warnings", "Repeated or late epochs dropped in the last ten minutes: 7.")
-        shows(station, "warnings", "wild date dropped in the last ten minutes: 6.")
+        shows(station, "warnings", "false date dropped in the last ten minutes: 6.")
     shows(station, "problems", "Plug the receiver in")
     with SerialDevice(station.port) as device:
         play(station, device, 42, 50)

@@ -73,7 +73,7 @@ def test_cold_receiver_in_week_zero_writes_nothing_under_that_date(protocol, tmp
     files, warnings = converted(ENCODERS[protocol].epochs(replace(SKY, time_ns=time_ns)), tmp_path)
     assert all("20250321" in name for name in files)
     assert list(day_of(files)) == TIMES[10:]
-    assert "10 epochs had a wild date, and were dropped." in warnings
+    assert "10 epochs had a false date, and were dropped." in warnings
 
 
 @pytest.mark.parametrize("index", [0, 2, 25, 59])

@@ -149,7 +149,7 @@ def test_file_stays_in_the_folder_while_the_disk_is_full(
     (incoming / TEC).write_bytes(real_products[TEC])
     with monkeypatch.context() as patch:
         patch.setattr(durable, "append", fill_disk)
-        assert "No space left" in source.scan()
+        assert "No space left" in str(source.scan())
     assert source.scan() is None
     assert intake.archive.path(parse_name(TEC)).read_bytes() == real_products[TEC]
 
@@ -217,7 +217,7 @@ def test_file_stays_with_its_sender_when_no_more_can_be_set_aside(
 
     (incoming / TEC).write_bytes(versions[3])
     source = watch(incoming, intake)
-    assert "no room" in source.scan()
+    assert "no room" in str(source.scan())
     assert contents(incoming) == {TEC: versions[3]}
     for path in intake.archive.aside_folder.glob("*"):
         if path.suffix != ".txt":
