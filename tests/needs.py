@@ -13,6 +13,9 @@ import pytest
 PROJECT = Path(__file__).parents[1]
 SHARED = PROJECT.parent / "shared"
 ACQUISD = [sys.executable, "-m", "acquisd"]
+# A checkout of another commit, to see a fault's test fail there
+if _other := os.environ.get("ACQUISD_TESTS_PROGRAM"):
+    ACQUISD = ["env", f"PYTHONPATH={_other}", sys.executable, "-P", "-m", "acquisd"]
 
 
 def missing(reason):
