@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import partial
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -152,6 +153,8 @@ def command(
         with out.open("wb") as file:
             file.writelines(data for _, data in items)
         return
+    # The first epoch is slow to make, and a reader's greeting would go unanswered meanwhile.
+    items = chain(list(islice(items, 1)), items)
     # Leave by an exception, so that the link is removed.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     firmware = None if replayed or no_set_up else FIRMWARES.get(protocol)

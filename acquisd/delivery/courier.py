@@ -164,10 +164,11 @@ class Courier:
             await self.transport.send(entry, path)
         except RefusedError as refusal:
             reason = saying_of(refusal)
+            # Before the catalogue, so that a queue that is seen empty has its last outcome too.
+            self._last_refusal = NotDelivered(str(entry.name), reason)
             await asyncio.to_thread(
                 self._catalogue.mark_refused, self._name, entry.name, str(reason)
             )
-            self._last_refusal = NotDelivered(str(entry.name), reason)
             log.error(
                 Words("file refused", "文件被拒收"),
                 file=str(entry.name),
@@ -175,8 +176,8 @@ class Courier:
                 reason=reason,
             )
         else:
-            await asyncio.to_thread(self._catalogue.mark_delivered, self._name, entry.name)
             self._last_refusal = None
+            await asyncio.to_thread(self._catalogue.mark_delivered, self._name, entry.name)
             log.info(
                 Routine("file delivered", "文件已送达"),
                 file=str(entry.name),

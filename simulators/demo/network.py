@@ -6,7 +6,6 @@ import socket
 import sys
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
 from pathlib import Path
 
 import yaml
@@ -27,7 +26,8 @@ class Network:
         self.folder = folder.absolute()
         self._setup = self.folder / "setup"
         self._port = self._setup / "port"
-        self._broker_port, *page_ports = _free_ports(1 + len(SITES))
+        self._port_holders = [_hold_a_port() for _ in range(1 + len(SITES))]
+        self._broker_port, *page_ports = (each.getsockname()[1] for each in self._port_holders)
         self._page_ports = dict(zip(SITES, page_ports, strict=True))
         self._tell = tell
         self._last_told = ""
@@ -160,11 +160,12 @@ def _size(path: Path) -> int:
         return 0
 
 
-def _free_ports(count: int) -> list[int]:
-    # Held together, so that they differ
-    with ExitStack() as stack:
-        held = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [listener.getsockname()[1] for listener in held]
+def _hold_a_port() -> socket.socket:
+    """While it is bound, no other program is handed this port, and our server can still listen."""
+    holder = socket.socket()
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("127.0.0.1", 0))
+    return holder
 
 
 def _is_listening(port: int) -> bool:

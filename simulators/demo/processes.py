@@ -1,11 +1,13 @@
 """Child processes that never outlive the demo."""
 
 import ctypes
+import os
 import signal
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -45,7 +47,7 @@ class Processes:
                 stdout=log,
                 stderr=log,
                 start_new_session=True,  # Ctrl-C comes to us alone, and we stop them in order
-                preexec_fn=_end_with_parent,
+                preexec_fn=partial(_end_with_parent, os.getpid()),
             )
 
     def start_acquisd(self, name: str, *arguments: str | Path) -> None:
@@ -83,7 +85,9 @@ class Processes:
                 )
 
 
-def _end_with_parent() -> None:
+def _end_with_parent(parent_pid: int) -> None:
     """For when the demo is killed and cannot clean up."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+        if os.getppid() != parent_pid:  # killed before we had asked
+            os._exit(1)
