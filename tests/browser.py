@@ -4,10 +4,9 @@ import base64
 import json
 import os
 import select
-import signal
 import subprocess
 
-from tests import needs
+from tests import needs, processes
 
 _FLAGS = [
     "--headless",
@@ -45,7 +44,7 @@ class Browser:
 
     def __exit__(self, *_):
         with self._process:
-            os.killpg(self._process.pid, signal.SIGKILL)
+            processes.kill_family(self._process)
 
     def call(self, method, **params):
         self._last_id += 1
@@ -66,7 +65,8 @@ class Browser:
         self.call("Emulation.setDeviceMetricsOverride", **size)
         self._events.clear()
         self.call("Page.navigate", url=url)
-        needs.wait_for(lambda: self.text("#headline"), "the headline")
+        # A headline alone may say that the first request took too long.
+        needs.wait_for(lambda: self.text("#headline") and self.all(".card"), "the page")
 
     def evaluate(self, script):
         reply = self.call("Runtime.evaluate", expression=script, returnByValue=True)
@@ -101,7 +101,8 @@ class Browser:
 
     def _next_message(self):
         while b"\0" not in self._unread:
-            assert select.select([self._process.stdout], [], [], 120)[0], "Chromium is silent"
+            ready, _, _ = select.select([self._process.stdout], [], [], needs.PATIENCE_S)
+            assert ready, "Chromium is silent"
             chunk = self._process.stdout.read(1 << 20)
             assert chunk, "Chromium has ended"
             self._unread += chunk

@@ -1,10 +1,34 @@
+import os
+import signal
 import subprocess
 
 import pytest
 
 from acquisd.storage.archive.store import Archive
-from tests import needs
+from tests import needs, processes
 from tests.servers import HubProcess, Mosquitto
+
+
+@pytest.fixture(scope="session", autouse=True)
+def heritage():
+    """What the processes that tests start inherit."""
+    processes.adopt_orphans()
+    # Otherwise each of some hundreds would compile acquisd anew.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    # Under `nohup` or `&` these are ignored, and children would ignore them too.
+    for number in (signal.SIGHUP, signal.SIGINT):
+        if signal.getsignal(number) == signal.SIG_IGN:
+            signal.signal(number, lambda *_: None)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def no_process_is_left_behind():
+    yield
+    try:
+        left = processes.running_children()
+        needs.wait_for(lambda: not processes.running_children(), f"the end of {left}")
+    finally:
+        processes.kill_children()
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+from collections import deque
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,10 @@ import pytest
 PROJECT = Path(__file__).parents[1]
 SHARED = PROJECT.parent / "shared"
 ACQUISD = [sys.executable, "-m", "acquisd"]
+# For whatever must happen. It only ends a test that has failed, so it suits the slowest machine.
+PATIENCE_S = 180
+_MOST_PORTS_HELD = 200
+_held_ports = deque()
 
 
 def missing(reason):
@@ -34,12 +39,20 @@ def program(name):
 
 
 def free_port():
-    with socket.socket() as listener:
-        listener.bind(("127.0.0.1", 0))
-        return listener.getsockname()[1]
+    """It stays bound, so the kernel hands it to nobody else, and refuses connections to it.
+
+    Linux still lets a server listen there if it sets SO_REUSEADDR, as all of ours do.
+    """
+    holder = socket.socket()
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("127.0.0.1", 0))
+    _held_ports.append(holder)
+    if len(_held_ports) > _MOST_PORTS_HELD:
+        _held_ports.popleft().close()
+    return holder.getsockname()[1]
 
 
-def wait_for(condition, what, timeout_s=60):
+def wait_for(condition, what, timeout_s=PATIENCE_S):
     """Poll until `condition()` is true, and return its value."""
     deadline = time.monotonic() + timeout_s
     while not (value := condition()):

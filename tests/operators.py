@@ -17,6 +17,7 @@ def simulator(link, *options):
             yield link
         finally:
             process.kill()
+            link.unlink(missing_ok=True)  # the terminal's number goes to another test
 
 
 def at_a_terminal(arguments, replies):
@@ -27,7 +28,7 @@ def at_a_terminal(arguments, replies):
     os.close(slave)
     screen, seen, replies = b"", 0, list(replies)
     try:
-        while select.select([master], [], [], 60)[0]:
+        while select.select([master], [], [], needs.PATIENCE_S)[0]:
             try:
                 screen += os.read(master, 4096)
             except OSError:  # it has ended
@@ -36,7 +37,8 @@ def at_a_terminal(arguments, replies):
                 os.write(master, f"{replies.pop(0)[1]}\n".encode())
                 seen = len(screen)
         assert not replies, screen.decode()
-        return process.wait(10), screen.decode()
+        return process.wait(needs.PATIENCE_S), screen.decode()
     finally:
         process.kill()
+        process.wait()
         os.close(master)

@@ -2,15 +2,12 @@
 
 import getpass
 import json
-import os
 import signal
 import socket
 import subprocess
-from contextlib import suppress
-from pathlib import Path
 
 from acquisd.formats.names import parse_name
-from tests import needs
+from tests import needs, processes
 
 
 class Server:
@@ -23,7 +20,11 @@ class Server:
         self._log = folder / "server.log"
 
     def __enter__(self):
-        self.start()
+        try:
+            self.start()
+        except BaseException:
+            self.stop()
+            raise
         return self
 
     def __exit__(self, *_):
@@ -36,8 +37,7 @@ class Server:
 
     def stop(self):
         if self._process:
-            self._signal(signal.SIGKILL)
-            self._process.wait()
+            processes.kill_family(self._process)
             self._process = None
 
     def restart(self):
@@ -46,12 +46,7 @@ class Server:
 
     def hang(self):
         """The kernel still accepts connections, but nothing answers them."""
-        self._signal(signal.SIGSTOP)
-
-    def _signal(self, number):
-        for pid in _family(self._process.pid):
-            with suppress(ProcessLookupError):
-                os.kill(pid, number)
+        processes.stop_family(self._process)
 
     def _is_listening(self):
         assert self._process.poll() is None, self._log.read_text()
@@ -73,19 +68,11 @@ class Mosquitto(Server):
         )
         self._command = [needs.program("mosquitto"), "-c", config]
 
-
-def _family(pid):
-    """A process and its descendants: sshd's leave its process group."""
-    parents = {}
-    for stat in Path("/proc").glob("[0-9]*"):
-        with suppress(OSError):
-            parents[int(stat.name)] = int(
-                (stat / "stat").read_bytes().rpartition(b")")[2].split()[1]
-            )
-    family = [pid]
-    for member in family:
-        family.extend(child for child, parent in parents.items() if parent == member)
-    return family
+    def retained(self, topic):
+        """The JSON that is kept under this topic, or else the first to come."""
+        command = [needs.program("mosquitto_sub"), "-h", "127.0.0.1", "-p", str(self.port)]
+        command += ["-C", "1", "-t", topic]
+        return json.loads(subprocess.check_output(command, timeout=needs.PATIENCE_S))
 
 
 def make_certificate(folder):
@@ -126,12 +113,11 @@ class HubProcess:
 
     def terminate(self):
         self._process.terminate()
-        return self._process.wait(60)
+        return self._process.wait(needs.PATIENCE_S)
 
     def kill(self):
         if self._process:
-            self._process.kill()
-            self._process.wait()
+            processes.kill_family(self._process)
 
     def log(self):
         return self._log.read_text()

@@ -15,7 +15,7 @@ import yaml
 import acquisd
 from simulators.scenario import Scenario
 from simulators.stream import stream
-from tests import needs
+from tests import needs, processes
 
 
 @cache
@@ -61,9 +61,10 @@ class StationProcess:
     def configure(self):
         self.config.write_text(yaml.safe_dump(self.settings, allow_unicode=True), "utf-8")
 
-    def start(self, *options, prefix=(), environment=None):
+    def start(self, *options, prefix=(), environment=None, clock=None):
         self.configure()
-        command = [*prefix, *needs.ACQUISD, "run", "-c", self.config, *options]
+        program = clock.command if clock else needs.ACQUISD
+        command = [*prefix, *program, "run", "-c", self.config, *options]
         with self._log.open("a") as log:
             self.process = subprocess.Popen(
                 command, stderr=log, env=os.environ | (environment or {}), start_new_session=True
@@ -75,9 +76,12 @@ class StationProcess:
         self.process.send_signal(signal.SIGHUP)
 
     def kill(self):
-        if self.process and self.process.poll() is None:
-            os.killpg(self.process.pid, 9)
-            self.process.wait()
+        if self.process:
+            processes.kill_family(self.process)
+
+    def wait(self):
+        """The exit status."""
+        return self.process.wait(needs.PATIENCE_S)
 
     def log(self):
         return self._log.read_text()

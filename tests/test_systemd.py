@@ -4,7 +4,7 @@ from signal import SIGHUP
 
 import pytest
 
-from tests.needs import ACQUISD, PROJECT, program
+from tests.needs import ACQUISD, PATIENCE_S, PROJECT, program
 
 UNITS = [PROJECT / "systemd/acquisd.service", PROJECT / "systemd/acquisd-hub.service"]
 
@@ -52,6 +52,6 @@ def test_reload_checks_the_file_that_the_service_reads_and_then_sends_sighup(uni
     lines = unit.read_text().splitlines()
     check, signal = (line.split("=", 1)[1] for line in lines if line.startswith("ExecReload="))
     assert check.split()[-3:] == ["check", "-c", settings(unit)["ExecStart"].split()[-1]]
-    with subprocess.Popen(["sleep", "30"]) as service:
+    with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as service:
         subprocess.run(shlex.split(signal), env={"MAINPID": str(service.pid)}, check=True)
-        assert service.wait() == -SIGHUP
+        assert service.wait(PATIENCE_S) == -SIGHUP

@@ -25,7 +25,7 @@ START = datetime(2025, 3, 21, 22, 30)
 def doctor(path, *flags):
     """The exit status, and the lines by subject."""
     command = [*needs.ACQUISD, "doctor", "-c", path, *flags]
-    result = subprocess.run(command, capture_output=True, text=True, timeout=90)
+    result = subprocess.run(command, capture_output=True, text=True, timeout=needs.PATIENCE_S)
     assert "Traceback" not in result.stderr, result.stderr
     lines = {}
     for line in result.stdout.split("\n\n")[0].splitlines():
@@ -103,10 +103,9 @@ def test_silent_port_fails_and_a_program_that_holds_it_is_named(tmp_path):
     station.configure()
     status, lines = doctor(station.config, "--wait", "1")
     assert status == 1 and "power" in lines["frames"]
-    with subprocess.Popen(["sleep", "60"], stdin=slave) as holder:
+    with subprocess.Popen(["cat"], stdin=subprocess.PIPE, stdout=slave) as holder:
         _, lines = doctor(station.config)
-        holder.kill()
-    assert f"held by sleep (process {holder.pid})" in lines["port"]
+    assert f"held by cat (process {holder.pid})" in lines["port"]
     os.close(master)
     os.close(slave)
 
@@ -116,7 +115,7 @@ def test_running_station_loses_no_byte_and_its_old_journal_does_not_pass(tmp_pat
     with StationProcess(tmp_path) as station, SerialDevice(station.port) as device:
 
         def send():
-            for data in epochs(hours=0.5):
+            for data in epochs(hours=3.0):
                 device.send(data)
                 sent.append(data)
                 if enough.wait(0.5):
@@ -125,9 +124,11 @@ def test_running_station_loses_no_byte_and_its_old_journal_does_not_pass(tmp_pat
         sender = threading.Thread(target=send, daemon=True)
         station.start()
         sender.start()
-        needs.wait_for(station.journal, "the first bytes")
-        status, lines = doctor(station.config)
-        enough.set()
+        try:
+            needs.wait_for(lambda: station.status()["last_epoch"], "the first epoch")
+            status, lines = doctor(station.config)
+        finally:
+            enough.set()
         sender.join()
         assert status == 0, lines
         assert "journal" in lines["port"] and lines["position"].startswith("ok")

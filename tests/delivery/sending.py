@@ -13,7 +13,6 @@ HOURLY = "FKT_GPS01_DOG_L01_01H_20250321000000.RNX"
 DAILY = "FKT_GPS01_DOG_L01_01D_20250321000000.RNX"
 TEC = "FKT_GPS01_DDD_L21_01H_20250321000000.TEC"
 NAV = "fkt_0800.25n"
-PATIENCE_S = 60
 
 
 def to(url, name="node", products=PRODUCTS, **settings):
@@ -36,7 +35,7 @@ async def until(condition, what):
 @asynccontextmanager
 async def running(archive, *destinations):
     outbox = Outbox(archive, destinations, "FKT")
-    async with asyncio.timeout(PATIENCE_S):
+    async with asyncio.timeout(needs.PATIENCE_S):
         task = asyncio.create_task(outbox.run())
         try:
             yield outbox

@@ -12,7 +12,7 @@ import aiomqtt
 from acquisd.delivery.transports import mqtt
 from acquisd.formats.names import SENDABLE_PRODUCTS
 from tests import needs
-from tests.delivery.sending import HOURLY, PATIENCE_S, TEC, deliver, publish, running, to, until
+from tests.delivery.sending import HOURLY, TEC, deliver, publish, running, to, until
 from tests.servers import Mosquitto, make_certificate
 
 STATION = """
@@ -25,9 +25,13 @@ asyncio.run(Outbox(Archive(pathlib.Path(sys.argv[1])), [node], "FKT").run())
 """
 
 
+def broker_client(broker):
+    return aiomqtt.Client("127.0.0.1", broker.port, timeout=needs.PATIENCE_S)
+
+
 @asynccontextmanager
 async def listening(broker, topic):
-    async with asyncio.timeout(PATIENCE_S), aiomqtt.Client("127.0.0.1", broker.port) as client:
+    async with asyncio.timeout(needs.PATIENCE_S), broker_client(broker) as client:
         await client.subscribe(topic)
         yield client.messages
 

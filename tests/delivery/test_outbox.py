@@ -21,6 +21,7 @@ from tests.delivery.sending import (
     to,
     until,
 )
+from tests.needs import PATIENCE_S
 
 FILES = {HOURLY: b"hour", DAILY: b"day", TEC: b"tec", NAV: b"orbits"}
 
@@ -52,6 +53,8 @@ async def test_dead_destinations_hold_up_no_other(archive, share, tmp_path, brok
     dead = [to(broker.url, "broker"), to((tmp_path / "blocked").as_uri(), "blocked")]
     async with running(archive, *dead, to(share.as_uri())) as outbox:
         await until(lambda: all(s.problem for s in outbox.status()[:2]), "two problems")
+        # No file waits before the queue is open, either.
+        await until(lambda: outbox.status()[2].last_success_unix_s, "the first delivery")
         await until(lambda: [s.waiting_files for s in outbox.status()] == [4, 4, 0], "delivery")
         assert f"Cannot reach {broker.url}" in str(outbox.status()[0].problem)
     assert contents(share) == FILES
@@ -128,5 +131,5 @@ async def test_share_that_hangs_is_reported_and_given_no_more_work():
         await worker.call(lambda: calls.append(1), 0.3, LinkError("stuck"))
     release.set()
     assert calls == []
-    await worker.call(lambda: calls.append(2), 60, LinkError("stuck"))
+    await worker.call(lambda: calls.append(2), PATIENCE_S, LinkError("stuck"))
     assert calls == [2]

@@ -9,13 +9,15 @@ from pathlib import Path
 import pytest
 
 from acquisd.formats.meridian import decode_tec
-from tests.needs import ACQUISD, program, shared, wait_for
+from tests.needs import ACQUISD, PATIENCE_S, program, shared, wait_for
 
 
 def demo(*options, path=""):
     environment = os.environ | {"PATH": str(path)}
     command = [*ACQUISD, "demo", *options]
-    return subprocess.run(command, capture_output=True, text=True, env=environment, timeout=180)
+    return subprocess.run(
+        command, capture_output=True, text=True, env=environment, timeout=PATIENCE_S
+    )
 
 
 def archive(site):
@@ -25,9 +27,9 @@ def archive(site):
 def processes_in(folder):
     """The command lines that name a demo's set-up folder."""
     found = []
-    for path in Path("/proc").glob("[0-9]*/cmdline"):
+    for path in Path("/proc").glob("[0-9]*"):
         try:
-            line = path.read_bytes()
+            line = (path / "cmdline").read_bytes()
         except OSError:
             continue
         if bytes(folder / "setup") in line:
@@ -65,7 +67,7 @@ def test_demo_keeps_running_healthy_at_the_printed_address_until_ctrl_c(tmp_path
             url = next(line.split()[-1] for line in process.stderr if "status page" in line)
 
             def is_healthy_after_the_hour():
-                with urllib.request.urlopen(url + "api/status", timeout=30) as reply:
+                with urllib.request.urlopen(url + "api/status", timeout=PATIENCE_S) as reply:
                     status = json.load(reply)
                 return status["healthy"] and (status["last_epoch"] or "") > "2025-03-21T01:01"
 

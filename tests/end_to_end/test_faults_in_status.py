@@ -4,10 +4,11 @@ import errno
 import json
 import os
 import re
-import signal
 import socket
 import subprocess
 import threading
+import time
+from contextlib import ExitStack
 from dataclasses import replace
 from datetime import datetime
 
@@ -26,7 +27,9 @@ from simulators.device import SerialDevice
 from simulators.scenario import Scenario
 from simulators.sky import Sky
 from tests import needs
+from tests.clocks import DaemonClock
 from tests.conversions import stream_of
+from tests.processes import paused
 from tests.stations import StationProcess
 
 WEEK_NS = 604_800 * 10**9
@@ -64,33 +67,35 @@ def shows(station, kind, words):
         notes = json.loads(station.get("/page/data")[1])["notes"]
         return kind in [note["kind"] for note in notes if words in note["text"]["en"]]
 
-    [condition] = needs.wait_for(found, f"{words!r} in {kind}", 30)
+    [condition] = needs.wait_for(found, f"{words!r} in {kind}")
     assert not re.search(r"[a-z]{2,} [a-z]{2,} [a-z]{2,}", condition["text_zh"])
     last_in_chinese = condition["text_zh"].split("。")[-2]
-    needs.wait_for(lambda: printed(words, "C"), "the words from the command", 30)
-    needs.wait_for(lambda: printed(last_in_chinese, "zh_CN.UTF-8"), "its Chinese", 30)
-    needs.wait_for(on_the_page, "the words on the page", 30)
+    needs.wait_for(lambda: printed(words, "C"), "the words from the command")
+    needs.wait_for(lambda: printed(last_in_chinese, "zh_CN.UTF-8"), "its Chinese")
+    needs.wait_for(on_the_page, "the words on the page")
     metric = 'acquisd_condition{{code="{code}",severity="{severity}"}} 1'.format(**condition)
-    needs.wait_for(lambda: metric in station.get("/metrics")[1], "its metric", 30)
+    needs.wait_for(lambda: metric in station.get("/metrics")[1], "its metric")
 
 
 def play(station, device, first, end, sky=SKY, orbits=ORBITS):
     """Sends these epochs, and waits for the pipeline to take them."""
     device.send(b"".join(stream_of(*orbits, sky.between(first, end), protocol="ubx")))
     last = f":{(end - 1) // 2:02}:{(end - 1) % 2 * 30:02}"
-    needs.wait_for(lambda: (station.status()["last_epoch"] or "").endswith(last), last, 30)
+    needs.wait_for(lambda: (station.status()["last_epoch"] or "").endswith(last), last)
 
 
 def test_faults_of_the_link_and_the_stream_show_and_are_logged_once(station):
     station.start()
     shows(station, "problems", "Plug the receiver in")
-    os.killpg(station.process.pid, signal.SIGSTOP)  # so that the rival is first at the port
-    with SerialDevice(station.port) as device:
-        with serial.Serial(str(station.port), exclusive=True):
-            os.killpg(station.process.pid, signal.SIGCONT)
-            shows(station, "problems", f"(process {os.getpid()})")
+    with ExitStack() as stack:
+        with paused(station.process):  # so that the rival is first at the port
+            device = stack.enter_context(SerialDevice(station.port))
+            rival = stack.enter_context(serial.Serial(str(station.port), exclusive=True))
+        shows(station, "problems", f"(process {os.getpid()})")
+        rival.close()
         shows(station, "problems", "No observations are arriving")
         play(station, device, 0, 30)
+        needs.wait_for(lambda: station.status()["healthy"], "health")
         exit_status, printed = ask(station.config)
         assert (exit_status, printed.splitlines()[0]) == (0, "All is well.")
         assert "2025-03-21T05:14:30" in printed
@@ -111,6 +116,7 @@ def test_faults_of_the_link_and_the_stream_show_and_are_logged_once(station):
     with SerialDevice(station.port) as device:
         play(station, device, 42, 50)
         shows(station, "warnings", "The link to the receiver was broken")
+        needs.wait_for(lambda: "was broken" in station.log(), "the line in the log")
         families = text_string_to_metric_families(station.get("/metrics")[1])
         values = {sample.name: sample.value for family in families for sample in family.samples}
     assert values["acquisd_receiver_wild_epochs_total"] == 6
@@ -155,16 +161,20 @@ def test_date_1024_weeks_behind_a_nearly_full_line_and_observations_that_stop_sh
     start = datetime.fromtimestamp(datetime.now().timestamp() // 3600 * 3600 - 1024 * 604_800)
     sky = Sky(replace(SCENARIO, start=start, duration_s=20, interval_s=1)).observations()
     station.settings["receiver"]["baud"] = 9600
-    station.settings["journal"]["sync_interval"] = 1
+    clock = DaemonClock(station.config.parent)
     with SerialDevice(station.port) as device:
-        station.start(prefix=[needs.program("faketime"), "-f", "+0 x5"])
+        station.start(clock=clock)
         device.send(b"".join(stream_of(sky, protocol="ubx")))
         shows(station, "warnings", "set receiver.week_rollovers to 1")
+        clock.advance(61)  # the load is that of the last minute, and those epochs came in a burst
 
         def fill():
+            """95% of the line's 960 bytes a second, making up for any time that is lost."""
+            began_s, sent_bytes = time.monotonic(), 0
             while not done.wait(0.02):
-                if (station.status()["receiver"]["load"] or 0) < 0.92:
-                    device.send(bytes(200))
+                due_bytes = round(0.95 * 960 * (time.monotonic() - began_s))
+                device.send(bytes(due_bytes - sent_bytes))
+                sent_bytes = due_bytes
 
         done, filler = threading.Event(), threading.Thread(target=fill)
         filler.start()
@@ -203,7 +213,7 @@ def test_faults_of_the_disk_and_of_delivery_show(station):
     needs.wait_for(lambda: "aside" not in str(station.status()), "the alarm to end")
 
     with socket.create_server(("127.0.0.1", 0)) as server:
-        server.settimeout(30)
+        server.settimeout(needs.PATIENCE_S)
         station.settings["receiver"]["port"] = f"socket://127.0.0.1:{server.getsockname()[1]}"
         station.reload()
         with server.accept()[0] as line:
@@ -215,8 +225,8 @@ def test_faults_of_the_disk_and_of_delivery_show(station):
 def test_without_a_server_the_status_comes_from_the_folder_until_the_daemon_dies(station):
     station.settings["monitor"] = {"listen": "off"}
     station.start()
-    needs.wait_for((station.data_dir / "status.json").exists, "the status file", 15)
-    needs.wait_for(lambda: "Plug the receiver in" in ask(station.config)[1], "the problem", 15)
+    needs.wait_for((station.data_dir / "status.json").exists, "the status file")
+    needs.wait_for(lambda: "Plug the receiver in" in ask(station.config)[1], "the problem")
     assert ask(station.config)[0] == 1
     station.kill()
     arguments = [*needs.ACQUISD, "status", "-c", station.config, "--json"]

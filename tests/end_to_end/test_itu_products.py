@@ -9,7 +9,7 @@ import pytest
 import acquisd
 from acquisd.station.health.notices import Notices
 from simulators.device import SerialDevice
-from tests.needs import ACQUISD, program, wait_for
+from tests.needs import ACQUISD, wait_for
 from tests.stations import StationProcess, archived, epochs
 
 HOURS = ["fkt_080w.25", "fkt_080x.25", "fkt_081a.25"]
@@ -19,9 +19,7 @@ def test_daemon_makes_delivers_and_announces_them_and_a_kill_changes_nothing(
     tmp_path, broker, start_hub
 ):
     def retained(subject):
-        command = [program("mosquitto_sub"), "-p", str(broker.port), "-C", "1", "-W", "1"]
-        result = subprocess.run([*command, "-t", f"+/FKT/{subject}"], capture_output=True)
-        return json.loads(result.stdout or "{}")
+        return broker.retained(f"+/FKT/{subject}")
 
     hub = start_hub(sources=[{"url": broker.url}])
     station = StationProcess(
@@ -37,11 +35,12 @@ def test_daemon_makes_delivers_and_announces_them_and_a_kill_changes_nothing(
             device.send(b"".join(epochs()[:105]))
             wait_for(lambda: retained("indices").get("time") == "2025-03-21T23:15:00", "indices")
             assert 0 < retained("indices")["roti"] < 0.2 and retained("indices")["s4"] is None
-            assert list(retained("notice")["above"]) == ["roti"]
+            wait_for(lambda: list(retained("notice")["above"]) == ["roti"], "the notice")
+            wait_for(lambda: station.journal() == b"".join(epochs()[:105]), "the journal")
             station.kill()
             station.start("--once")
             device.send(b"".join(epochs()[105:]))
-        assert station.process.wait(60) == 0, station.log()
+        assert station.wait() == 0, station.log()
     assert set(station.files()) == {hour + ending for hour in HOURS for ending in ("T", "_TEC")}
     assert archived(hub.data_dir) == station.files()
     paths = acquisd.convert(station.data_dir / "raw", tmp_path / "out", config=station.config)

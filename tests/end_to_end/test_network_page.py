@@ -7,7 +7,6 @@ import re
 import sqlite3
 import struct
 import subprocess
-import sys
 import time
 import urllib.request
 from contextlib import closing, contextmanager, suppress
@@ -20,7 +19,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from acquisd.formats.names import parse_name
 from acquisd.storage.archive.store import Archive
 from tests.browser import Browser
-from tests.needs import free_port, wait_for
+from tests.clocks import DaemonClock
+from tests.needs import ACQUISD, PATIENCE_S, free_port, wait_for
 
 CHINESE = re.compile("[\u4e00-\u9fff]")
 PLACES = {
@@ -69,7 +69,7 @@ def archive_a_day(data_dir, now):
 
 
 def get(url):
-    with urllib.request.urlopen(url, timeout=30) as reply:
+    with urllib.request.urlopen(url, timeout=PATIENCE_S) as reply:
         return reply.read().decode()
 
 
@@ -83,7 +83,7 @@ def stations(url):
 
 
 @contextmanager
-def hub_in(folder, **keys):
+def hub_in(folder, program=ACQUISD, **keys):
     listen, inbox = f"127.0.0.1:{free_port()}", folder / "inbox"
     inbox.mkdir(exist_ok=True)
     keys |= {"name": "centre", "data_dir": str(folder / "data"), "monitor": {"listen": listen}}
@@ -92,7 +92,7 @@ def hub_in(folder, **keys):
         "retention": {"min_free_mb": 1},
     }
     (folder / "hub.yaml").write_text(json.dumps(keys))
-    command = [sys.executable, "-m", "acquisd", "hub", "-c", folder / "hub.yaml"]
+    command = [*program, "hub", "-c", folder / "hub.yaml"]
     with subprocess.Popen(command) as process:
         try:
             url = f"http://{listen}"
@@ -104,11 +104,11 @@ def hub_in(folder, **keys):
 
 @pytest.fixture(scope="module")
 def network(tmp_path_factory):
-    if (left_s := 3600 - time.time() % 3600) < 60:  # the hours shown must not move meanwhile
-        time.sleep(left_s + 1)
     folder, now = tmp_path_factory.mktemp("network"), int(time.time() // 3600)
     archive_a_day(folder / "data", now)
-    with hub_in(folder) as url:
+    clock = DaemonClock(folder)
+    clock.advance(now * 3600 + 1200 - time.time())  # the hours shown must not move meanwhile
+    with hub_in(folder, clock.command) as url:
         yield url, now
 
 

@@ -13,7 +13,7 @@ import pytest
 from acquisd.formats.meridian import decode_tec
 from simulators.device import SerialDevice
 from tests.browser import Browser
-from tests.needs import wait_for
+from tests.needs import PATIENCE_S, wait_for
 from tests.stations import StationProcess, epochs
 
 NAME = "<img src=x><b>&amp;"
@@ -29,8 +29,11 @@ def browser(tmp_path_factory):
 
 @contextmanager
 def receiving(station, rushed, paced):
-    """A receiver that sends `rushed` at once, and then an epoch every two seconds."""
-    items = [(0, data) for data in rushed] + list(zip(itertools.count(0, 2 * 10**9), paced))
+    """A receiver that sends `rushed` at once, and then an epoch every 20 s.
+
+    That keeps the station healthy, and what it shows nearly still.
+    """
+    items = [(0, data) for data in rushed] + list(zip(itertools.count(0, 20 * 10**9), paced))
     with SerialDevice(station.port) as device:
         player = threading.Thread(target=device.play, args=(items, 1))
         player.start()
@@ -49,9 +52,10 @@ def wait_for_epoch(station, time):
 def healthy(tmp_path_factory):
     """From 22:30 to past 00:20, with no data from 23:10 to 23:25."""
     folder, data = tmp_path_factory.mktemp("healthy"), epochs(hours=3.0)
+    copy = tmp_path_factory.mktemp("to")
     settings = {
         "station": {"code": "FKT", "name": NAME},
-        "destinations": [{"name": "copy", "url": tmp_path_factory.mktemp("to").as_uri()}],
+        "destinations": [{"name": "copy", "url": copy.as_uri()}],
     }
     with (
         StationProcess(folder, **settings) as station,
@@ -59,6 +63,8 @@ def healthy(tmp_path_factory):
     ):
         wait_for_epoch(station.start(), "2025-03-22T00:20")
         wait_for(lambda: station.status()["healthy"], "health")
+        wait_for(lambda: (station.status()["tec"] or {}).get("time", "") > "2025-03-22", "TEC")
+        wait_for(lambda: len(list(copy.glob("[!.]*"))) == 5, "two hours' files and the day's")
         wait_for(lambda: not station.status()["destinations"][0]["waiting_files"], "delivery")
         yield station
 
@@ -131,7 +137,7 @@ def test_listed_file_downloads_byte_for_byte_and_other_names_do_not(browser, hea
     browser.click("#product-tec")
     links = browser.all("#files a", "href")
     assert [link[-10:] for link in links] == ["230000.TEC", "220000.TEC"]
-    with urllib.request.urlopen(links[0], timeout=30) as reply:
+    with urllib.request.urlopen(links[0], timeout=PATIENCE_S) as reply:
         assert reply.read() == healthy.files()[HOUR_23]
     for name in (HOUR_23.replace("2025", "2024"), "..%2F..%2Fstation.yaml"):
         assert healthy.get(f"/files/{name}")[0] == 404
@@ -145,6 +151,7 @@ def test_open_page_tells_of_a_backlog_an_unplugged_receiver_and_a_dead_daemon(br
         with receiving(station, data[:64], data[64:]):
             wait_for_epoch(station.start(), "2025-03-21T23:01")
             wait_for(lambda: station.status()["destinations"][0]["waiting_files"] == 2, "a backlog")
+            station.wait_for_problem("share")
             browser.open(station.url, width=360)
             assert browser.all("body", "dataset.state") == ["bad"]
             assert "share" in browser.text("#verdict")
@@ -158,6 +165,6 @@ def test_open_page_tells_of_a_backlog_an_unplugged_receiver_and_a_dead_daemon(br
 
 
 def test_metrics_are_served_as_prometheus_text(healthy):
-    with urllib.request.urlopen(healthy.url + "/metrics", timeout=30) as reply:
+    with urllib.request.urlopen(healthy.url + "/metrics", timeout=PATIENCE_S) as reply:
         assert reply.headers["Content-Type"].startswith("text/plain; version=")
         assert b"# TYPE acquisd_" in reply.read()

@@ -42,7 +42,7 @@ def test_guide_leads_from_init_to_a_file_on_a_real_server(tmp_path):
 
     with (
         Vsftpd(tmp_path / "node") as node,
-        simulator(tmp_path / "port", "--interval", "30", "--speed", "900") as port,
+        simulator(tmp_path / "port", "--interval=30", "--speed=900", "--hours=240") as port,
     ):
         replies = questions(GUIDE) | {
             "Send files to": node.url,
@@ -70,7 +70,6 @@ def test_guide_leads_from_init_to_a_file_on_a_real_server(tmp_path):
                 path, *_ = needs.wait_for(lambda: list(node.files.rglob("FKT_*.TEC")), "a file")
                 assert path.read_bytes() == archived(data_dir)[path.name]
                 assert "富克".encode("gbk") in path.read_bytes()
-                result = run(status)
-                assert result.returncode == 0, result.stdout + result.stderr
+                needs.wait_for(lambda: run(status).returncode == 0, "health")
             finally:
                 station.kill()

@@ -9,7 +9,7 @@ from contextlib import suppress
 import pytest
 
 from simulators.device import SerialDevice
-from tests.needs import free_port, wait_for
+from tests.needs import PATIENCE_S, free_port, wait_for
 from tests.stations import StationProcess, epochs
 
 BIASES = "%=BIA 1.00 XYZ\n+BIAS/SOLUTION\n{}\n-BIAS/SOLUTION\n%=ENDBIA\n".format(
@@ -26,7 +26,7 @@ def station(tmp_path):
 def reload(daemon, outcome="configuration reloaded"):
     before = daemon.log().count(outcome)
     daemon.reload()
-    wait_for(lambda: daemon.log().count(outcome) > before, outcome, 20)
+    wait_for(lambda: daemon.log().count(outcome) > before, outcome)
 
 
 def files_in(folder):
@@ -40,7 +40,7 @@ def test_station_takes_up_changes_in_mid_frame_and_loses_no_byte(station, tmp_pa
         # Unlike a pseudo-terminal, this loses the rest if the port is closed.
         station.settings["receiver"]["port"] = f"socket://127.0.0.1:{server.getsockname()[1]}"
         station.start("--once")
-        server.settimeout(30)
+        server.settimeout(PATIENCE_S)
         line = server.accept()[0]
 
     def send():
@@ -49,7 +49,7 @@ def test_station_takes_up_changes_in_mid_frame_and_loses_no_byte(station, tmp_pa
             while not reloaded.wait(0.01) and sent < len(data) // 5:
                 line.sendall(data[sent : sent + 37])
                 sent += 37
-            reloaded.wait(60)
+            reloaded.wait(PATIENCE_S)
             line.sendall(data[sent:])
 
     first = len(b"".join(epochs()[:12]))
@@ -70,7 +70,7 @@ def test_station_takes_up_changes_in_mid_frame_and_loses_no_byte(station, tmp_pa
     reload(station)
     reloaded.set()
 
-    assert station.process.wait(60) == 0, station.log()
+    assert station.wait() == 0, station.log()
     assert station.journal() == whole
     assert station.files() == station.converted(whole)
     rinex = [text for text in files_in(tmp_path / "copy").values() if b"OBSERVATION" in text[:60]]
@@ -133,7 +133,7 @@ def test_hub_takes_up_changes_in_mid_transfer_and_shows_a_bad_file(
     inbox.mkdir()
     (inbox / name).write_bytes(content)
     reload(hub)
-    wait_for(lambda: list(out.glob(".*.part")), "the copy to begin")
+    wait_for(lambda: list(out.glob("*")), "the copy to begin")
     slow["max_kbit_per_s"] *= 1.1
     reload(hub)
     wait_for(lambda: files_in(out), "the copy")

@@ -1,4 +1,3 @@
-import json
 import signal
 import socket
 import subprocess
@@ -15,7 +14,8 @@ from acquisd.gnss.time import MINUTE_NS, from_calendar
 from simulators.device import SerialDevice
 from simulators.scenario import Scenario
 from simulators.sky import Sky
-from tests.needs import ACQUISD, program, wait_for
+from tests.clocks import DaemonClock
+from tests.needs import ACQUISD, PATIENCE_S, program, wait_for
 from tests.stations import StationProcess, archived, epochs
 
 
@@ -71,7 +71,7 @@ def test_kills_and_stops_in_mid_frame_change_no_product(station, tmp_path, proto
             assert not any("01D_20250322" in name for name in station.files())
         station.start("--once")
         device.send(data[cuts[-1] :])
-    assert station.process.wait(60) == 0, station.log()
+    assert station.wait() == 0, station.log()
     assert station.journal() == data
     assert len(station.files()) == 13
     assert station.files() == converted(station, data, tmp_path)
@@ -96,6 +96,7 @@ def test_pulled_cable_is_noticed_and_the_path_is_followed_to_the_new_device(stat
     with SerialDevice(station.port) as device:
         send_and_wait(station, device, b"".join(epochs()[:10]))
     station.wait_for_problem("does not exist")
+    wait_for(lambda: station.status()["last_epoch"] == "2025-03-21T22:34:30", "the work to end")
     before = cpu_ticks()
     time.sleep(1)
     assert cpu_ticks() - before < 30, "it spins on the dead port"
@@ -114,19 +115,24 @@ def test_open_port_without_epochs_is_unhealthy(station):
         assert station.get("/healthz")[0] == 503
 
 
-def test_silent_receivers_hour_is_published_a_minute_after_its_end(station):
-    faster = [program("faketime"), "-f", "+0 x10"]
+def test_silent_receivers_hour_is_published_a_minute_after_its_end(station, tmp_path):
+    clock = DaemonClock(tmp_path)
+
+    def current_values():
+        paths = (station.data_dir / "current").glob("[!.]*")
+        return [len(decode_tec(path.read_bytes()).values_tecu) for path in paths]
+
     with SerialDevice(station.port) as device:
-        station.settings["journal"]["sync_interval"] = 2
-        station.start(prefix=faster)
+        station.start(clock=clock)
         device.send(b"".join(epochs()[:59]))
         wait_for(lambda: station.status()["last_epoch"] == "2025-03-21T22:59:00", "the epochs")
+        wait_for(lambda: current_values() == [11], "the current hour's file")
         assert not station.files()
-        [current] = (station.data_dir / "current").iterdir()
-        assert len(decode_tec(current.read_bytes()).values_tecu) == 11
+        wait_for(lambda: station.status()["healthy"], "health")
+        clock.advance(60 + 60)
         wait_for(lambda: len(station.files()) == 3, "the hour's files")
         station.wait_for_problem("No observations")
-    assert not current.exists()
+    wait_for(lambda: not any((station.data_dir / "current").iterdir()), "the current file to go")
     assert all("_01H_20250321220000" in name for name in station.files())
 
 
@@ -139,27 +145,26 @@ def test_host_clock_changes_no_product(station, tmp_path, clock):
         # libfaketime's work-around would make threads spin for the interpreter's lock.
         station.start("--once", prefix=faked, environment={"FAKETIME_FORCE_MONOTONIC_FIX": "0"})
         device.send(data)
-    assert station.process.wait(60) == 0, station.log()
+    assert station.wait() == 0, station.log()
     assert station.files() == converted(station, data, tmp_path)
 
 
 def test_systemd_hears_of_readiness_and_the_watchdog_and_the_stop(station, tmp_path):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as listener:
         listener.bind(f"\0acquisd-{station.url}")
-        listener.settimeout(30)
+        listener.settimeout(PATIENCE_S)
         station.start(environment={"NOTIFY_SOCKET": f"@acquisd-{station.url}"})
         assert listener.recv(999) == b"READY=1"
         assert listener.recv(999).startswith(b"WATCHDOG=1\nSTATUS=")
         station.process.terminate()
-        wait_for(lambda: listener.recv(999) == b"STOPPING=1", "the notice")
-    assert station.process.wait(30) == 0
+        while listener.recv(999) != b"STOPPING=1":
+            pass
+    assert station.wait() == 0
 
 
 def test_latest_tec_and_status_are_on_the_broker_and_a_death_is_too(station, broker):
     def retained(subject):
-        command = [program("mosquitto_sub"), "-p", str(broker.port), "-C", "1", "-W", "1"]
-        result = subprocess.run([*command, "-t", f"+/FKT/{subject}"], capture_output=True)
-        return json.loads(result.stdout or "{}")
+        return broker.retained(f"+/FKT/{subject}")
 
     station.settings["destinations"] = [{"name": "node", "url": broker.url}]
     with SerialDevice(station.port) as device:

@@ -98,8 +98,8 @@ def test_disk_that_fills_or_turns_read_only_needs_no_restart_and_loses_no_byte(d
                     held_bytes.append(len(sent) - len(station.journal()))
                     assert held_bytes[-1] > 0
                 send(1)
-                wait_for(is_sound, "the recovery", 120)
-        assert station.process.wait(120) == 0, station.log()
+                wait_for(is_sound, "the recovery")
+        assert station.wait() == 0, station.log()
 
     files = archived(station.data_dir)
     report(

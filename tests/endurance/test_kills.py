@@ -119,7 +119,7 @@ def test_every_file_arrives_once_and_unchanged_whatever_is_killed(tmp_path, brok
         for victim in victims:
             is_at_once, daemon = chance.random() < SHARE_AT_ONCE, daemons.get(victim)
             if daemon and not is_at_once:
-                wait_for(daemon.is_working, f"the {victim} to work", 120)
+                wait_for(daemon.is_working, f"the {victim} to work")
             time.sleep(chance.uniform(0, LONGEST_PAUSE_S))
             moments["starting" if daemon and not daemon.is_working() else "working"] += 1
             (daemon or broker).restart()

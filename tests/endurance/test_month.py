@@ -1,11 +1,11 @@
 """Many days through a pseudo-terminal into one process, with unplugging, noise and clock steps."""
 
 import hashlib
+import math
 import os
 import random
 import re
 import shutil
-import signal
 import subprocess
 import time
 import urllib.request
@@ -22,7 +22,8 @@ from simulators.device import SerialDevice
 from simulators.scenario import Scenario
 from simulators.stream import stream
 from tests.endurance.forms import IS_FULL, report
-from tests.needs import program, wait_for
+from tests.needs import PATIENCE_S, program, wait_for
+from tests.processes import paused
 from tests.stations import StationProcess
 
 pytestmark = pytest.mark.endurance
@@ -60,7 +61,7 @@ class HostClock:
         self._path.with_suffix(".new").replace(self._path)
 
     def is_seen_by(self, station):
-        with urllib.request.urlopen(f"{station.url}/api/status", timeout=30) as response:
+        with urllib.request.urlopen(f"{station.url}/api/status", timeout=PATIENCE_S) as response:
             its_time_s = parsedate_to_datetime(response.headers["Date"]).timestamp()
         return abs(its_time_s - time.time() - self._offset_s) < 600
 
@@ -118,7 +119,7 @@ def proc_number(station, file, key):
 
 
 def wait_for_epoch(station, moment):
-    wait_for(lambda: (station.status()["last_epoch"] or "") >= moment.isoformat(), moment, 120)
+    wait_for(lambda: (station.status()["last_epoch"] or "") >= moment.isoformat(), moment)
 
 
 def link_or_copy(source, target):
@@ -126,21 +127,26 @@ def link_or_copy(source, target):
     (os.link if is_constant else shutil.copy2)(source, target)
 
 
-def look(station, last_epoch, folder):
+def count_descriptors(station, expected):
+    """The least seen, since a file or a request may be open for a while."""
+    counts, until_s = [], time.monotonic() + PATIENCE_S
+    while len(counts) < 10 or (min(counts) > expected and time.monotonic() < until_s):
+        counts.append(len(list(Path(f"/proc/{station.process.pid}/fd").iterdir())))
+        time.sleep(0.03)
+    return min(counts)
+
+
+def look(station, last_epoch, folder, earlier):
     """A start is tried on a copy of the folder as a crash would leave it, so the run goes on."""
     wait_for_epoch(station, last_epoch)
-    descriptors = []
-    for _ in range(10):  # the least, since a file or a request may be open for a moment
-        descriptors.append(len(list(Path(f"/proc/{station.process.pid}/fd").iterdir())))
-        time.sleep(0.03)
+    descriptors = count_descriptors(station, earlier["descriptors"] if earlier else math.inf)
     figures = {
         "memory_kb": proc_number(station, "status", "VmRSS"),
-        "descriptors": min(descriptors),
+        "descriptors": descriptors,
     }
     with StationProcess(folder, rinex=station.settings["rinex"]) as twin:
-        os.kill(station.process.pid, signal.SIGSTOP)
-        shutil.copytree(station.data_dir, twin.data_dir, copy_function=link_or_copy)
-        os.kill(station.process.pid, signal.SIGCONT)
+        with paused(station.process):
+            shutil.copytree(station.data_dir, twin.data_dir, copy_function=link_or_copy)
         # SQLite reads its log after a crash. That grows to 4 MB and is then used again.
         log_kb = sum(path.stat().st_size for path in twin.data_dir.glob("*-wal")) // 1024
         figures["catalogue_log_kb"] = log_kb
@@ -198,7 +204,8 @@ def test_every_epoch_of_many_rough_days_is_in_its_files_and_nothing_grows(tmp_pa
                     # where a start is measured.
                     wait_for_epoch(station, line.whole[-an_hour // 2])
                 if hour == LOOK_HOUR and day in (EARLY_DAY, DAYS):
-                    looks[day] = look(station, line.whole[-1], tmp_path / f"day{day}")
+                    folder = tmp_path / f"day{day}"
+                    looks[day] = look(station, line.whole[-1], folder, looks.get(EARLY_DAY))
             gaps = station.status()["receiver"]["gaps"]
         finally:
             line.close()

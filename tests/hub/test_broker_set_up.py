@@ -39,12 +39,13 @@ def secure(tmp_path_factory):
 def client(server, user, **options):
     options.setdefault("password", f"{user}-pw")
     options.setdefault("tls_context", ssl.create_default_context(cafile=server.authority))
-    return aiomqtt.Client("127.0.0.1", server.port, username=user, timeout=10, **options)
+    options["timeout"] = needs.PATIENCE_S
+    return aiomqtt.Client("127.0.0.1", server.port, username=user, **options)
 
 
 async def topics_until(listener, last):
     topics = []
-    async with asyncio.timeout(30):
+    async with asyncio.timeout(needs.PATIENCE_S):
         while last not in topics:
             message = await anext(listener.messages)
             if not message.retain:

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 import shutil
 from datetime import datetime, timedelta
 from types import SimpleNamespace
@@ -16,6 +17,7 @@ from acquisd.formats.names import ProductName, parse_name
 from acquisd.hub.healing import healer
 from acquisd.hub.healing.gaps import GapFinder
 from tests.delivery.sending import DAILY, HOURLY, NAV, TEC, publish, running, to, until
+from tests.needs import PATIENCE_S
 
 
 def at(hour):
@@ -151,6 +153,7 @@ async def test_requests_beyond_the_rate_are_dropped(archive):
 def quick(monkeypatch):
     for name in ("START_S", "SHORTEST_PAUSE_S", "LONGEST_PAUSE_S"):
         monkeypatch.setattr(healer, name, 0.05)
+    monkeypatch.setattr(healer, "FIRST_RETRY_S", math.inf)  # so that each request comes once
 
 
 def source_of(config, connection=None):
@@ -162,7 +165,7 @@ async def test_node_asks_its_stations_for_what_retention_took(broker, archive, t
     archive.remove([tec(2)])
     config = HubConfig(name="node", data_dir=tmp_path, sources=[{"url": f"{broker.url}/heal-on"}])
     async with (
-        asyncio.timeout(30),
+        asyncio.timeout(PATIENCE_S),
         aiomqtt.Client("127.0.0.1", broker.port) as station,
         connect(config.sources[0], "node") as connection,
     ):

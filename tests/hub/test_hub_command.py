@@ -123,7 +123,9 @@ def test_status_counts_files_and_names_a_dead_destination(
             return json.load(response)
 
     needs.wait_for(lambda: "Serving the status" in hub.log(), "the status server")
-    needs.wait_for(lambda: not any(incoming.iterdir()) and not status()["healthy"], "the files")
+    needs.wait_for(lambda: not any(incoming.iterdir()), "the files")
+    needs.wait_for(lambda: status()["station_counts"], "the first look at the stations")
+    needs.wait_for(lambda: not status()["healthy"], "the problem")
     assert status()["files_since_start"] == {
         "new": 1,
         "duplicate": 0,
@@ -146,7 +148,7 @@ def test_hub_that_cannot_start_says_why(tmp_path, data_dir, source, exit_status,
     url = (tmp_path / source).as_uri()
     config.write_text(f"data_dir: {tmp_path / data_dir}\nsources:\n  - url: {url}\n")
     command = [*needs.ACQUISD, "hub", "-c", config]
-    result = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    result = subprocess.run(command, capture_output=True, text=True, timeout=needs.PATIENCE_S)
     assert result.returncode == exit_status
     assert message in result.stderr
     assert "Traceback" not in result.stderr

@@ -28,25 +28,25 @@ def centre(tmp_path, monkeypatch):
 
 @asynccontextmanager
 async def hub_on(data_dir, url, **keys):
-    """Gives a function that waits for /healthz to answer with a code, and returns its text."""
+    """Gives a function that waits for /healthz to give a code and words, and returns its text."""
     listen = f"127.0.0.1:{needs.free_port()}"
     source = {"url": url, "settle_time": 0} if url.startswith("file") else {"url": url}
     config = HubConfig(data_dir=data_dir, sources=[source], monitor={"listen": listen}, **keys)
     task = asyncio.create_task(daemon.run_hub(config))
 
-    async def health(code=None):
+    async def health(code=None, words=""):
         while not task.done():
             try:
                 async with ClientSession() as web, web.get(f"http://{listen}/healthz") as answer:
-                    if code in (None, answer.status):
-                        return await answer.text()
+                    if code in (None, answer.status) and words in (text := await answer.text()):
+                        return text
             except ClientError:
                 pass
             await asyncio.sleep(0.05)
         return task.result()
 
     try:
-        async with asyncio.timeout(240):
+        async with asyncio.timeout(needs.PATIENCE_S):
             await health()
             yield health
     finally:
@@ -73,7 +73,7 @@ async def test_conflict_is_an_alarm_over_a_restart_until_the_file_is_removed(
         await upload(tec)
         assert not (centre / "aside").exists()
         await upload(other)
-        assert TEC in await health(503)
+        await health(503, TEC)
     async with hub_on(centre, inbox.as_uri()) as health:
         assert "other content" in await health()
         (kept,) = [path for path in centre.glob("aside/*") if path.suffix != ".txt"]
@@ -101,7 +101,7 @@ async def test_failing_disk_gives_no_receipt_and_needs_no_restart(
     async with hub_on(centre, broker.url) as health:
         monkeypatch.setattr(durable, operation, fail)
         async with running(archive, to(broker.url)) as outbox:
-            assert os.strerror(code) in await health(503)
+            await health(503, os.strerror(code))
             await until(lambda: "its disk" in str(outbox.status()[0].problem), "the answer")
             assert (outbox.status()[0].waiting_files, archived(centre)) == (4, {})
             monkeypatch.undo()
@@ -172,7 +172,7 @@ async def test_many_stations_that_send_an_hour_at_once_are_all_served(
             topic, offset, data = "offer", 0, b""
             while True:
                 payload = json.dumps({**head, "offset": offset}).encode() + b"\n" + data
-                await client.publish(f"acquisd/{code}/{topic}", payload, timeout=240)
+                await client.publish(f"acquisd/{code}/{topic}", payload, timeout=needs.PATIENCE_S)
                 reply = await replies[code].get()
                 if reply["state"] != "send":
                     break

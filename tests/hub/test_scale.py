@@ -27,6 +27,7 @@ from acquisd.storage.archive.store import Archive
 from acquisd.tasks import run_together
 from tests.delivery.sending import HOURLY, TEC, deliver, publish, to, until
 from tests.endurance.failing_disk import Crash, FailingDisk
+from tests.needs import PATIENCE_S
 
 CONFIG = HubConfig(data_dir="data", sources=[{"url": "file:///in"}])
 
@@ -116,7 +117,7 @@ async def test_every_sender_is_answered_while_a_file_waits_for_the_disk(
     def stuck(*arguments):
         checks.append(arguments)
         is_stuck.set()
-        is_freed.wait(60)
+        is_freed.wait(PATIENCE_S)
 
     async def send(centre):
         publish(archive, {TEC: real_products[TEC]})
@@ -143,7 +144,7 @@ async def test_every_sender_is_answered_while_a_file_waits_for_the_disk(
         source = MqttSource(
             Source(url=url), Admission(CONFIG), transfers_of(centre), "hub-a", False
         )
-        async with asyncio.timeout(50):
+        async with asyncio.timeout(PATIENCE_S):
             await run_together(source.run(), send(centre))
 
 

@@ -10,7 +10,7 @@ from acquisd.conditions.condition import quoted
 from acquisd.conditions.service import OtherFault
 from acquisd.monitor.health import health
 from acquisd.monitor.http import serve_status
-from tests.needs import free_port
+from tests.needs import PATIENCE_S, free_port
 
 
 @contextlib.asynccontextmanager
@@ -25,7 +25,7 @@ async def serving(port, status):
 
 
 async def fetch(port, route, method="GET"):
-    async with asyncio.timeout(60), aiohttp.ClientSession() as session:
+    async with asyncio.timeout(PATIENCE_S), aiohttp.ClientSession() as session:
         while True:
             with contextlib.suppress(aiohttp.ClientConnectorError):
                 async with session.request(method, f"http://127.0.0.1:{port}{route}") as reply:
@@ -49,9 +49,9 @@ async def test_status_is_json_with_readable_chinese_and_cannot_be_written():
 
 
 async def test_taken_port_is_logged_once_and_served_when_it_is_free():
-    with socket.create_server(("127.0.0.1", 0)) as other, capture_logs() as logs:
-        port = other.getsockname()[1]
-        async with serving(port, {"healthy": True}), asyncio.timeout(60):
+    port = free_port()
+    with socket.create_server(("127.0.0.1", port)) as other, capture_logs() as logs:
+        async with serving(port, {"healthy": True}), asyncio.timeout(PATIENCE_S):
             while not logs:
                 await asyncio.sleep(0.05)
             other.close()

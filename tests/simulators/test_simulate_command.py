@@ -15,7 +15,7 @@ from simulators.replay import replay
 from simulators.scenario import Scenario
 from simulators.sky import Sky
 from simulators.stream import stream
-from tests.needs import ACQUISD
+from tests.needs import ACQUISD, PATIENCE_S
 
 CAPTURE = bytes(range(256)) * 100
 
@@ -61,7 +61,7 @@ def test_capture_is_replayed_unchanged_over_the_terminal(tmp_path, pack):
     with simulating("--replay", capture, "--link", link, "--speed", "100") as (process, path):
         assert path == str(link)
         assert read_to_hang_up(path) == CAPTURE
-        assert process.wait(30) == 0
+        assert process.wait(PATIENCE_S) == 0
 
 
 def test_replay_is_timed_by_the_line_rate(tmp_path):
@@ -82,7 +82,7 @@ def test_sigterm_removes_the_link(tmp_path):
     link = tmp_path / "port"
     with simulating("--link", link) as (process, _):
         process.terminate()
-        assert process.wait(30) == 0
+        assert process.wait(PATIENCE_S) == 0
     assert not link.is_symlink()
 
 

@@ -1,10 +1,13 @@
 import asyncio
 import gzip
+import itertools
 import os
+import select
 import socket
 import subprocess
 import sys
 import threading
+import time
 from contextlib import asynccontextmanager, contextmanager
 from functools import partial
 
@@ -23,7 +26,10 @@ from simulators.device import SerialDevice
 from simulators.firmware import Novatel, Septentrio, Ublox
 from simulators.receiver import SimulatedReceiver
 from tests import needs
+from tests.delivery import sending
 from tests.stations import StationProcess, epochs
+
+TICK_S = 0.01  # how often the simulated receiver looks for commands
 
 
 @pytest.fixture(autouse=True)
@@ -39,10 +45,35 @@ def frames(protocol="novatel"):
 
 
 @contextmanager
+def clock_in_ticks():
+    """Gives a function that moves the event loop's clock, which otherwise stands still.
+
+    The far end calls it at each of its turns. So a window closes only when the far end has had its
+    say, however slow the machine is.
+    """
+    loop = asyncio.get_running_loop()
+    now_s = loop.time()
+
+    def tick():
+        nonlocal now_s
+        now_s += TICK_S
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(loop, "time", lambda: now_s)
+        yield tick
+
+
+@contextmanager
 def playing(firmware, baud=None, protocol="novatel", path=None):
-    """Ten epochs a second, for a minute."""
-    items = [(n * 10**8, frames(protocol)[n % 6]) for n in range(600)]
-    with SimulatedReceiver(path, firmware, baud) as device:
+    """Ten epochs a second. Time passes only while this receiver runs."""
+    items = zip(itertools.count(0, 10**8), itertools.cycle(frames(protocol)))
+
+    class Ticking(SimulatedReceiver):
+        def take_written(self):
+            tick()
+            return super().take_written()
+
+    with clock_in_ticks() as tick, Ticking(path, firmware, baud) as device:
         thread = threading.Thread(target=device.play, args=(items, 1))
         thread.start()
         try:
@@ -65,9 +96,7 @@ async def linked(port, is_observing=lambda: True, **keys):
 
 
 async def until(condition):
-    async with asyncio.timeout(20):
-        while not condition():
-            await asyncio.sleep(0.02)
+    await sending.until(condition, "the link")
 
 
 @pytest.mark.parametrize(
@@ -101,8 +130,9 @@ async def test_receiver_that_forgot_is_set_up_again_in_its_own_language_only():
             await until(lambda: running.set_up_loop.set_up == "done")
             assert b"LOG" in heard
             heard.clear()
+            device.baud = 9600
             device.forget()
-            device.baud, observing = 9600, False
+            observing = False
             await until(lambda: device.firmware.is_observing)
             assert running.baud == 9600
     assert b"LOG" not in heard and b"SSS" not in heard
@@ -134,15 +164,21 @@ def _overhear(take_written, heard):
     return written
 
 
+def has_bytes_waiting(path):
+    with os.fdopen(os.open(path, os.O_RDONLY | os.O_NOCTTY), "rb", 0) as port:
+        return select.select([port], [], [], 0)[0]
+
+
 async def test_probe_knows_a_real_capture_without_an_answer():
     capture = gzip.decompress(needs.shared("data/captures/ubx/f9t.ubx.gz").read_bytes())
     with SerialDevice() as device:
-        sending = asyncio.create_task(asyncio.to_thread(device.send, capture[:20_000]))
+        sender = asyncio.create_task(asyncio.to_thread(device.send, capture[:20_000]))
         try:
+            await until(lambda: has_bytes_waiting(device.path))
             found = await probe(str(device.path), may_write=False)
         finally:
             device.stop()
-            await sending
+            await sender
     assert (found.baud, found.protocol, found.answer) == (115200, "ubx", None)
 
 
@@ -167,24 +203,38 @@ async def serving(scheme, serve):
         finally:
             writer.close()
 
-    async with await asyncio.start_server(serve_and_close, "127.0.0.1", 0) as server:
-        yield f"{scheme}://127.0.0.1:{server.sockets[0].getsockname()[1]}"
+    async def keep_time(tick):
+        while True:  # the server is in this loop, and has its turn between two ticks
+            await asyncio.to_thread(time.sleep, TICK_S)
+            tick()
+
+    with clock_in_ticks() as tick:
+        ticking = asyncio.create_task(keep_time(tick))
+        try:
+            async with await asyncio.start_server(serve_and_close, "127.0.0.1", 0) as server:
+                yield f"{scheme}://127.0.0.1:{server.sockets[0].getsockname()[1]}"
+        finally:
+            ticking.cancel()
 
 
 async def test_socket_is_set_up_on_each_connection_and_a_stalled_one_is_made_anew(monkeypatch):
-    monkeypatch.setattr(link, "STALLED_S", 1.5)
     monkeypatch.setattr(link, "TURN_S", 0.05)
-    set_up = []
+    set_up, patience_s = [], link.STALLED_S
 
     async def serve(reader, writer):
         firmware = Novatel()
-        while data := await reader.read(999):
-            writer.write(firmware.take(data))
-            if firmware.is_observing and firmware not in set_up:
-                set_up.append(firmware)
-                writer.write(frames()[0])
+        try:
+            while data := await reader.read(999):
+                writer.write(firmware.take(data))
+                if firmware.is_observing and firmware not in set_up:
+                    set_up.append(firmware)
+                    writer.write(frames()[0])
+        finally:
+            monkeypatch.setattr(link, "STALLED_S", patience_s)  # only the first is to be given up
 
     async with serving("socket", serve) as url, linked(url) as (running, journal):
+        await until(lambda: frames()[0] in journal)
+        monkeypatch.setattr(link, "STALLED_S", 0.3)
         await until(lambda: journal.count(frames()[0]) == 2)
         assert (running.gaps, running.baud) == (1, None)
 
