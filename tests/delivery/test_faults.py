@@ -59,6 +59,10 @@ def set_patience(patch, timeout_s):
     patch.setattr(mqtt, "REPLY_TIMEOUT_S", timeout_s)
 
 
+def as_written(logs):
+    return " ".join(str(value) for entry in logs for value in entry.values())
+
+
 async def problem(outbox, words):
     await until(lambda: words in str(outbox.status()[0].problem), repr(words))
 
@@ -88,7 +92,7 @@ async def test_upload_broken_in_mid_file_is_explained_and_resumed(
     async with running(archive, to(server.url, **server.login)) as outbox:
         try:
             with capture_logs() as logs:
-                await until(lambda: words in str(logs), repr(words))
+                await until(lambda: words in as_written(logs), repr(words))
         finally:
             impatience.undo()
         assert HOURLY not in arrived()
@@ -125,8 +129,8 @@ async def test_wrong_password_is_named_but_not_shown_and_mending_it_needs_no_res
             secret.write_text(server.login["password"])
             await outbox.drained()
             assert outbox.status()[0].last_success_unix_s
-    assert "turned us away" in str(logs)
-    assert "hunter2" not in shown + str(logs)
+    assert "turned us away" in as_written(logs)
+    assert "hunter2" not in shown + str(logs) + as_written(logs)
 
 
 async def test_server_with_another_certificate_or_host_key_is_not_trusted(server, tmp_path):

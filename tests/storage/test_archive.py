@@ -3,6 +3,7 @@ from contextlib import closing
 
 import pytest
 
+from acquisd.conditions.condition import Words
 from acquisd.formats.names import parse_name
 from acquisd.storage import durable
 from acquisd.storage.archive.store import Archive, Outcome
@@ -60,7 +61,8 @@ def test_deleted_file_can_come_back_only_as_it_was(archive):
 
 def test_claimed_name_cannot_lead_out_of_the_aside_folder(archive, tmp_path):
     (tmp_path / "file").write_bytes(b"x")
-    assert archive.set_aside("../up", tmp_path / "file", "bad").parent == archive.aside_folder
+    kept = archive.set_aside("../up", tmp_path / "file", Words("bad", "坏"))
+    assert kept.parent == archive.aside_folder
 
 
 @pytest.mark.parametrize("failure", [OSError, Crash])
