@@ -16,7 +16,8 @@ SHARED = PROJECT.parent / "shared"
 ACQUISD = [sys.executable, "-m", "acquisd"]
 # A checkout of another commit, to see a fault's test fail there
 if _other := os.environ.get("ACQUISD_TESTS_PROGRAM"):
-    ACQUISD = ["env", f"PYTHONPATH={_other}", sys.executable, "-P", "-m", "acquisd"]
+    _script = 'export PYTHONPATH="$0:$PYTHONPATH"; exec "$@"'
+    ACQUISD = ["sh", "-c", _script, _other, sys.executable, "-P", "-m", "acquisd"]
 # For whatever must happen. It only ends a test that has failed, so it suits the slowest machine.
 PATIENCE_S = 180
 _MOST_PORTS_HELD = 200
@@ -39,6 +40,11 @@ def shared(relative):
 def program(name):
     folders = [str(Path(sys.executable).parent), os.environ["PATH"], "/usr/sbin"]
     return shutil.which(name, path=os.pathsep.join(folders)) or missing(f"needs the program {name}")
+
+
+def python_path(folder):
+    """The environment in which Python finds this folder's modules too."""
+    return {"PYTHONPATH": os.pathsep.join([str(folder), str(PROJECT)])}
 
 
 def free_port():

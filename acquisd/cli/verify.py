@@ -16,7 +16,12 @@ from acquisd.cli.station_or_hub import (
     stamp_shift,
     station_or_hub_option,
 )
+from acquisd.config.pipeline_settings import settings_of
+from acquisd.config.station import StationConfig
 from acquisd.errors import AcquisdError
+from acquisd.formats.names import ProductName
+from acquisd.station.recording.comparing import Flaw
+from acquisd.station.recording.verifying import flaws_against_journal
 from acquisd.storage.archive.audit import Audit, Span, audit
 
 
@@ -25,7 +30,10 @@ from acquisd.storage.archive.audit import Audit, Span, audit
 @open_span_options
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
 def command(path: Path, start: datetime, end: datetime, as_json: bool) -> None:
-    """Check the archive against its checksums, and list the gaps. Exits with 1 on damage."""
+    """Check the archive against its checksums and the journal, and list the gaps.
+
+    The exit status is 1 if a file is damaged, or a span is short or wrong.
+    """
     config = load_station_or_hub(path)
     span = Span(
         None if start == EARLIEST else start, None if end == LATEST else end, stamp_shift(config)
@@ -33,9 +41,26 @@ def command(path: Path, start: datetime, end: datetime, as_json: bool) -> None:
     with closing(existing_catalogue(config.data_dir)) as catalogue:
         catalogue.database.check()
         found = audit(config.data_dir / "archive", catalogue, span)
-    click.echo(json.dumps(_facts(found), indent=2) if as_json else "\n".join(_lines(found)))
+    flaws: dict[ProductName, Flaw] = {}
+    if isinstance(config, StationConfig):
+        flaws = flaws_against_journal(settings_of(config), config.data_dir, start, end)
+    spans = [{"file": str(name), "fault": str(flaw)} for name, flaw in flaws.items()]
+    if as_json:
+        click.echo(json.dumps(_facts(found) | {"spans": spans}, indent=2))
+    else:
+        lines = [
+            f"{flaw} against the journal: {name}"
+            for name, flaw in flaws.items()
+            if flaw != Flaw.DAMAGED
+        ]
+        click.echo("\n".join([*lines, *_lines(found)]))
     if found.damage:
-        raise AcquisdError("The archive is damaged. Restore those files from a destination's copy.")
+        raise AcquisdError(
+            "The archive is damaged. Restore those files from a destination's copy or, at a "
+            "station, with `acquisd reprocess`."
+        )
+    if flaws:
+        raise AcquisdError("Some spans fall short of the journal. Run `acquisd reprocess` on them.")
 
 
 def _facts(found: Audit) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """Why a product is missing, or has no values."""
 
+from pathlib import Path
+
 from acquisd.conditions.condition import WARNING, Condition, Saying
 
 
@@ -125,3 +127,37 @@ class InternalFault(Condition):
     zh = "acquisd 内部出错，已停止生成产品：{error}。请向开发者报告。"
 
     error: str
+
+
+class Rebuilding(Condition):
+    code = "rebuilding"
+    severity = WARNING
+    en = "Products are being rebuilt from the journal. New files come when that is done."
+    zh = "正在根据原始记录重建产品，完成后才会生成新的文件。"
+
+
+class SpansNotMended(Condition):
+    code = "span-not-mended"
+    en = (
+        "These published files are short or wrong, and cannot be reissued: {files}. Read the "
+        "notes in {folder}, tell the data centre, and empty that folder."
+    )
+    zh = (
+        "这些已发布的文件不完整或有误，且无法重新发布：{files}。"
+        "请阅读 {folder} 中的说明，通知数据中心，然后清空该目录。"
+    )
+
+    files: tuple[str, ...]
+    folder: Path
+
+
+class UnversionedNotMended(SpansNotMended):
+    severity = WARNING
+    en = (
+        "These published files are short or bear a false time, and their names have no version "
+        "digit: {files}. Read the notes in {folder}, tell their users, and empty that folder."
+    )
+    zh = (
+        "这些已发布的文件不完整或时间有误，而它们的文件名没有版本号：{files}。"
+        "请阅读 {folder} 中的说明，通知使用者，然后清空该目录。"
+    )

@@ -213,3 +213,62 @@ class PositionSwapped(PositionContradicted):
         "station.position 与实测位置相距 {apart_km:.1f} 千米。实测纬度 {latitude_deg:.5f}，"
         "经度 {longitude_deg:.5f}，大地高 {height_m:.0f} 米。纬度和经度填反了。"
     )
+
+
+class JumpHeld(Condition):
+    code = "time-jump-held"
+    severity = WARNING
+    en = (
+        "The receiver's time has jumped from {before} to {after}. The epochs since are held until"
+        " they have run on for a while, an hour at most."
+    )
+    zh = (
+        "接收机的时间从 {before} 跳到了 {after}。此后的历元暂不使用，"
+        "待其持续一段时间（最多一小时）后再采信。"
+    )
+
+    before: str
+    after: str
+
+
+class TimeJumped(Condition):
+    code = "time-jumped"
+    severity = WARNING
+    en = (
+        "The receiver's time jumped from {before} to {after}, and no clock here bears that out. "
+        "If the station was off, all is well. Otherwise check the receiver's date."
+    )
+    zh = (
+        "接收机的时间从 {before} 跳到了 {after}，本机的时钟无法证实。若台站曾停机，"
+        "则无需处理；否则请检查接收机的日期。"
+    )
+
+    before: str
+    after: str
+
+
+class TimeContradicted(Condition):
+    code = "time-contradicted"
+    en = (
+        "The receiver's time is false by {ahead_s:+} s, as the satellites' orbits show. Its "
+        "epochs are kept in the journal only. Restart the receiver."
+    )
+    zh = "根据卫星轨道，接收机的时间差了 {ahead_s:+} 秒。这些历元只保存在原始记录中。请重启接收机。"
+
+    ahead_s: int
+
+
+class TimeTakenBack(Condition):
+    code = "time-taken-back"
+    severity = WARNING
+    en = (
+        "The receiver's time from {first} to {last} was false. Those epochs are left out, and "
+        "files that held them are superseded. If it recurs, check the receiver."
+    )
+    zh = (
+        "接收机给出的 {first} 至 {last} 这段时间是错误的。这些历元已弃用，"
+        "含有它们的文件已由新版本取代。若再次发生，请检查接收机。"
+    )
+
+    first: str
+    last: str

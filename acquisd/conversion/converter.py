@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,9 +12,9 @@ from acquisd.conversion.ismr_inputs import END_OF_TIME_NS, IsmrFeed
 from acquisd.errors import AcquisdError
 from acquisd.formats.names import ProductName
 from acquisd.gnss.notes import Batch
+from acquisd.gnss.stretches import NEVER, FalseStretch
 from acquisd.gnss.time import from_calendar, to_calendar
-from acquisd.gnss.timeline import NEVER
-from acquisd.products.pipeline import Pipeline, PipelineState
+from acquisd.products.pipeline import Pipeline, PipelineState, RewindError
 from acquisd.products.scintex import ScintexProducts, ScintexState
 from acquisd.products.settings import Settings
 from acquisd.products.station_facts import StationFacts
@@ -25,15 +26,21 @@ class FolderOutput:
     """One flat folder. Its files can be made again, so they are not synced."""
 
     def __init__(self, folder: Path, scratch: Path) -> None:
-        self._folder, self._scratch = folder, scratch
+        self._folder, self.scratch = folder, scratch
         self.written: list[Path] = []
+        self.written_twice: list[Path] = []
 
     def publish(self, name: ProductName, chunks: Iterable[bytes]) -> None:
-        path, staged = self._folder / str(name), self._scratch / str(name)
+        path, staged = self._folder / str(name), self.scratch / str(name)
         with staged.open("wb") as file:
             file.writelines(chunks)
+        if path not in self.written:
+            self.written.append(path)
+        else:
+            self.written_twice.append(path)
+            if staged.stat().st_size <= path.stat().st_size:
+                return
         durable.rename(staged, path)
-        self.written.append(path)
 
     def show_current(self, name: ProductName, content: bytes) -> None:
         pass
@@ -47,30 +54,56 @@ class Effort(NamedTuple):
 def convert_files(inputs: Inputs, folder: Path, settings: Settings, effort: Effort) -> list[Path]:
     """Returns the files written, in order."""
     folder.mkdir(parents=True, exist_ok=True)
+    # A second pass must not say it all again.
+    inputs.warn = cache(inputs.warn)
+    false_stretches: list[FalseStretch] = []
+    with tempfile.TemporaryDirectory(prefix=".acquisd-", dir=folder) as scratch:
+        while True:
+            output = FolderOutput(folder, Path(scratch))
+            try:
+                _convert(inputs, output, settings, effort, false_stretches)
+            except RewindError as rewind:
+                false_stretches += rewind.false_stretches
+                for path in output.written:
+                    durable.remove(path)
+            else:
+                return output.written
+
+
+def _convert(
+    inputs: Inputs,
+    output: FolderOutput,
+    settings: Settings,
+    effort: Effort,
+    false_stretches: list[FalseStretch],
+) -> None:
     state, warn = PipelineState(), inputs.warn
     if inputs.ismr and "scintex" not in settings.products:
         warn("An .ismr file gives only SCINTEX. Add scintex to the products.")
     ismr = IsmrFeed(inputs.ismr, warn)
     if inputs.ismr and not inputs.has_epochs():
-        return _convert_ismr(ismr, folder, settings)
-    with tempfile.TemporaryDirectory(prefix=".acquisd-", dir=folder) as scratch:
-        output = FolderOutput(folder, Path(scratch))
-        pipeline = Pipeline(settings, state, SpoolFolder(Path(scratch)), output)
-        for batch, final in _batches(inputs, settings, effort.jobs):
-            hours_closed = state.hours_closed
-            if inputs.ismr and len(batch.observations):
-                ismr.add_until(int(batch.observations.time_ns.max()), pipeline.indices.scintex)
-            pipeline.feed(batch, final=final)
-            if state.hours_closed > hours_closed:
-                pipeline.rinex.discard_unused()
-            if effort.progress and state.epochs:
-                reached = f"{to_calendar(state.last_ns):%Y-%m-%d %H:%M}"
-                effort.progress(f"{reached}: {state.epochs} epochs, {len(output.written)} files")
-        if inputs.ismr:
-            ismr.add_until(END_OF_TIME_NS, pipeline.indices.scintex)
-        pipeline.finish()
-        if inputs.ismr:
-            ismr.publish_all(pipeline.indices.scintex, state.facts)
+        ismr.publish_all(ScintexProducts(settings, ScintexState(), output), StationFacts())
+        if not output.written:
+            raise AcquisdError("No file was written.")
+        return
+    pipeline = Pipeline(
+        settings, state, SpoolFolder(output.scratch), output, false_stretches=false_stretches
+    )
+    for batch, final in _batches(inputs, settings, effort.jobs):
+        hours_closed = state.hours_closed
+        if inputs.ismr and len(batch.observations):
+            ismr.add_until(int(batch.observations.time_ns.max()), pipeline.indices.scintex)
+        pipeline.feed(batch, final=final)
+        if state.hours_closed > hours_closed:
+            pipeline.rinex.discard_unused()
+        if effort.progress and state.epochs:
+            reached = f"{to_calendar(state.last_ns):%Y-%m-%d %H:%M}"
+            effort.progress(f"{reached}: {state.epochs} epochs, {len(output.written)} files")
+    if inputs.ismr:
+        ismr.add_until(END_OF_TIME_NS, pipeline.indices.scintex)
+    pipeline.finish()
+    if inputs.ismr:
+        ismr.publish_all(pipeline.indices.scintex, state.facts)
     if state.last_ns == NEVER:
         raise AcquisdError(
             "No observations with a believable date were found. The input must be RINEX, or hold "
@@ -85,19 +118,11 @@ def convert_files(inputs: Inputs, folder: Path, settings: Settings, effort: Effo
         *pipeline.remarks(from_calendar(datetime.now())),
     ]:
         warn(str(remark))
+    for path in output.written_twice:
+        warn(f"Time steps back in the input, and {path.name} holds only the larger of its parts.")
     if not output.written:
         cause = ": the input holds no ephemeris" if settings.products == ("nav",) else ""
         raise AcquisdError(f"No file was written{cause}.")
-    return output.written
-
-
-def _convert_ismr(ismr: IsmrFeed, folder: Path, settings: Settings) -> list[Path]:
-    with tempfile.TemporaryDirectory(prefix=".acquisd-", dir=folder) as scratch:
-        output = FolderOutput(folder, Path(scratch))
-        ismr.publish_all(ScintexProducts(settings, ScintexState(), output), StationFacts())
-    if not output.written:
-        raise AcquisdError("No file was written.")
-    return output.written
 
 
 def _batches(inputs: Inputs, settings: Settings, jobs: int) -> Flow:

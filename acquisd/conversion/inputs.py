@@ -19,7 +19,7 @@ from acquisd.gnss.notes import Batch, Note
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.timeline import Timeline
 from acquisd.receivers.stream import StreamDecoder
-from acquisd.storage.journal.week_hints import week_hints
+from acquisd.storage.journal.week_hints import journal_number, week_hints
 
 Kind = Literal["observation", "navigation", "other RINEX", "ismr", "stream"]
 Flow = Iterator[tuple[Batch, bool]]  # each batch, and whether it is the last
@@ -77,8 +77,11 @@ class Inputs:
     def batches(self, protocol: str = "auto", date_hint_ns: int | None = None) -> Flow:
         """The hint is for a stream that does not give its week."""
         self._check_one_station()
-        streams = self.streams
-        if len(streams) > 1:
+        streams, self._last_indices = self.streams, []
+        if all(numbers := [journal_number(path) for path in streams]) and _in_one_folder(streams):
+            # A journal's order is known, and its dates may be false.
+            streams = [path for _, path in sorted(zip(numbers, streams, strict=True))]
+        elif len(streams) > 1:
             streams = sorted(streams, key=lambda path: _first_ns(path, protocol, date_hint_ns))
         decoded = self._decoded(streams, protocol, date_hint_ns)
         if not (self._observations or self._navigation):
@@ -177,6 +180,10 @@ def kind_of(start: bytes) -> Kind:
     if match[1].upper() == b"O":
         return "observation"
     return "navigation" if match[1].upper() in _NAVIGATION_TYPES else "other RINEX"
+
+
+def _in_one_folder(paths: Iterable[Path]) -> bool:
+    return len({path.parent for path in paths}) == 1
 
 
 def _files_in(paths: Iterable[Path]) -> Iterator[Path]:

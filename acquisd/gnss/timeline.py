@@ -1,63 +1,77 @@
-"""Decides which epochs to believe, so that a wild time tag never names a file."""
+"""Decides which epochs to believe, so that a false time never names a file."""
 
 from bisect import bisect_left
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
+from acquisd.gnss.ephemeris import Ephemeris
 from acquisd.gnss.indices import Indices
 from acquisd.gnss.notes import Batch, Note
 from acquisd.gnss.observations import Observations
-from acquisd.gnss.time import DAY_NS, HOUR_NS, MINUTE_NS, SECOND_NS, WEEK_NS
+from acquisd.gnss.probation import AGREEMENT_NS, HeldEpochs, keeps_pace
+from acquisd.gnss.stretches import NEVER, FalseStretch, Stretch, is_whole_rollovers, thinned
+from acquisd.gnss.time import DAY_NS, MINUTE_NS, SECOND_NS, WEEK_NS
 
-NEVER = -1
 # A cold receiver counts from week 0. None measured before week 300, in 1985.
 EARLIEST_NS = 300 * WEEK_NS
-SMALL_STEP_NS = 10 * SECOND_NS
-EPOCHS_TO_AGREE = 5
-AGREEMENT_NS = HOUR_NS
-# Less far back than this, epochs are repeats. Further back, it is our own date that was wrong.
-REPEAT_NS = DAY_NS
-MAX_DOUBTFUL_EPOCHS = 16
-MAX_HELD_NOTES = 2000  # of indices, and as many of other kinds
+# How far the orbits may put an epoch from the time that it bears
+TAG_TOLERANCE_NS = 5 * SECOND_NS
+MAX_HELD_ROWS = 400_000  # 17 MB: an hour of a hundred signals at 1 Hz
+MAX_HELD_NOTES = 10_000  # of indices, and as many of other kinds
 # A receiver's indices bear their own date, which an epoch beside them must bear out.
 INDICES_AGREEMENT_NS = 5 * MINUTE_NS
+_REMEMBERED = 16
+
+
+class Evidence(NamedTuple):
+    """What is known besides the epochs' own times."""
+
+    false_stretches: Sequence[FalseStretch] = ()  # from an earlier reading of the same stream
+    # When an epoch was really measured, given a time near that
+    measured_ns: Callable[[Observations, int], int | None] = lambda epoch, near_ns: None
+    on_dropped: Callable[[int], object] = lambda time_ns: None
+
+
+class Refusal(NamedTuple):
+    """The latest of a run of epochs whose time the orbits disprove."""
+
+    tag_ns: int
+    ahead_ns: int
 
 
 @dataclass
 class Timeline:
     """An epoch that follows the last at the usual pace is believed at once. After any other step,
-    and at the start, epochs are held until several agree."""
+    and at the start, epochs are held: see `probation`."""
 
     last_ns: int = NEVER
     step_ns: int = 0
-    jumped_from_ns: int = NEVER
-    jumped_to_ns: int = NEVER
+    stretches: list[Stretch] = field(default_factory=list)  # believed, in the stream's order
     doubtful: Observations = field(default_factory=Observations.of)
     held_notes: list[tuple[int, Note]] = field(default_factory=list)
+    on_probation: Stretch | None = None  # the latest held epochs, once enough of them agree
+    refusal: Refusal | None = None
+    passed: list[FalseStretch] = field(default_factory=list)  # those known, and now behind us
     repeated_epochs: int = 0
     wild_epochs: int = 0
 
-    def sift(self, batch: Batch, *, final: bool = False) -> Batch:
+    def sift(self, batch: Batch, *, final: bool = False, evidence: Evidence | None = None) -> Batch:
         """The believed epochs. A note waits for the next of them, which dates it."""
         held, earlier_ns = len(self.doubtful), self.last_ns
         observations = Observations.join([self.doubtful, batch.observations])
         notes = self.held_notes + [(held + before, note) for before, note in batch.notes]
-        times_ns: list[int] = observations.time_ns.tolist()
-        believed: list[int] = []
-        doubtful = list(range(held))
-        steps_ns = np.diff(observations.time_ns, prepend=self.last_ns)
-        is_steady = len(steps_ns) and 0 < steps_ns.min() <= steps_ns.max() <= SMALL_STEP_NS
-        if is_steady and not held and self.last_ns != NEVER:  # the usual case, in one go
-            believed = list(range(len(times_ns)))
-            self.last_ns, self.step_ns = times_ns[-1], int(steps_ns[-1])
-        for index in range(held + len(believed), len(times_ns)):
-            self._judge(index, times_ns, believed, doubtful)
-        if final:
-            self._settle(times_ns, believed, doubtful)
-
+        sifting = _Sifting(self, observations, held, evidence or Evidence())
+        sifting.run(final=final)
+        believed, doubtful = sifting.believed, sifting.held.indexes
         self.doubtful = observations.take(np.array(doubtful, np.int64))
-        due = len(times_ns) if final else believed[-1] if believed else -1
+        self.on_probation = sifting.held.latest()
+
+        # An ephemeris that came with a false date may have been dated by it.
+        notes = [(n, x) for n, x in notes if n - 1 not in sifting.false or not _is_orbit(x)]
+        due = len(observations) if final else believed[-1] if believed else -1
         waiting = [(bisect_left(doubtful, before), note) for before, note in notes if before > due]
         self.held_notes = _newest(waiting)
         kept = observations.take(np.array(believed, np.int64))
@@ -65,52 +79,133 @@ class Timeline:
         around_ns = [earlier_ns, *kept.time_ns.tolist()] if placed else []
         return Batch(kept, [(n, note) for n, note in placed if _fits(note, around_ns[n : n + 2])])
 
-    def _judge(
-        self, index: int, times_ns: list[int], believed: list[int], doubtful: list[int]
-    ) -> None:
-        time_ns = times_ns[index]
-        step_ns = time_ns - self.last_ns
+    def follows(self, time_ns: int) -> bool:
+        return self.last_ns != NEVER and keeps_pace(time_ns - self.last_ns, self.step_ns)
+
+
+class _Sifting:
+    """One batch on its way through a timeline. Epochs go by their index in it."""
+
+    def __init__(self, line: Timeline, epochs: Observations, held: int, evidence: Evidence) -> None:
+        self._line, self._epochs, self._evidence = line, epochs, evidence
+        self._times_ns: list[int] = epochs.time_ns.tolist()
+        self._first_new = held
+        self.held = HeldEpochs(self._times_ns, range(held))
+        self._held_rows = int(epochs.counts[:held].sum())
+        self.believed: list[int] = []
+        self.false: set[int] = set()  # dropped with their date, which several of them bore
+
+    def run(self, *, final: bool) -> None:
+        line, times_ns = self._line, self._times_ns
+        steps_ns = np.diff(self._epochs.time_ns, prepend=line.last_ns)
+        is_plain = line.last_ns != NEVER and not (self._first_new or line.refusal)
+        if is_plain and len(steps_ns) and steps_ns.min() > 0 and keeps_pace(steps_ns.max(), 0):
+            # The usual case, in one go
+            self.believed = list(range(len(times_ns)))
+            line.last_ns, line.step_ns = times_ns[-1], int(steps_ns[-1])
+            line.stretches[-1] = Stretch(line.stretches[-1].first_ns, line.last_ns)
+            return
+        for index in range(self._first_new, len(times_ns)):
+            self._judge(index)
+        if final:
+            self._believe(self.held.best_at_the_end(line.stretches))
+
+    def _judge(self, index: int) -> None:
+        line, held, time_ns = self._line, self.held, self._times_ns[index]
         if time_ns < EARLIEST_NS:
-            self.wild_epochs += 1
-        elif 0 < step_ns <= max(SMALL_STEP_NS, 5 * self.step_ns // 2):
-            self._believe([index], times_ns, believed, doubtful)
-        elif self._is_repeat(time_ns) or any(times_ns[other] == time_ns for other in doubtful):
-            self.repeated_epochs += 1
-        elif len(chain := _agreeing([*doubtful, index], times_ns)) >= EPOCHS_TO_AGREE:
-            self.jumped_from_ns, self.jumped_to_ns = self.last_ns, times_ns[chain[0]]
-            if self.last_ns == NEVER:
-                self.jumped_to_ns = NEVER
-            # The newest has no later epoch to vouch for it, so it must keep the others' pace.
-            self._believe(chain[:-1], times_ns, believed, doubtful)
-            self._judge(index, times_ns, believed, doubtful)
+            line.wild_epochs += 1
+        elif self._is_known_false(time_ns):
+            self.false.add(index)
+            self._drop(index)
+        elif self._is_disproved(index):
+            self._drop(index)
+        elif line.follows(time_ns) and not held.has_agreement():
+            self._believe([index])
+        elif self._is_repeat(time_ns):
+            line.repeated_epochs += 1
         else:
-            doubtful.append(index)
-            if len(doubtful) > MAX_DOUBTFUL_EPOCHS:
-                del doubtful[0]
-                self.wild_epochs += 1
+            for stray in held.add(index):
+                self._drop(stray)
+            self._held_rows += int(self._epochs.counts[index])
+            if held.has_passed(line.stretches, is_hurried=self._held_rows > MAX_HELD_ROWS):
+                # The newest has no later epoch to vouch for it, so it must keep the others' pace.
+                self._believe(held.leading_to_the_newest(line.stretches)[:-1], keep=index)
+                self._judge(index)
+
+    def _is_known_false(self, time_ns: int) -> bool:
+        line = self._line
+        for known in self._evidence.false_stretches:
+            is_due = known.after_ns == line.last_ns and known not in line.passed
+            if is_due and known.stretch.overlaps(time_ns, time_ns + 1):
+                if time_ns == known.stretch.last_ns:  # the same times may now come as true ones
+                    line.passed = [*line.passed[-_REMEMBERED:], known]
+                return True
+        return False
+
+    def _is_disproved(self, index: int) -> bool:
+        line, time_ns = self._line, self._times_ns[index]
+        refusal, line.refusal = line.refusal, None
+        if refusal and keeps_pace(time_ns - refusal.tag_ns, line.step_ns):
+            line.refusal = Refusal(time_ns, refusal.ahead_ns)
+        elif not (line.last_ns == NEVER or line.follows(time_ns) or self.held.continues(time_ns)):
+            near_ns = refusal.tag_ns - refusal.ahead_ns if refusal else line.last_ns
+            epoch = self._epochs.between(index, index + 1)
+            ahead_ns = time_ns - (self._evidence.measured_ns(epoch, near_ns) or time_ns)
+            # The orbits' own weeks wrap, so they cannot tell which side of a rollover is right.
+            if abs(ahead_ns) > TAG_TOLERANCE_NS and not is_whole_rollovers(ahead_ns):
+                line.refusal = Refusal(time_ns, ahead_ns)
+        return line.refusal is not None
 
     def _is_repeat(self, time_ns: int) -> bool:
-        """A return into the span that the last jump passed over shows that jump to be false."""
-        passed_over = self.jumped_from_ns < time_ns < self.jumped_to_ns
-        return -REPEAT_NS < time_ns - self.last_ns <= 0 and not passed_over
+        line = self._line
+        if self.held.continues(time_ns):
+            return False
+        if any(stretch.overlaps(time_ns, time_ns + 1) for stretch in line.stretches):
+            return not _undoes_a_jump(line, time_ns)
+        return self.held.holds(time_ns)
 
-    def _settle(self, times_ns: list[int], believed: list[int], doubtful: list[int]) -> None:
-        """No more epochs will come: keep those that nothing contradicts."""
-        chains = [_agreeing(doubtful[:end], times_ns) for end in range(1, len(doubtful) + 1)]
-        if self.last_ns != NEVER:
-            chains = [c for c in chains if 0 < times_ns[c[0]] - self.last_ns <= AGREEMENT_NS]
-        self._believe(max(chains, key=len, default=[]), times_ns, believed, doubtful)
+    def _believe(self, chain: list[int], keep: int = -1) -> None:
+        """The other held epochs are dropped."""
+        line = self._line
+        if self.held.indexes:
+            self.false |= self.held.in_agreement() - {keep, *chain}
+            for index in sorted(set(self.held.indexes) - {keep, *chain}):
+                self._drop(index)
+            self.held, self._held_rows = HeldEpochs(self._times_ns, ()), 0
+        for place, index in enumerate(chain):
+            time_ns = self._times_ns[index]
+            # The pace may be another after a gap, so the step after an epoch vouches for it too.
+            next_ns = self._times_ns[chain[min(place + 1, len(chain) - 1)]]
+            pace_ns = next_ns - time_ns or line.step_ns
+            if line.last_ns != NEVER and keeps_pace(time_ns - line.last_ns, pace_ns):
+                line.stretches[-1] = Stretch(line.stretches[-1].first_ns, time_ns)
+            else:
+                line.stretches = thinned([*line.stretches, Stretch(time_ns, time_ns)])
+            line.step_ns = min(abs(time_ns - line.last_ns), AGREEMENT_NS)
+            line.last_ns = time_ns
+        self.believed += chain
 
-    def _believe(
-        self, chain: list[int], times_ns: list[int], believed: list[int], doubtful: list[int]
-    ) -> None:
-        if doubtful:
-            self.wild_epochs += len(set(doubtful) - set(chain))
-            doubtful.clear()
-        for index in chain:
-            self.step_ns = min(times_ns[index] - self.last_ns, AGREEMENT_NS)
-            self.last_ns = times_ns[index]
-        believed += chain
+    def _drop(self, index: int) -> None:
+        line, time_ns = self._line, self._times_ns[index]
+        is_late = -DAY_NS < time_ns - line.last_ns <= 0 and not line.refusal
+        if is_late and index not in self.false:
+            line.repeated_epochs += 1
+        else:
+            line.wild_epochs += 1
+        self._evidence.on_dropped(time_ns)
+
+
+def _undoes_a_jump(line: Timeline, time_ns: int) -> bool:
+    """Time that ran only a little ahead returns into times that it has already given."""
+    if len(line.stretches) < 2:
+        return False
+    jump_ns = line.stretches[-1].first_ns - line.stretches[-2].last_ns
+    left_ns = jump_ns + time_ns - line.last_ns
+    return jump_ns > 10 * line.step_ns and 0 < left_ns <= 3 * line.step_ns
+
+
+def _is_orbit(note: Note) -> bool:
+    return isinstance(note, Ephemeris)
 
 
 def _newest(notes: list[tuple[int, Note]]) -> list[tuple[int, Note]]:
@@ -126,12 +221,3 @@ def _fits(note: Note, epochs_ns: list[int]) -> bool:
     if not isinstance(note, Indices):
         return True
     return any(abs(note.time_ns - time_ns) <= INDICES_AGREEMENT_NS for time_ns in epochs_ns)
-
-
-def _agreeing(indexes: list[int], times_ns: list[int]) -> list[int]:
-    """The last epoch, and the earlier ones that lead up to it."""
-    chain = [indexes[-1]]
-    for index in reversed(indexes[:-1]):
-        if 0 < times_ns[chain[0]] - times_ns[index] <= AGREEMENT_NS:
-            chain.insert(0, index)
-    return chain

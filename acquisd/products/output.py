@@ -25,10 +25,11 @@ class Spool(Protocol):
 
     folder: Path  # has room for temporary files
 
-    def append(self, name: str, observations: Observations) -> int:
-        """Returns the number of bytes added."""
+    def append(self, name: str, observations: Observations) -> bytes:
+        """Returns the bytes added."""
 
-    def read(self, name: str) -> Iterator[Observations]: ...
+    def read(self, name: str, size_bytes: int, crc32: int | None) -> Iterator[Observations]:
+        """Raises before the first epoch, if those bytes do not have this checksum."""
 
     def keeping_text(
         self, name: str, types: frozenset[str], chunks: Iterable[bytes]

@@ -1,6 +1,7 @@
 """The one way from decoded epochs to products, for the daemon, its recovery and `convert`."""
 
 from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -20,10 +21,13 @@ from acquisd.gnss.normalising import normalised
 from acquisd.gnss.notes import Batch, Note
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.position import fix
+from acquisd.gnss.probation import SMALL_STEP_NS
 from acquisd.gnss.rollover import with_rollovers
 from acquisd.gnss.signals import satellite_name
+from acquisd.gnss.stretches import NEVER, FalseStretch, taken_back
 from acquisd.gnss.time import DAY_NS, HOUR_NS, span_start
-from acquisd.gnss.timeline import NEVER, Timeline
+from acquisd.gnss.time_from_orbits import measured_time_ns
+from acquisd.gnss.timeline import Evidence, Timeline
 from acquisd.ionosphere.vertical import SLOT_NS, VerticalTec
 from acquisd.products import setting_checks
 from acquisd.products.gtex import GtexProducts, GtexState
@@ -35,6 +39,13 @@ from acquisd.products.station_facts import StationFacts
 from acquisd.products.tec import TecProducts
 
 SPANS_NS = (SLOT_NS, HOUR_NS, DAY_NS)
+
+
+class RewindError(Exception):
+    """The stream must be fed again from before this time: the state is of no further use."""
+
+    def __init__(self, time_ns: int, false_stretches: Sequence[FalseStretch] = ()) -> None:
+        self.time_ns, self.false_stretches = time_ns, false_stretches
 
 
 @dataclass
@@ -53,6 +64,7 @@ class PipelineState:
     open_spans_ns: list[int] = field(default_factory=list)  # those that hold the last epoch
     epochs: int = 0
     hours_closed: int = 0
+    days_closed: int = 0
 
     @property
     def last_ns(self) -> int:
@@ -73,7 +85,12 @@ class Pipeline:
         output: Output,
         *,
         live: bool = False,
+        false_stretches: Sequence[FalseStretch] = (),
     ) -> None:
+        """`false_stretches` are those that an earlier pass over this stream found."""
+        self._false_stretches = false_stretches
+        self.on_believed: Callable[[Observations], object] = lambda epochs: None
+        self.on_dropped: Callable[[int], object] = lambda time_ns: None
         self.state, self._settings = state, settings
         self.rinex = RinexProducts(settings, state.rinex, spool, output)
         self.tec = TecProducts(settings, state.tec, output)
@@ -81,11 +98,39 @@ class Pipeline:
         self.indices = IndexProducts(settings, state.indices, output, live=live)
 
     def feed(self, batch: Batch, *, final: bool = False) -> None:
-        """`final` says that the stream has ended or paused: no epoch is held back."""
+        """`final` says that the stream has ended: no epoch is held back. Raises RewindError."""
         state = self.state
         batch = with_rollovers(batch, self._settings.week_rollovers)
         # Channels come first: moving a phase onto the grid takes its frequency.
-        believed = state.timeline.sift(normalised(state.channels.filled(batch)), final=final)
+        batch = normalised(state.channels.filled(batch))
+        evidence = Evidence(self._false_stretches, self._measured_ns, self.on_dropped)
+        # In pieces, so that a jump is judged by all that came before it and by nothing after.
+        for piece, is_last in _cut_at_jumps(batch):
+            is_final = final and is_last
+            believed = state.timeline.sift(piece, final=is_final, evidence=evidence)
+            self._check_time(believed.observations, final=is_final)
+            self._use(believed)
+
+    def _measured_ns(self, epoch: Observations, near_ns: int) -> int | None:
+        facts = self.state.facts
+        station = facts.survey.position()
+        return station and measured_time_ns(epoch, facts.broadcast, station, near_ns)
+
+    def _check_time(self, believed: Observations, *, final: bool) -> None:
+        state = self.state
+        if not (len(believed) or final):
+            return
+        found = taken_back(state.timeline.stretches, final=final)
+        if new := [each for each in found if each not in self._false_stretches]:
+            raise RewindError(new[0].after_ns, new)
+        if len(believed) and (first_ns := int(believed.time_ns[0])) > state.last_ns != NEVER:
+            closed = {HOUR_NS, DAY_NS}.difference(state.open_spans_ns)
+            if any(first_ns // span_ns == state.last_ns // span_ns for span_ns in closed):
+                raise RewindError(first_ns)  # a silence closed the span, and here is more of it
+
+    def _use(self, believed: Batch) -> None:
+        state = self.state
+        self.on_believed(believed.observations)
         observations, notes = state.arcs.counted(believed.observations), deque(believed.notes)
         time_ns = observations.time_ns
         begins = run_starts(time_ns // SLOT_NS) | (np.diff(time_ns, prepend=0) <= 0)
@@ -103,10 +148,6 @@ class Pipeline:
         if time_ns > self.state.last_ns:
             self._close_spans_without(time_ns)
             self.indices.publish_until(time_ns, self.state.facts)
-        if HOUR_NS not in self.state.open_spans_ns and self.state.last_ns != NEVER:
-            # Late epochs of a published hour can only be dropped.
-            end_ns = span_start(self.state.last_ns, HOUR_NS) + HOUR_NS
-            self.state.timeline.last_ns = max(self.state.timeline.last_ns, end_ns - 1)
 
     def finish(self) -> None:
         """Publish the open hour and day as they are."""
@@ -175,8 +216,21 @@ class Pipeline:
         if DAY_NS in over:
             self.rinex.close_day(last_ns, facts)
             self.gtex.close_day(last_ns, facts)
+            state.days_closed += 1
         if over:
             # A slot late: a receiver reports on a span's last minute just after the span.
             until_ns = time_ns - SLOT_NS if time_ns > last_ns else last_ns + DAY_NS
             self.indices.publish_until(until_ns, facts)
         state.open_spans_ns = [span for span in state.open_spans_ns if span not in over]
+
+
+def _cut_at_jumps(batch: Batch) -> Iterator[tuple[Batch, bool]]:
+    """Each piece, and whether it is the last."""
+    observations = batch.observations
+    steps_ns = np.diff(observations.time_ns)
+    is_odd = ((steps_ns <= 0) | (steps_ns > SMALL_STEP_NS)) & run_starts(steps_ns)
+    cuts = [0, *(np.flatnonzero(is_odd) + 1).tolist(), len(observations)]
+    for first, end in pairwise(cuts):
+        is_last = end == len(observations)
+        notes = [(n - first, note) for n, note in batch.notes if first <= n < end + is_last]
+        yield Batch(observations.between(first, end), notes), is_last

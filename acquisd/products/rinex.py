@@ -1,5 +1,6 @@
 """The hourly and daily RINEX files."""
 
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain, pairwise
@@ -18,6 +19,7 @@ from acquisd.files.compact import compacted, gzipped
 from acquisd.formats.names import NO_IGS_NAME, igs_observation_form
 from acquisd.formats.rinex.observation_types import types_in, version_2_type
 from acquisd.formats.rinex.observation_writer import ObservationHeader, write_epochs, write_header
+from acquisd.gnss.arrays import Ints
 from acquisd.gnss.continuity import SlipMarker
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.signals import GLONASS, SATELLITES_PER_SYSTEM, SIGNAL_NAMES, UNKNOWN_CHANNEL
@@ -37,6 +39,7 @@ class SpooledHour:
     step_ns: int = 0  # the smallest between its epochs
     types: list[str] = field(default_factory=list)
     channels: dict[int, int] = field(default_factory=dict)  # by GLONASS satellite
+    crc32: int | None = 0  # of its bytes; None until an older checkpoint's spool has been read
 
 
 @dataclass
@@ -83,7 +86,16 @@ class RinexProducts:
         hour.last_ns = times_ns[-1]
         hour.types = sorted(types_in(written).union(hour.types))
         hour.channels |= _channels_in(written)
-        hour.size_bytes += self._spool.append(hour.file_name, written)
+        block = self._spool.append(hour.file_name, written)
+        hour.size_bytes += len(block)
+        hour.crc32 = zlib.crc32(block, hour.crc32 or 0)
+
+    def times_with_signals(self, observations: Observations) -> Ints:
+        """The epochs that a file of every epoch would hold."""
+        if self._is_wanted_signal.all():
+            return observations.time_ns
+        wanted = observations.where(self._is_wanted_signal[observations.signal])
+        return wanted.time_ns[wanted.counts > 0]
 
     def close_hour(self, facts: StationFacts) -> None:
         self.problem = None
@@ -171,7 +183,7 @@ class RinexProducts:
         for hour in hours:
             name = hour.file_name
             text = self._spool.text(name, header.types) if is_own_version else None
-            text = text or write_epochs(header, self._spool.read(name))
+            text = text or write_epochs(header, self._spool.read(name, hour.size_bytes, hour.crc32))
             yield from self._spool.keeping_text(name, header.types, text) if keep else text
 
 

@@ -4,6 +4,7 @@ import asyncio
 import time
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import structlog
 
@@ -24,7 +25,6 @@ from acquisd.station.health.notices import Notices
 from acquisd.station.health.page import StationPage
 from acquisd.station.health.status import StationStatus
 from acquisd.station.link.connection import Link
-from acquisd.station.recording.archiver import checkpoint_place
 from acquisd.station.recording.archiving_loop import ArchivingLoop
 from acquisd.station.recording.journal_thread import JournalThread
 from acquisd.storage.archive.store import Archive
@@ -56,7 +56,7 @@ class Station:
     def __init__(self, config: StationConfig, archive: Archive, path: Path | None) -> None:
         self._config = config
         loop, synced = asyncio.get_running_loop(), asyncio.Event()
-        journal = Journal(config.data_dir / "raw", checkpoint_place(config.data_dir, archive))
+        journal = Journal(config.data_dir / "raw", None)
         self._journal_thread = JournalThread(
             journal, config.journal.sync_interval, lambda: loop.call_soon_threadsafe(synced.set)
         )
@@ -72,6 +72,7 @@ class Station:
             self._journal_thread,
             synced,
             self._on_turn,
+            lambda: self._feed_watchdog(self._status.now()),
         )
         self._outbox = Outbox(archive, config.destinations, config.station.code)
         self._housekeeper = Housekeeper(
@@ -141,12 +142,13 @@ class Station:
         self._announced_s = -float("inf")  # a new destination has not heard the status
 
     def _first_needed_journal_file(self) -> int:
-        """By the checkpoint on disk, where a crash would leave us. Decoders warm up before it."""
+        """By the checkpoint on disk, where a crash would leave us. The open day may have to be
+        made again, and decoders warm up before its first file."""
         try:
             saved = StateFolder(self._config.data_dir).read()
         except (OSError, AcquisdError):
             return 0
-        return saved.place.number - 1 if saved else 0
+        return (saved.unreconciled_from or saved.place.number) - 1 if saved else 0
 
     def _announce_indices(self, summary: Summary) -> None:
         indices = {"time": _iso(summary.start_ns)} | summary._asdict()
@@ -159,8 +161,8 @@ class Station:
 
     def _on_turn(self) -> None:
         if archiver := self._archiving.archiver:
-            if archiver.published_files != self._published_files:
-                self._published_files = archiver.published_files
+            if archiver.issuer.issued_files != self._published_files:
+                self._published_files = archiver.issuer.issued_files
                 self._outbox.wake()
             if (tec := archiver.pipeline.tec.latest) and tec != self._status.tec:
                 self._status.tec = tec
@@ -172,7 +174,10 @@ class Station:
         if has_changed or now_s > self._announced_s + STATUS_EVERY_S:
             self._outbox.announce("status", status)
             self._announced_s = now_s
-        if now_s - self._journal_thread.last_turn_s < STUCK_JOURNAL_S:
+        self._feed_watchdog(status)
+
+    def _feed_watchdog(self, status: dict[str, Any]) -> None:
+        if time.monotonic() - self._journal_thread.last_turn_s < STUCK_JOURNAL_S:
             notify_alive(headline(status))
 
 

@@ -1,5 +1,6 @@
 import io
 import json
+import zlib
 
 import numpy as np
 import pytest
@@ -47,13 +48,13 @@ def test_class_that_the_table_lacks_is_not_stored_as_something_else(tmp_path):
 
 def test_missing_field_takes_its_default_and_an_unknown_one_is_passed_over(tmp_path):
     def change(document):
-        del document["tree"]["fields"]["rebuilding_until"]
+        del document["tree"]["fields"]["indexed_from"]
         document["tree"]["fields"]["later"] = {"record": "unknown", "fields": {}}
 
-    checkpoint.save(path := tmp_path / "state", Checkpoint(Place(3, 4), rebuilding_until=9))
+    checkpoint.save(path := tmp_path / "state", Checkpoint(Place(3, 4), indexed_from=9))
     rewrite(path, change)
     loaded = checkpoint.load(path, Checkpoint)
-    assert (loaded.place, loaded.rebuilding_until) == ((3, 4), 0)
+    assert (loaded.place, loaded.indexed_from) == ((3, 4), 0)
 
 
 def test_renamed_class_and_field_read_and_write_the_same_file(tmp_path, monkeypatch):
@@ -120,10 +121,10 @@ def test_spool_block_has_the_documented_bytes(tmp_path):
     row = {"satellite": 7, "signal": SIGNALS["G2W"], "channel": -2, "code_m": 1, "phase_cycles": 2}
     row |= {"doppler_hz": -2, "cn0_dbhz": 1, "lock_s": 2, "flags": 3, "arc": 5}
     spool = SpoolFolder(tmp_path)
-    spool.append("1.spool", Observations.of([258], [1], **{k: [v] for k, v in row.items()}))
+    block = spool.append("1.spool", Observations.of([258], [1], **{k: [v] for k, v in row.items()}))
     assert (tmp_path / "1.spool").read_bytes() == bytes.fromhex(
         "01000000 01000000 0201000000000000 0100000000000000 0700 0b fe 000000000000f03f"
         "0000000000000040 00000000000000c0 0000803f 00000040 03 05000000"
     )
-    (read,) = spool.read("1.spool")
+    (read,) = spool.read("1.spool", len(block), zlib.crc32(block))
     assert {name: getattr(read, name)[0] for name in row} == row

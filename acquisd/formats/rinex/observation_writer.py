@@ -61,8 +61,8 @@ def write_header(header: ObservationHeader) -> bytes:
     ]
     if header.interval_ns:
         lines.append(record(f"{header.interval_ns / SECOND_NS:10.3f}", "INTERVAL"))
-    lines.append(record(_header_time(header.first_ns), "TIME OF FIRST OBS"))
-    lines.append(record(_header_time(header.last_ns), "TIME OF LAST OBS"))
+    lines.append(record(header_time(header.first_ns), "TIME OF FIRST OBS"))
+    lines.append(record(header_time(header.last_ns), "TIME OF LAST OBS"))
     if header.version.startswith("3"):
         # Blank fields say that shifts and biases are not known: we pass on what the receiver gave.
         lines += [record(system, "SYS / PHASE SHIFT") for system in layout.names]
@@ -94,7 +94,7 @@ def _listed(lead: str, items: list[str], per_line: int, label: str) -> Iterator[
         yield record(margin + "".join(items[first : first + per_line]), label)
 
 
-def _header_time(time_ns: int) -> str:
+def header_time(time_ns: int) -> str:
     t = to_calendar(time_ns)
     second = t.second + t.microsecond / 1e6
     return f"{t.year:6}{t.month:6}{t.day:6}{t.hour:6}{t.minute:6}{second:13.7f}     GPS"

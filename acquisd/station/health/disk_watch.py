@@ -8,11 +8,14 @@ from pathlib import Path
 
 from acquisd.conditions.condition import Condition
 from acquisd.conditions.disk import ConflictsSetAside, WorkingFilesRebuilt
+from acquisd.conditions.products import SpansNotMended, UnversionedNotMended
 from acquisd.storage.archive.store import CATALOGUE_NAME
+from acquisd.storage.archive.unmended import Unmended
+from acquisd.storage.state.damage import WORKING_PREFIX
 from acquisd.storage.state.folder import CHECKPOINT_NAME
 
 LOOK_EVERY_S = 2
-_WORKING_FILES = (CATALOGUE_NAME, CHECKPOINT_NAME)
+_WORKING_FILES = (CATALOGUE_NAME, CHECKPOINT_NAME, WORKING_PREFIX)
 
 
 class DiskWatch:
@@ -39,7 +42,12 @@ class DiskWatch:
     def _read_aside(self) -> None:
         names = [path.name for path in self._aside.glob("[!.]*") if path.suffix != ".txt"]
         conflicts = sum(not name.startswith(_WORKING_FILES) for name in names)
+        unmended = Unmended(self._aside.parent)
+        files = tuple(unmended.names())
+        has_versions = any(name.endswith((".RNX", ".TEC")) for name in files)
+        not_mended = SpansNotMended if has_versions else UnversionedNotMended
         self.conditions = [
+            not_mended(files, unmended.folder) if files else None,
             ConflictsSetAside(self._aside, conflicts) if conflicts else None,
             WorkingFilesRebuilt(self._aside) if len(names) > conflicts else None,
         ]

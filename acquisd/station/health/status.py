@@ -9,6 +9,7 @@ from typing import Any
 from acquisd.conditions.condition import Condition, system_reason
 from acquisd.conditions.disk import BytesLost, JournalUnwritable
 from acquisd.conditions.link import LinkWasBroken, NoObservations, PortNotOpenYet
+from acquisd.conditions.products import Rebuilding
 from acquisd.conditions.stream import EpochsLost, StreamUndated
 from acquisd.config.station import StationConfig
 from acquisd.delivery.outbox import Outbox
@@ -18,6 +19,7 @@ from acquisd.monitor.reloading import Reloader
 from acquisd.station.health.disk_watch import DiskWatch
 from acquisd.station.health.meters import RECENT_S, RecentCount
 from acquisd.station.health.symptoms import Symptoms
+from acquisd.station.health.time_faults import time_faults
 from acquisd.station.link.connection import Link
 from acquisd.station.recording.archiving_loop import ArchivingLoop
 from acquisd.station.recording.journal_thread import JournalThread
@@ -86,6 +88,10 @@ class StationStatus:
             "last_epoch": to_calendar(archiver.state.last_ns).isoformat()
             if archiver and has_epoch
             else None,
+            "journal": {
+                "unprocessed_bytes": self.journal_thread.received_bytes
+                - self.archiving.processed_bytes
+            },
             "disk_free_bytes": self._disk.free_bytes,
             "tec": self.tec,
             "indices": self.indices,
@@ -103,6 +109,12 @@ class StationStatus:
     def _of_the_receiver(self) -> Iterator[Condition | None]:
         link, archiving, now_s = self.link, self.archiving, time.monotonic()
         archiver = archiving.archiver
+        host_now_ns = from_calendar(datetime.now(UTC).replace(tzinfo=None))
+        if archiver and archiver.is_rebuilding:
+            yield Rebuilding()
+            archiver = None  # what it knows is of the past
+        elif archiver:
+            yield from time_faults(archiver.saved, archiver.false_times.stretches, host_now_ns)
         if not link.connected:
             yield link.fault.condition or PortNotOpenYet(link.port)
         elif archiver and not self.has_epoch_within(STALE_EPOCH_S):
@@ -118,14 +130,12 @@ class StationStatus:
         if archiving.last_loss_s and now_s - archiving.last_loss_s < RECENT_S:
             yield EpochsLost(archiving.lost_epochs.count)
         if archiver:
-            host_now_ns = from_calendar(datetime.now(UTC).replace(tzinfo=None))
             yield from archiver.pipeline.remarks(host_now_ns)
             yield from self._symptoms.of(archiver, now_s)
 
     def has_epoch_within(self, least_s: float) -> bool:
-        last_s, archiver = self.archiving.last_epoch_s, self.archiving.archiver
-        if not (last_s and archiver):
+        if not (archiver := self.archiving.archiver):
             return False
         step_s = min(archiver.state.timeline.step_ns / SECOND_NS, 300)
         allowed_s = max(least_s, 3 * step_s) + 2 * self.journal_thread.sync_interval_s
-        return time.monotonic() - last_s <= allowed_s
+        return self.archiving.has_epoch_within(allowed_s)

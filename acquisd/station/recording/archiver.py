@@ -1,102 +1,246 @@
-"""Takes the journal through the pipeline into the archive, and can do so again after any crash.
+"""Takes the journal through the pipeline into the archive, and can do so again after any fault.
 
 A checkpoint holds the pipeline's state and its place in the journal. Only synced bytes are read,
-so what follows the checkpoint can always be replayed, and gives the same files.
+so what follows the checkpoint can always be replayed, and gives the same files. Where the state
+itself is damaged, or has believed a false time, it is rewound to the snapshot of an earlier day.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
 import structlog
 
-from acquisd.conditions.condition import Routine, Words
+from acquisd.conditions.condition import Words
 from acquisd.errors import FormatError
-from acquisd.formats.names import ProductName
-from acquisd.gnss.time import to_calendar
+from acquisd.formats.names import parse_name
+from acquisd.gnss.notes import Batch
+from acquisd.gnss.observations import Observations
+from acquisd.gnss.stretches import Stretch
+from acquisd.gnss.time import DAY_NS, HOUR_NS, from_calendar, span_start, to_calendar
+from acquisd.products.pipeline import Pipeline, PipelineState, RewindError
 from acquisd.products.settings import Settings
+from acquisd.receivers.stream import StreamDecoder
+from acquisd.station.health.time_faults import taken_back_of
 from acquisd.station.recording.journal_feed import JournalFeed
+from acquisd.station.recording.live_issuer import LiveIssuer
+from acquisd.station.recording.reconciling import flawed_spans
+from acquisd.station.recording.withdrawing import withdraw
 from acquisd.storage import durable
-from acquisd.storage.archive.store import Archive, Outcome
+from acquisd.storage.archive.store import Archive
 from acquisd.storage.journal.files import Place, journal_files
+from acquisd.storage.state import damage, index
+from acquisd.storage.state.false_times import FalseTimes
 from acquisd.storage.state.folder import StateFolder
 from acquisd.storage.state.records import Checkpoint
+from acquisd.storage.state.spool import DamagedSpoolError, SpoolFolder
+from acquisd.storage.state.starting_points import StartingPoints
 
 log = structlog.get_logger()
 
-# Without a checkpoint: enough for the open day, and a day of calibration before it
-REBUILD_FILES = 50
+_STILL_SO = Words(
+    "Making it again from the journal did not help.", "根据原始记录重新生成后仍是如此。"
+)
 
 
-def checkpoint_place(data_dir: Path, archive: Archive) -> Place:
-    """Writes no checkpoint: the journal must start on a full disk too."""
-    saved = StateFolder(data_dir).read_whole(partial(_set_aside, archive))
-    return saved.place if saved else Place()
+class Archiver:
+    """Every method blocks. After an exception, close it and make a new one.
 
+    `tick` is called again and again for as long as work makes progress.
+    """
 
-def _set_aside(archive: Archive, path: Path, error: FormatError) -> None:
-    reason = Words(
-        f"{error} The state is rebuilt from the journal.",
-        "工作文件已损坏，状态将根据原始记录重建。",
-    )
-    archive.set_aside(path.name, path, reason)
+    def __init__(
+        self,
+        settings: Settings,
+        data_dir: Path,
+        archive: Archive,
+        tick: Callable[[], object] = lambda: None,
+    ) -> None:
+        self._settings, self._data_dir, self._tick = settings, data_dir, tick
+        self._folder, self._index = StateFolder(data_dir), index.IndexFolder(data_dir)
+        self._set_aside = partial(damage.set_aside, data_dir)
+        damage.clear_obstacles(data_dir)
+        self.false_times = FalseTimes(data_dir)
+        self.issuer = LiveIssuer(archive, settings, data_dir, self._folder.path, tick)
+        # Whether it has gone back in the journal, and has not drawn level since
+        self.is_rebuilding = self._has_tried_mending = False
+        starts, saved = self._starting_points(), self._folder.take_over(self._set_aside)
+        if saved and self.false_times.unsettled and starts.has_believed_a_false_time(saved):
+            saved = self._rewound(min(each.after_ns for each in self.false_times.unsettled))
+        elif not saved:
+            saved = starts.before_the_open_day() or starts.from_nothing()
+            self.is_rebuilding = self.issuer.archive.catalogue.last_added() is not None
+        self._start(saved)
 
+    @property
+    def saved(self) -> Checkpoint:
+        return self._feed.saved
 
-def _rebuilding(data_dir: Path) -> Checkpoint:
-    numbers = [file.number for file in journal_files(data_dir / "raw")][-REBUILD_FILES:]
-    return Checkpoint(Place(numbers[0]), rebuilding_until=numbers[-1]) if numbers else Checkpoint()
+    @property
+    def state(self) -> PipelineState:
+        return self._feed.state
 
+    @property
+    def pipeline(self) -> Pipeline:
+        return self._feed.pipeline
 
-class Archiver(JournalFeed):
-    """Every method blocks. After an exception, close it and make a new one."""
+    @property
+    def decoder(self) -> StreamDecoder:
+        return self._feed.decoder
 
-    def __init__(self, settings: Settings, data_dir: Path, archive: Archive) -> None:
-        self._archive, self._state_folder = archive, StateFolder(data_dir)
-        self._current_folder = data_dir / "current"
-        saved = self._state_folder.take_over(partial(_set_aside, archive)) or _rebuilding(data_dir)
-        self._hours_saved = saved.pipeline.hours_closed
-        self.published_files = 0
-        super().__init__(settings, data_dir / "raw", saved, self._state_folder.path, self)
+    def close(self) -> None:
+        self._feed.close()
 
     def step(self, end: Place) -> bool:
-        if not super().step(end):
-            return False
-        new_file = self._reader.place.number > self._saved.place.number
-        if new_file or self.state.hours_closed > self._hours_saved:
-            self.save()
+        """Work through some of the journal before `end`. False if there was nothing left to do."""
+        with self._rewinding():
+            if not self._feed.step(end):
+                self._reconcile()
+                return False
+            is_new_file = self._feed.place.number > self.saved.place.number
+            if is_new_file or self.state.hours_closed > self._hours_saved:
+                self.save()
         return True
+
+    def believe_held_epochs(self) -> None:
+        """A clock has borne out the jump that led to them."""
+        with self._rewinding():
+            if held := self.state.timeline.on_probation:
+                self.saved.vouched_ns = held.first_ns
+                self.pipeline.feed(Batch(Observations.of(), []), final=True)
+                self.save()
 
     def close_until(self, time_ns: int) -> None:
         """The receiver has been silent until this time."""
-        end_ns = self.state.next_end_ns()
+        held = self.state.timeline.on_probation
+        # Held epochs wait as long as their own hour would: time may yet return.
+        end_ns = span_start(held.last_ns, HOUR_NS) + HOUR_NS if held else self.state.next_end_ns()
         if end_ns and end_ns <= time_ns:
-            self.flush()
-            self.pipeline.close_until(time_ns)
-            self.save()
+            with self._rewinding():
+                self._feed.flush()
+                self.pipeline.close_until(time_ns)
+                self.save()
 
     def finish(self) -> None:
         """The recording is over: publish the open hour and day."""
-        self.flush()
-        self.pipeline.finish()
-        self.save()
+        end = self._feed.place
+        while True:
+            with self._rewinding():
+                self._feed.flush()
+                self.pipeline.finish()
+                self.save()
+                self._reconcile()
+                return
+            while self.step(end):
+                pass
 
     def save(self) -> None:
-        if self._reader.place == Place():
+        if self._feed.place == Place():
             return
-        self._saved.place, self._hours_saved = self._reader.place, self.state.hours_closed
+        self.saved.place, self._hours_saved = self._feed.place, self.state.hours_closed
         self.pipeline.rinex.sync()
-        self._state_folder.save(self._saved)
+        self._folder.save(self.saved)
         self.pipeline.rinex.discard_unused()
         if self.state.epochs:
-            self._state_folder.save_snapshot(self._saved, to_calendar(self.state.last_ns))
+            self._folder.save_snapshot(self.saved, to_calendar(self.state.last_ns))
 
-    def publish(self, name: ProductName, chunks: Iterable[bytes]) -> None:
-        rebuilding = self._reader.place.number <= self._saved.rebuilding_until
-        if not (rebuilding and self._archive.has(name)):
-            if self._archive.publish(name, chunks) is Outcome.NEW:
-                log.info(Routine("file published", "文件已生成"), file=str(name))
-            self.published_files += 1
-        durable.remove(self._current_folder / str(name))
+    def _start(self, saved: Checkpoint) -> None:
+        if not saved.indexed_from:
+            saved.unreconciled_from = saved.place.number
+            saved.indexed_from = saved.place.number + bool(saved.place.offset_bytes)
+        false_stretches = self.false_times.stretches
+        self.issuer.false = [each.stretch for each in false_stretches]
+        spool, journal = SpoolFolder(self._folder.path, self._tick), self._data_dir / "raw"
+        feed = JournalFeed(self._settings, journal, saved, spool, self.issuer, false_stretches)
+        feed.on_dated, feed.on_next_file = self.save, self._write_index
+        due = feed.pipeline.rinex.times_with_signals
+        feed.pipeline.on_believed = lambda epochs: index.extend(saved.runs, due(epochs))
+        self._feed, self._hours_saved = feed, saved.pipeline.hours_closed
 
-    def show_current(self, name: ProductName, content: bytes) -> None:
-        durable.write_file(self._current_folder / str(name), [content])
+    def _write_index(self, finished: int, number: int) -> None:
+        for file in journal_files(self._data_dir / "raw"):
+            if finished <= file.number < number:
+                self._index.write(file.number, self.saved.runs if file.number == finished else [])
+        self.saved.runs = []
+
+    def _starting_points(self) -> StartingPoints:
+        return StartingPoints(self._data_dir, self.false_times.stretches, self._set_aside)
+
+    @contextmanager
+    def _rewinding(self) -> Iterator[None]:
+        try:
+            yield
+            return
+        except DamagedSpoolError as error:
+            self._set_aside(error.path, error)
+            time_ns = self.state.last_ns
+        except RewindError as rewind:
+            time_ns = rewind.time_ns
+            if false := rewind.false_stretches:
+                self.false_times.add(false)
+                log.warning(Words("time taken back", "时间已撤回"), warning=taken_back_of(false))
+        self._feed.close()
+        self._start(self._rewound(time_ns))
+
+    def _rewound(self, time_ns: int) -> Checkpoint:
+        """The stored checkpoint goes first, so that a crash cannot bring it back."""
+        self.is_rebuilding, starts = True, self._starting_points()
+        for path in starts.of_false_times():
+            durable.remove(path)
+        saved = starts.before_the_day_of(time_ns) or starts.from_nothing()
+        self._folder.save(saved)
+        self.issuer.clear_current()
+        log.info(
+            Words("rebuilding from the journal", "正在根据原始记录重建"), file=saved.place.number
+        )
+        return saved
+
+    def _reconcile(self) -> None:
+        """When level with the journal: after each day, and after each rewind."""
+        saved, state = self.saved, self.state
+        if unsettled := [each.stretch for each in self.false_times.unsettled]:
+            self._withdraw(unsettled)
+            self.false_times.mark_settled()
+        if not (self.is_rebuilding or state.days_closed != saved.days_reconciled):
+            return
+        by_file = self._unreconciled()
+        runs = [run for each in by_file.values() for run in each or []]
+        flawed = list(flawed_spans(self.issuer, self._settings, runs, state))
+        times_ns = [span.start_ns for span in flawed]
+        if None in by_file.values():
+            times_ns.append(min((run.first_ns for run in runs), default=state.last_ns) - HOUR_NS)
+        if times_ns and not self._has_tried_mending:
+            self._has_tried_mending = True
+            raise RewindError(min(times_ns))
+        for _, name, flaw in flawed:
+            if str(name) not in self.issuer.unmended.names():
+                self.issuer.cannot_issue(name, None, flaw, _STILL_SO)
+        day_ns = span_start(state.last_ns, DAY_NS)
+        is_open = DAY_NS in state.open_spans_ns
+        has_today = (n for n, each in by_file.items() if each and each[-1].last_ns >= day_ns)
+        saved.unreconciled_from = min(has_today, default=0) * is_open or self._feed.place.number
+        saved.days_reconciled = state.days_closed
+        self.is_rebuilding = self._has_tried_mending = False
+        self.save()
+
+    def _unreconciled(self) -> dict[int, list[index.Run] | None]:
+        """By journal file. None stands for an index that is lost or damaged."""
+        first, number = self.saved.unreconciled_from, self._feed.place.number
+        numbers = [file.number for file in journal_files(self._data_dir / "raw")]
+        by_file = {n: self._index.read(n) for n in numbers if first <= n < number}
+        return by_file | {number: self.saved.runs}
+
+    def _withdraw(self, false: list[Stretch]) -> None:
+        def has_true_epochs(start_ns: int, end_ns: int) -> bool:
+            return any(each.overlaps(start_ns, end_ns) for each in self.state.timeline.stretches)
+
+        # What the false stretch itself could not be issued as is no loss.
+        for text in self.issuer.unmended.names():
+            with suppress(FormatError):
+                name = parse_name(text)
+                start = self.issuer.names.start_of(name)
+                span = from_calendar(start), from_calendar(start + name.span)
+                if name.is_meridian and any(each.overlaps(*span) for each in false):
+                    self.issuer.unmended.forget(text)
+        withdraw(self.issuer, self._settings, false, has_true_epochs)

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TypeVar
 
@@ -13,9 +14,11 @@ import structlog
 from acquisd.conditions.condition import Words
 from acquisd.conditions.products import InternalFault, ProductsUnwritable
 from acquisd.errors import AcquisdError, saying_of
-from acquisd.gnss.time import HOUR_NS, SECOND_NS, span_start, to_calendar
+from acquisd.gnss.stretches import NEVER, out_of_order
+from acquisd.gnss.time import HOUR_NS, SECOND_NS, from_calendar, span_start, to_calendar
 from acquisd.products.settings import Settings
 from acquisd.station.health.meters import LostEpochs
+from acquisd.station.health.time_faults import CLOCK_TOLERANCE_NS
 from acquisd.station.recording.archiver import Archiver
 from acquisd.station.recording.journal_thread import JournalThread
 from acquisd.storage.archive.catalogue import CatalogueError
@@ -28,12 +31,16 @@ log = structlog.get_logger()
 T = TypeVar("T")
 
 TURN_S = 5
+PROGRESS_EVERY_S = 1
 # A silent receiver's span is closed this long after it should have ended.
 GRACE_S = 60
 
 
 class ArchivingLoop:
-    """`on_turn` is called after each piece of work, and every few seconds when there is none."""
+    """`on_turn` is called after each piece of work, and every few seconds when there is none.
+
+    Within a long piece, `on_progress` is called each second in which it has moved on.
+    """
 
     def __init__(
         self,
@@ -43,6 +50,7 @@ class ArchivingLoop:
         journal_thread: JournalThread,
         synced: asyncio.Event,
         on_turn: Callable[[], None],
+        on_progress: Callable[[], None],
     ) -> None:
         self.settings = settings  # a change holds from the next turn
         self._settings_in_use = settings
@@ -55,6 +63,9 @@ class ArchivingLoop:
         self.last_epoch_s: float | None = None  # when the newest epoch was processed
         self.lost_epochs = LostEpochs()
         self.last_loss_s: float | None = None
+        self.processed_bytes = 0  # of those received since the start
+        self._on_progress, self._ticks = on_progress, 0
+        self._heard_s: float | None = None  # when the last epoch came, believed or held
 
     async def run(self) -> None:
         backoff = Backoff()
@@ -90,9 +101,11 @@ class ArchivingLoop:
         self._synced.clear()
         turn_s = time.monotonic()
         archiver = await self._catch_up()
-        silent_s = turn_s - (self.last_epoch_s or self.started_s)
+        silent_s = turn_s - (self._heard_s or self.started_s)
         if is_complete and silent_s > GRACE_S:
-            until_ns = archiver.state.last_ns + round((silent_s - GRACE_S) * SECOND_NS)
+            held = archiver.state.timeline.on_probation
+            last_ns = held.last_ns if held else archiver.state.last_ns
+            until_ns = last_ns + round((silent_s - GRACE_S) * SECOND_NS)
             await self._in_thread(lambda: archiver.close_until(until_ns))
         self._on_turn()
         await wait_at_most(self._synced, TURN_S)
@@ -101,16 +114,43 @@ class ArchivingLoop:
         archiver = self.archiver
         if not archiver or self.settings is not self._settings_in_use:
             archiver = await self._in_thread(self._renew)
-        state, epochs = archiver.state, archiver.state.epochs
+        newest = _newest_ns(archiver)
         # Only as far as now: a pipeline that never drew level would never name the journal's
         # hour, and would take the receiver for silent.
+        synced_bytes = self._journal_thread.received_bytes - self._journal_thread.unsynced_bytes
         end = self._journal_thread.end
         while await self._in_thread(lambda: self._step(archiver, end)):
             self._on_turn()
-        if state.epochs > epochs:
+        if self._is_jump_borne_out(archiver):
+            await self._in_thread(archiver.believe_held_epochs)
+        if _newest_ns(archiver) != newest:
+            self._heard_s = time.monotonic()
+        if (last_ns := archiver.state.last_ns) not in (newest[0], NEVER):
             self.last_epoch_s = time.monotonic()
-            self._journal_thread.set_hour(to_calendar(span_start(state.last_ns, HOUR_NS)))
+            self._journal_thread.set_hour(to_calendar(span_start(last_ns, HOUR_NS)))
+        if not archiver.is_rebuilding:
+            self.processed_bytes = synced_bytes
         return archiver
+
+    def has_epoch_within(self, span_s: float) -> bool:
+        """An epoch that is held counts too."""
+        return self._heard_s is not None and time.monotonic() - self._heard_s <= span_s
+
+    def _is_jump_borne_out(self, archiver: Archiver) -> bool:
+        """Whether as much time has really passed, or the host's clock says the same."""
+        timeline = archiver.state.timeline
+        held, stretches = timeline.on_probation, timeline.stretches
+        if (
+            not held
+            or held.first_ns < timeline.last_ns
+            or out_of_order(stretches, held.first_ns)[1]
+        ):
+            return False
+        clocks_ns = [from_calendar(datetime.now(UTC).replace(tzinfo=None))]
+        if self.last_epoch_s:
+            passed_ns = round((time.monotonic() - self.last_epoch_s) * SECOND_NS)
+            clocks_ns.append(timeline.last_ns + passed_ns)
+        return any(abs(ns - held.last_ns) <= CLOCK_TOLERANCE_NS for ns in clocks_ns)
 
     def _renew(self) -> Archiver:
         """New settings start from a checkpoint, just as after a restart."""
@@ -120,10 +160,10 @@ class ArchivingLoop:
             return old
         if old:
             old.save()
-        new = Archiver(settings, self._data_dir, self._archive)
+        new = Archiver(settings, self._data_dir, self._archive, self._tick)
         self.archiver, self._settings_in_use = new, settings
         if old:
-            new.published_files = old.published_files
+            new.issuer.issued_files = old.issuer.issued_files
             old.close()
         return new
 
@@ -131,10 +171,15 @@ class ArchivingLoop:
         state = archiver.state
         epochs, last_ns = state.epochs, state.last_ns
         had_bytes = archiver.step(end)
-        span_ns = state.last_ns - last_ns
-        if self.lost_epochs.note(state.epochs - epochs, span_ns, state.timeline.step_ns):
+        span_ns, step_ns = state.last_ns - last_ns, state.timeline.step_ns
+        if not archiver.is_rebuilding and self.lost_epochs.note(
+            state.epochs - epochs, span_ns, step_ns
+        ):
             self.last_loss_s = time.monotonic()
         return had_bytes
+
+    def _tick(self) -> None:
+        self._ticks += 1
 
     async def _in_thread(self, work: Callable[[], T]) -> T:
         def guarded() -> T:
@@ -144,7 +189,12 @@ class ArchivingLoop:
                 self._discard()  # its state is half changed, and must never be saved
                 raise
 
-        return await asyncio.get_running_loop().run_in_executor(self._thread, guarded)
+        ticks, done = self._ticks, asyncio.get_running_loop().run_in_executor(self._thread, guarded)
+        while (await asyncio.wait([done], timeout=PROGRESS_EVERY_S))[1]:
+            if self._ticks != ticks:
+                ticks = self._ticks
+                self._on_progress()
+        return done.result()
 
     def _discard(self) -> None:
         if self.archiver:
@@ -158,3 +208,9 @@ class ArchivingLoop:
         if (condition := InternalFault(repr(error))) != self.fault.condition:
             log.error(Words("fault in the pipeline", "数据处理内部出错"), exc_info=error)
         self.fault.report(condition)
+
+
+def _newest_ns(archiver: Archiver) -> tuple[int, object]:
+    """The last epoch that is believed, and the last that is held."""
+    timeline = archiver.state.timeline
+    return archiver.state.last_ns, timeline.on_probation

@@ -1,10 +1,12 @@
 """Takes the journal through the pipeline, from a checkpoint on."""
 
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import structlog
 
 from acquisd.conditions.condition import Words
+from acquisd.gnss.stretches import FalseStretch
 from acquisd.products.output import Output
 from acquisd.products.pipeline import Pipeline
 from acquisd.products.settings import Settings
@@ -22,13 +24,24 @@ WARM_UP_BYTES = 8 << 20
 
 
 class JournalFeed:
-    """`saved` moves on with it."""
+    """`saved` moves on with it. After a RewindError, close it and start from an earlier one."""
 
     def __init__(
-        self, settings: Settings, folder: Path, saved: Checkpoint, spool: Path, output: Output
+        self,
+        settings: Settings,
+        folder: Path,
+        saved: Checkpoint,
+        spool: SpoolFolder,
+        output: Output,
+        false_stretches: Sequence[FalseStretch] = (),
     ) -> None:
-        self._folder, self._saved, self.state = folder, saved, saved.pipeline
-        self.pipeline = Pipeline(settings, self.state, SpoolFolder(spool), output, live=True)
+        self._folder, self.saved, self.state = folder, saved, saved.pipeline
+        self.pipeline = Pipeline(
+            settings, self.state, spool, output, live=True, false_stretches=false_stretches
+        )
+        # For a feed that must outlive a crash: to store `saved`, and a finished file's index
+        self.on_dated: Callable[[], object] = lambda: None
+        self.on_next_file: Callable[[int, int], object] = lambda finished, number: None
         self.decoder = StreamDecoder(settings.protocol)
         self._journal_path: tuple[int, Path] | None = None  # of the file with this number
         self._date_hint_ns = settings.date_hint_ns
@@ -37,27 +50,33 @@ class JournalFeed:
             self.decoder.feed(chunk)
         self.decoder.reset_counts()
         self.decoder.rtcm3.state = saved.rtcm3
-        if saved.pending:
-            (batch, final), saved.pending = saved.pending, None
-            self.pipeline.feed(batch, final=final)
+
+    @property
+    def place(self) -> Place:
+        return self._reader.place
 
     def close(self) -> None:
         self._reader.close()
 
     def step(self, end: Place) -> bool:
         """Work through some of the journal before `end`. False if there was nothing left."""
-        if chunk := self._reader.read(end, CHUNK_BYTES):
+        if self.saved.pending:
+            (batch, final), self.saved.pending = self.saved.pending, None
+            self.pipeline.feed(batch, final=final)
+            return True
+        before = self.place.number
+        chunk = self._reader.read(end, CHUNK_BYTES)
+        if self.place.number > before:
+            self.on_next_file(before, self.place.number)
+        if chunk:
             self._feed(chunk)
         return bool(chunk)
 
     def flush(self) -> None:
         self._feed(b"", final=True)
 
-    def save(self) -> None:
-        """A replay that must outlive a crash stores its checkpoint here."""
-
     def _feed(self, chunk: bytes, *, final: bool = False) -> None:
-        calendar = self._saved.rtcm3.calendar
+        calendar = self.saved.rtcm3.calendar
         self._update_hints()
         had_date, guesses = bool(calendar.now_ms), calendar.guesses
         batch = self.decoder.feed(chunk, final=final)
@@ -66,9 +85,9 @@ class JournalFeed:
         if bool(calendar.now_ms) != had_date or calendar.guesses != guesses:
             # The host's clock had a say, and may say otherwise in a replay. So the dates are
             # stored before any file is published under them.
-            self._saved.pending = batch, final
-            self.save()
-            self._saved.pending = None
+            self.saved.pending = batch, final
+            self.on_dated()
+            self.saved.pending = None
         self.pipeline.feed(batch, final=final)
 
     def _update_hints(self) -> None:

@@ -61,6 +61,11 @@ class JournalThread:
     def end(self) -> Place:
         return self._journal.end
 
+    @property
+    def unsynced_bytes(self) -> int:
+        with self._lock:
+            return self._arrived_bytes + self._journal.unsynced_bytes
+
     def start(self) -> None:
         self._thread.start()
 

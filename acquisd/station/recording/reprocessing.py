@@ -1,84 +1,69 @@
-"""Makes a span's products again from the journal, and reissues those that come out otherwise."""
+"""Makes a span's products again from the journal, to mend what was published or to judge it."""
 
-import re
 import tempfile
-from collections.abc import Callable, Iterable
-from contextlib import closing, suppress
-from dataclasses import replace
-from datetime import datetime, timedelta
-from itertools import zip_longest
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 
-from acquisd.errors import AcquisdError, FormatError
+from acquisd.conditions.condition import Words
+from acquisd.errors import AcquisdError
 from acquisd.formats.names import ProductName
-from acquisd.gnss.time import DAY_NS, HOUR_NS, from_calendar, span_start, to_calendar
+from acquisd.gnss.probation import AGREEMENT_NS
+from acquisd.gnss.stretches import JUMP_NS, LONGEST_RETURN_NS, FalseStretch, Stretch, duration_ns
+from acquisd.gnss.time import DAY_NS, HOUR_NS, from_calendar, span_start
+from acquisd.products.pipeline import RewindError
 from acquisd.products.settings import Settings
+from acquisd.station.recording.comparing import FLAW_WORDS, Flaw
+from acquisd.station.recording.issuing import Issuer, put
 from acquisd.station.recording.journal_feed import JournalFeed
-from acquisd.storage.archive.store import Archive, file_sha256, read_chunks
-from acquisd.storage.journal.files import journal_files
-from acquisd.storage.state import checkpoint
+from acquisd.station.recording.withdrawing import withdraw
+from acquisd.storage.archive.store import Archive
+from acquisd.storage.archive.unmended import Unmended
+from acquisd.storage.journal.files import Place, journal_files
+from acquisd.storage.state import index
+from acquisd.storage.state.false_times import FalseTimes
 from acquisd.storage.state.folder import StateFolder
 from acquisd.storage.state.records import Checkpoint
+from acquisd.storage.state.spool import SpoolFolder
+from acquisd.storage.state.starting_points import StartingPoints
 
-LAST_VERSION = 9
-_PROGRAM_RECORD = re.compile(rb".{60}PGM / RUN BY / DATE")
 
-
-class Reissuer:
-    """The pipeline's output, for the products that overlap a span."""
+class SpanIssuer(Issuer):
+    """For the products that overlap a span."""
 
     def __init__(
-        self,
-        archive: Archive,
-        settings: Settings,
-        span: tuple[datetime, datetime],
-        scratch: Path,
-        tell: Callable[[str], None],
+        self, archive: Archive, settings: Settings, scratch: Path, start: datetime, end: datetime
     ) -> None:
-        self._archive, self._span, self._tell = archive, span, tell
-        self._shift = timedelta(hours=settings.stamp_offset_hours)
-        self._staged = scratch / "product"
-        self._tec_version = 1
-        self.compared = 0
+        super().__init__(archive, settings, scratch)
+        self.start, self.end, self.compared = start, end, 0
 
     def publish(self, name: ProductName, chunks: Iterable[bytes]) -> None:
-        start = name.stamp - (self._shift if name.is_meridian else timedelta())
-        if start >= self._span[1] or start + name.span <= self._span[0]:
-            return
-        self.compared += 1
-        with self._staged.open("wb") as file:
-            file.writelines(chunks)
-        if name.product == "tec-quality":  # it follows its .TEC file
-            name = replace(name, version=self._tec_version)
-            if not self._archive.has(name):
-                self._issue(name)
-        elif not (latest := self._archive.latest_version(name)):
-            self._issue(name)
-        elif self._is_same(self._archive.path(latest.name), latest.sha256):
-            self._tec_version = latest.name.version
-        elif name.is_meridian and latest.name.version < LAST_VERSION:
-            self._issue(replace(name, version=latest.name.version + 1))
-        else:
-            self._tec_version = latest.name.version
-            self._tell(f"{latest.name} would change, but its name has no further version.")
+        start = self.names.start_of(name)
+        if start < self.end and self.start < start + name.span:
+            self.compared += 1
+            super().publish(name, chunks)
 
-    def show_current(self, name: ProductName, content: bytes) -> None:
-        pass
 
-    def _issue(self, name: ProductName) -> None:
-        self._archive.publish(name, read_chunks(self._staged))
-        self._tec_version = name.version
-        self._tell(f"{name} issued")
+class _Reissuer(SpanIssuer):
+    tell: Callable[[str], None]
 
-    def _is_same(self, path: Path, sha256: str) -> bool:
-        """A later acquisd's name in the header is no reason to reissue."""
-        if file_sha256(self._staged) == sha256:
-            return True
-        if not path.exists():
-            return False
-        with path.open("rb") as old, self._staged.open("rb") as new:
-            pairs = zip_longest(old, new, fillvalue=b"")
-            return all(a == b or all(map(_PROGRAM_RECORD.match, (a, b))) for a, b in pairs)
+    def wants(self, flaw: Flaw | None) -> bool:
+        return True
+
+    def issue(self, name: ProductName, chunks: Iterable[bytes], flaw: Flaw | None) -> ProductName:
+        put(self.archive, name, chunks, flaw)
+        for version in (name.version - 1, name.version):
+            Unmended(self.archive.folder.parent).forget(str(replace(name, version=version)))
+        self.tell(f"{name} issued")
+        return name
+
+    def cannot_issue(
+        self, name: ProductName, made: Path | None, flaw: Flaw | None, why: Words
+    ) -> None:
+        self.tell(f"{name} is not reissued. {FLAW_WORDS[flaw]} {why}")
 
 
 def reprocess(
@@ -87,46 +72,141 @@ def reprocess(
     """Returns the number of files compared. Spans that the daemon has open are left to it."""
     if not (live := StateFolder(data_dir).read()):
         raise AcquisdError(f"{data_dir} holds no finished hour yet. Check data_dir.")
-    saved = _starting_point(data_dir, start, live)
-    last_ns = span_start(from_calendar(end) - 1, DAY_NS) + DAY_NS
     with (
         closing(Archive(data_dir)) as archive,
         tempfile.TemporaryDirectory(prefix=".reprocess-", dir=data_dir) as folder,
     ):
-        output = Reissuer(archive, settings, (start, end), Path(folder), tell)
-        with closing(
-            JournalFeed(settings, data_dir / "raw", saved, Path(folder), output)
-        ) as replay:
-            while replay.state.last_ns < last_ns and replay.step(live.place):
-                replay.pipeline.rinex.discard_unused()
-            open_spans_ns = live.pipeline.open_spans_ns
-            if replay.state.last_ns < last_ns and HOUR_NS not in open_spans_ns:
-                # The receiver fell silent, and the daemon has closed the hour or the day.
-                replay.flush()
-                span_ns = HOUR_NS if open_spans_ns else DAY_NS
-                replay.pipeline.close_until(span_start(replay.state.last_ns, span_ns) + span_ns)
-    return output.compared
+        issuer = _Reissuer(archive, settings, Path(folder), start, end)
+        issuer.tell = tell
+        replay(settings, data_dir, live, issuer, needs_calibration=True)
+    return issuer.compared
 
 
-def _starting_point(data_dir: Path, start: datetime, live: Checkpoint) -> Checkpoint:
-    """The last state from before the span's day, with an unbroken journal from there on."""
-    numbers = {file.number for file in journal_files(data_dir / "raw")}
-    first = live.place.number
-    while first - 1 in numbers:
-        first -= 1
-    day_ns = span_start(from_calendar(start), DAY_NS)
-    for path in StateFolder(data_dir).snapshots_before(to_calendar(day_ns)):
-        with suppress(FormatError):
-            saved = checkpoint.load(path, Checkpoint)
-            if saved.place.number < first:
-                break
-            if saved.pipeline.last_ns < day_ns:
-                # The day before is not wanted, and its spools are gone.
-                saved.pipeline.rinex.day, saved.pipeline.rinex.hour = [], None
-                return saved
-    if first == 1:
-        return Checkpoint()
-    raise AcquisdError(
-        f"The journal no longer holds all of {start:%Y-%m-%d} and the day before, so the files "
-        "would come out worse. Choose a later span, or use `acquisd convert` on what is left."
-    )
+def replay(
+    settings: Settings,
+    data_dir: Path,
+    live: Checkpoint,
+    issuer: SpanIssuer,
+    *,
+    needs_calibration: bool,
+) -> None:
+    """Twice: a false time shows only after it has passed."""
+    replays = _Replays(settings, data_dir, live, issuer, needs_calibration)
+    while True:
+        try:
+            found = replays.survey()
+            break
+        except RewindError as rewind:
+            replays.false_stretches += rewind.false_stretches
+    issuer.false = [*(each.stretch for each in replays.false_stretches), *found.dropped]
+    replays.remake(found.last_place)
+
+    def has_true_epochs(start_ns: int, end_ns: int) -> bool:
+        is_surveyed = any(run.first_ns < end_ns and start_ns <= run.last_ns for run in found.runs)
+        return is_surveyed or replays.may_hold(start_ns, end_ns, found)
+
+    withdraw(issuer, settings, found.dropped, has_true_epochs)
+
+
+@dataclass
+class _Survey:
+    """What the journal holds, from the starting point on."""
+
+    runs: list[index.Run] = field(default_factory=list)  # the true epochs
+    dropped: list[Stretch] = field(default_factory=list)  # the false ones
+    last_place: Place = field(default_factory=Place)  # of an epoch of the days that are wanted
+    is_whole: bool = False  # whether it reaches the end of the journal
+
+    def drop(self, time_ns: int) -> None:
+        last = self.dropped[-1] if self.dropped else None
+        if last and 0 < time_ns - last.last_ns <= JUMP_NS:
+            self.dropped[-1] = Stretch(last.first_ns, time_ns)
+        else:
+            self.dropped.append(Stretch(time_ns, time_ns))
+
+
+class _Replays:
+    def __init__(
+        self,
+        settings: Settings,
+        data_dir: Path,
+        live: Checkpoint,
+        issuer: SpanIssuer,
+        needs_calibration: bool,
+    ) -> None:
+        self._settings, self._data_dir, self._live, self._issuer = settings, data_dir, live, issuer
+        self._needs_calibration = needs_calibration
+        self._end_ns = span_start(from_calendar(issuer.end) - 1, DAY_NS) + DAY_NS
+        self.false_stretches: list[FalseStretch] = list(FalseTimes(data_dir).stretches)
+
+    def survey(self) -> _Survey:
+        found = _Survey()
+        with self._feed(replace(self._settings, products=())) as feed:
+            feed.pipeline.on_dropped = found.drop
+            feed.pipeline.on_believed = lambda epochs: index.extend(found.runs, epochs.time_ns)
+            while not self._is_safely_past(feed):
+                if feed.state.last_ns < self._end_ns:
+                    found.last_place = feed.place
+                if not feed.step(self._live.place):
+                    found.is_whole = True
+                    self._close_as_the_daemon_did(feed)
+                    break
+        return found
+
+    def remake(self, last_place: Place) -> None:
+        with self._feed(self._settings) as feed:
+            while feed.place <= last_place or feed.state.last_ns < self._end_ns:
+                if not feed.step(self._live.place):
+                    self._close_as_the_daemon_did(feed)
+                    break
+                feed.pipeline.rinex.discard_unused()
+
+    def may_hold(self, start_ns: int, end_ns: int, found: _Survey) -> bool:
+        """Whether the journal after the survey may have true epochs of this span."""
+        surveyed_ns = found.runs[-1].last_ns if found.runs else 0
+        return (
+            not found.is_whole and surveyed_ns < end_ns and start_ns <= self._live.pipeline.last_ns
+        )
+
+    def _is_safely_past(self, feed: JournalFeed) -> bool:
+        """Not after a jump out of the span that could still be taken back."""
+        stretches = feed.state.timeline.stretches
+        for before, after in pairwise(stretches):
+            is_jump = not 0 < after.first_ns - before.last_ns <= AGREEMENT_NS
+            if is_jump and before.last_ns < self._end_ns <= after.last_ns:
+                later = [each for each in stretches if each.first_ns >= after.first_ns]
+                if duration_ns(later) <= LONGEST_RETURN_NS:
+                    return False
+        return feed.state.last_ns >= self._end_ns and len(stretches) > 0
+
+    def _close_as_the_daemon_did(self, feed: JournalFeed) -> None:
+        """The receiver may have fallen silent."""
+        open_spans_ns = self._live.pipeline.open_spans_ns
+        if HOUR_NS not in open_spans_ns and not self._live.pipeline.timeline.on_probation:
+            feed.flush()
+            span_ns = HOUR_NS if open_spans_ns else DAY_NS
+            feed.pipeline.close_until(span_start(feed.state.last_ns, span_ns) + span_ns)
+
+    @contextmanager
+    def _feed(self, settings: Settings) -> Iterator[JournalFeed]:
+        spool, journal = SpoolFolder(self._issuer.scratch), self._data_dir / "raw"
+        saved, false = self._starting_point(), self.false_stretches
+        with closing(JournalFeed(settings, journal, saved, spool, self._issuer, false)) as feed:
+            yield feed
+
+    def _starting_point(self) -> Checkpoint:
+        """The last state from before the span's day, with an unbroken journal from there on."""
+        numbers = {file.number for file in journal_files(self._data_dir / "raw")}
+        first = self._live.place.number
+        while first - 1 in numbers:
+            first -= 1
+        starts, start = StartingPoints(self._data_dir, self.false_stretches), self._issuer.start
+        saved = starts.before_the_day_of(from_calendar(start))
+        if saved and (saved.place.number >= first or not self._needs_calibration):
+            return saved
+        if first == 1 or not self._needs_calibration:
+            return starts.from_nothing(len(numbers))
+        raise AcquisdError(
+            f"The journal no longer holds all of {start:%Y-%m-%d} and the day before, so the files "
+            "would come out worse. Choose a later span, or use `acquisd convert` on what is left."
+        )

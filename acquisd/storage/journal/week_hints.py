@@ -8,7 +8,7 @@ from pathlib import Path
 from acquisd.gnss.time import from_calendar
 from acquisd.receivers.rtcm3 import WeekHints
 
-_JOURNAL_NAME = re.compile(r"\d{8,}_(\d{8}T\d\d)\.raw(?:\.gz)?")
+_JOURNAL_NAME = re.compile(r"(\d{8,})(?:_(\d{8}T\d\d))?\.raw(?:\.gz)?")
 # Leap seconds do not matter to a hint.
 _UNIX_EPOCH_NS = from_calendar(datetime(1970, 1, 1))
 
@@ -19,7 +19,13 @@ def week_hints(path: Path, date_ns: int | None, *, live: bool = False) -> WeekHi
     with suppress(OSError):
         hints.clock_ns = path.stat().st_mtime_ns + _UNIX_EPOCH_NS
     # The user's date comes before a name, which may hold an earlier wrong guess.
-    if date_ns is None and (match := _JOURNAL_NAME.fullmatch(path.name)):
+    if date_ns is None and (match := _JOURNAL_NAME.fullmatch(path.name)) and match[2]:
         with suppress(ValueError):
-            hints.hour_ns = from_calendar(datetime.fromisoformat(match[1]))
+            hints.hour_ns = from_calendar(datetime.fromisoformat(match[2]))
     return hints
+
+
+def journal_number(path: Path) -> int:
+    """0 unless it is named as a journal file is."""
+    match = _JOURNAL_NAME.fullmatch(path.name)
+    return int(match[1]) if match else 0

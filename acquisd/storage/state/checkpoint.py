@@ -4,6 +4,7 @@ The file is a NumPy .npz archive: the tree as JSON, and each array as a member. 
 executed. A field that a file lacks takes its default, and one that we do not know is passed over.
 """
 
+import errno
 import io
 import json
 from pathlib import Path
@@ -35,7 +36,14 @@ def save(path: Path, tree: object) -> None:
 
 def load(path: Path, root: type[T]) -> T:
     """Reads every earlier version too. Raises FormatError if the file is damaged."""
-    content = io.BytesIO(path.read_bytes())
+    if path.exists() and not path.is_file():  # a pipe would hang us
+        raise FormatError(f"{path} is not a file.")
+    try:
+        content = io.BytesIO(path.read_bytes())
+    except OSError as error:
+        if error.errno != errno.EIO:
+            raise
+        raise FormatError(f"{path} is damaged: {error.strerror}.") from None
     try:
         with np.load(content) as arrays:
             document = json.loads(arrays["document"].tobytes())

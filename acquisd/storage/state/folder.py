@@ -13,6 +13,7 @@ from acquisd.storage import durable
 from acquisd.storage.archive.store import read_chunks
 from acquisd.storage.state import checkpoint
 from acquisd.storage.state.records import Checkpoint
+from acquisd.storage.state.spool import DamagedSpoolError, checksum
 
 CHECKPOINT_NAME = "checkpoint.npz"
 
@@ -28,7 +29,7 @@ class StateFolder:
         return found[1] if found else None
 
     def read_whole(self, set_aside: Callable[[Path, FormatError], object]) -> Checkpoint | None:
-        """One that is damaged, or lacks a spool, is given to `set_aside` and then removed."""
+        """A damaged checkpoint or spool is given to `set_aside`, and the checkpoint is removed."""
         found = self._furthest(lambda path: _whole(path, set_aside))
         return found[1] if found else None
 
@@ -51,7 +52,7 @@ class StateFolder:
         checkpoint.save(self.path / CHECKPOINT_NAME, saved)
 
     def save_snapshot(self, saved: Checkpoint, day: datetime) -> None:
-        """Each day's first is kept, for `reprocess` to start from."""
+        """Each day's first is kept, for a replay to start from."""
         name = f"{day:%Y%m%d}.npz"
         if not any((folder / name).exists() for folder in self._snapshot_folders()):
             checkpoint.save(self.path / "days" / name, saved)
@@ -92,10 +93,14 @@ def _whole(path: Path, set_aside: Callable[[Path, FormatError], object]) -> Chec
         saved = checkpoint.load(path, Checkpoint)
         for hour in saved.pipeline.rinex.spooled():
             spool = path.with_name(hour.file_name)
-            if not spool.exists() or spool.stat().st_size < hour.size_bytes:
-                raise FormatError(f"{spool} is missing or cut.")
+            if (crc32 := checksum(spool, hour.size_bytes)) is None or hour.crc32 not in (
+                None,
+                crc32,
+            ):
+                raise DamagedSpoolError(spool)
+            hour.crc32 = crc32
     except FormatError as error:
-        set_aside(path, error)
+        set_aside(error.path if isinstance(error, DamagedSpoolError) else path, error)
         durable.remove(path)
         return None
     return saved

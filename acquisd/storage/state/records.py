@@ -17,7 +17,8 @@ from acquisd.gnss.indices import RayIndices, SignalIndices
 from acquisd.gnss.notes import Batch, LeapSeconds, ReceiverInfo, Weather
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.position import Survey
-from acquisd.gnss.timeline import Timeline
+from acquisd.gnss.stretches import FalseStretch, Stretch
+from acquisd.gnss.timeline import Refusal, Timeline
 from acquisd.ionosphere.arcs import ArcTracker, Pair, Track
 from acquisd.ionosphere.calibration import Calibration
 from acquisd.ionosphere.gaussian import Gaussian
@@ -41,17 +42,22 @@ from acquisd.receivers.rtcm3.legacy import PhaseWraps
 from acquisd.receivers.rtcm3.messages import Message
 from acquisd.receivers.rtcm3.week import Calendar, Vote
 from acquisd.storage.journal.files import Place
+from acquisd.storage.state.index import Run
 
 
 @dataclass
 class Checkpoint:
     place: Place = field(default_factory=Place)
     pipeline: PipelineState = field(default_factory=PipelineState)
-    # Files up to this one were first processed from a state that has since been lost.
-    rebuilding_until: int = 0
     rtcm3: Rtcm3State = field(default_factory=Rtcm3State)
     # Decoded before `place`, but not yet through the pipeline; and whether it was a flush
     pending: tuple[Batch, bool] | None = None
+    runs: list[Run] = field(default_factory=list)  # the index of `place`'s file, so far
+    # The first journal file whose index is whole, and the first not yet compared with the archive
+    indexed_from: int = 0
+    unreconciled_from: int = 0
+    days_reconciled: int = 0  # of the pipeline's `days_closed`
+    vouched_ns: int = 0  # the last jump that a clock bore out led to this time
 
 
 class Field(NamedTuple):
@@ -76,17 +82,20 @@ def _field(text: str) -> Field:
 
 RECORDS = (
     # The root
-    Record("checkpoint", Checkpoint, "place pipeline rebuilding_until rtcm3 pending"),
+    Record("checkpoint", Checkpoint,
+        "place pipeline rtcm3 pending runs indexed_from unreconciled_from days_reconciled "
+        "vouched_ns"),
+    Record("index-run", Run, "first_ns step_ns epochs"),
     Record("journal-place", Place, "number offset_bytes"),
     # Products
     Record("pipeline", PipelineState,
         "channels timeline arcs facts rinex tec gtex indices last_epoch open_spans_ns epochs "
-        "hours_closed"),
+        "hours_closed days_closed"),
     Record("station-facts", StationFacts, "broadcast survey receiver weather"),
     Record("weather-log", WeatherLog, "minutes"),
     Record("rinex", RinexState, "slips day hour hours_begun"),
     Record("spooled-hour", SpooledHour,
-        "file_name first_ns last_ns size_bytes step_ns types channels"),
+        "file_name first_ns last_ns size_bytes step_ns types channels crc32"),
     Record("gtex", GtexState, "slant"),
     Record("indices", IndexState, "meter scintex reported summaries hourly_aatr"),
     Record("scintex", ScintexState, "signals:signal-rows rays:ray-rows published_ns"),
@@ -94,8 +103,11 @@ RECORDS = (
     # Observations, orbits and notes
     Record("glonass-channels", GlonassChannels, "channels tracked"),
     Record("timeline", Timeline,
-        "last_ns step_ns jumped_from_ns jumped_to_ns doubtful held_notes repeated_epochs "
-        "wild_epochs"),
+        "last_ns step_ns stretches doubtful held_notes on_probation refusal passed "
+        "repeated_epochs wild_epochs"),
+    Record("stretch", Stretch, "first_ns last_ns"),
+    Record("false-stretch", FalseStretch, "after_ns stretch"),
+    Record("refusal", Refusal, "tag_ns ahead_ns"),
     Record("observations", Observations,
         "time_ns counts satellite signal:signal channel code_m phase_cycles doppler_hz cn0_dbhz "
         "lock_s flags arc"),

@@ -4,13 +4,16 @@ A spool is a run of blocks: the numbers of epochs and rows, each epoch's time, e
 of rows, and then each column. The layout is part of the checkpoint's version.
 """
 
+import errno
 import struct
-from collections.abc import Iterable, Iterator
+import zlib
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from acquisd.errors import FormatError
 from acquisd.gnss.observations import Observations
 from acquisd.storage import durable
 from acquisd.storage.state.signal_numbers import FROM_STORED, TO_STORED
@@ -34,31 +37,48 @@ BATCH_ROWS = 20_000
 _COPY_BYTES = 1 << 20
 
 
-class SpoolFolder:
-    """The pipeline's `Spool`, with a file for each hour."""
+class DamagedSpoolError(FormatError):
+    def __init__(self, path: Path) -> None:
+        super().__init__(f"{path} is missing, or does not match its checksum.")
+        self.path = path
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        # Texts can be made again, so they are neither synced nor known after a restart.
-        self._texts: dict[str, frozenset[str]] = {}
+
+class SpoolFolder:
+    """The pipeline's `Spool`, with a file for each hour. `tick` is called as it is read."""
+
+    def __init__(self, folder: Path, tick: Callable[[], object] = lambda: None) -> None:
+        self.folder, self._tick = folder, tick
+        # Types, size and checksum. Texts can be made again, so a restart forgets them.
+        self._texts: dict[str, tuple[frozenset[str], int, int]] = {}
         durable.ensure_folder(folder)
 
-    def append(self, name: str, observations: Observations) -> int:
-        return _append(self.folder / name, observations)
+    def append(self, name: str, observations: Observations) -> bytes:
+        block = _encoded(observations)
+        durable.append(self.folder / name, block)
+        return block
 
-    def read(self, name: str) -> Iterator[Observations]:
-        return _read(self.folder / name)
+    def read(self, name: str, size_bytes: int, crc32: int | None) -> Iterator[Observations]:
+        if checksum(self.folder / name, size_bytes) != crc32:
+            raise DamagedSpoolError(self.folder / name)
+        for batch in _read(self.folder / name, size_bytes):
+            self._tick()
+            yield batch
 
     def text(self, name: str, types: frozenset[str]) -> Iterator[bytes] | None:
-        return _chunks(self._text_path(name)) if self._texts.get(name) == types else None
+        kept_types, size_bytes, crc32 = self._texts.get(name, (None, 0, 0))
+        path = self._text_path(name)
+        is_sound = kept_types == types and checksum(path, size_bytes) == crc32
+        return _chunks(path, size_bytes) if is_sound else None
 
     def keeping_text(
         self, name: str, types: frozenset[str], chunks: Iterable[bytes]
     ) -> Iterator[bytes]:
+        size_bytes = crc32 = 0
         for chunk in chunks:
             durable.append(self._text_path(name), chunk)
+            size_bytes, crc32 = size_bytes + len(chunk), zlib.crc32(chunk, crc32)
             yield chunk
-        self._texts[name] = types
+        self._texts[name] = types, size_bytes, crc32
 
     def cut(self, name: str, size_bytes: int) -> None:
         durable.truncate(self.folder / name, size_bytes)
@@ -68,7 +88,7 @@ class SpoolFolder:
         durable.sync(self.folder / name)
 
     def keep_only(self, names: set[str]) -> None:
-        self._texts = {name: types for name, types in self._texts.items() if name in names}
+        self._texts = {name: text for name, text in self._texts.items() if name in names}
         kept = {*(self.folder / name for name in names), *map(self._text_path, self._texts)}
         for path in [*self.folder.glob("*.spool"), *self.folder.glob("*.text")]:
             if path not in kept:
@@ -78,28 +98,38 @@ class SpoolFolder:
         return (self.folder / name).with_suffix(".text")
 
 
-def _chunks(path: Path) -> Iterator[bytes]:
+def checksum(path: Path, size_bytes: int) -> int | None:
+    """The CRC-32 of a file's start. None if it cannot be read that far."""
+    crc32 = read_bytes = 0
+    try:
+        for chunk in _chunks(path, size_bytes) if path.is_file() else ():
+            crc32, read_bytes = zlib.crc32(chunk, crc32), read_bytes + len(chunk)
+    except OSError as error:
+        if error.errno in (errno.EMFILE, errno.ENFILE, errno.ENOMEM):
+            raise
+    return crc32 if read_bytes == size_bytes else None
+
+
+def _chunks(path: Path, size_bytes: int) -> Iterator[bytes]:
     with path.open("rb") as file:
-        while chunk := file.read(_COPY_BYTES):
+        while chunk := file.read(min(_COPY_BYTES, size_bytes - file.tell())):
             yield chunk
 
 
-def _append(path: Path, observations: Observations) -> int:
+def _encoded(observations: Observations) -> bytes:
     columns = [observations.time_ns.astype("<i8"), observations.counts.astype("<i8")]
     stored = replace(observations, signal=TO_STORED[observations.signal])
     columns += [np.ascontiguousarray(getattr(stored, n), dtype) for n, dtype in COLUMNS.items()]
     counts = _COUNTS.pack(len(observations), len(observations.satellite))
-    block = b"".join([counts, *(column.data for column in columns)])
-    durable.append(path, block)
-    return len(block)
+    return b"".join([counts, *(column.data for column in columns)])
 
 
-def _read(path: Path) -> Iterator[Observations]:
+def _read(path: Path, size_bytes: int) -> Iterator[Observations]:
     """In batches large enough to be quick and small enough for the cache."""
     blocks, held_rows = [], 0
     with path.open("rb") as file:
-        while head := file.read(_COUNTS.size):
-            epochs, rows = _COUNTS.unpack(head)
+        while file.tell() < size_bytes:
+            epochs, rows = _COUNTS.unpack(file.read(_COUNTS.size))
             blocks.append(_block(file.read(16 * epochs + _ROW_BYTES * rows), epochs, rows))
             held_rows += rows
             if held_rows >= BATCH_ROWS:

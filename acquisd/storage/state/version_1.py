@@ -60,6 +60,7 @@ _RECORDS = {
     "PhaseWraps": "rtcm-phase-wraps",
     "Batch": "batch",
 }
+_DAY_NS = 86_400 * 10**9
 _TEC_PROBLEMS = {
     "": None,
     "The receiver sends no ephemerides. Turn on its RAWEPHEM, GPSEPHEM or SFRBX "
@@ -94,6 +95,13 @@ def _values_migrated(fields: dict[str, Any]) -> dict[str, Any]:
 def _record(name: str, fields: dict[str, Any]) -> dict[str, Any]:
     if name == "pipeline":
         fields["facts"] = fields.pop("knowledge")
+    elif name == "spooled-hour":
+        fields["crc32"] = None
+    elif name == "timeline":
+        fields["stretches"] = [
+            {"record": "stretch", "fields": {"first_ns": first_ns, "last_ns": last_ns}}
+            for first_ns, last_ns in _stretches(fields)
+        ]
     elif name == "rtcm-calendar":
         del fields["warning"]
     elif name == "vertical-tec":
@@ -101,3 +109,11 @@ def _record(name: str, fields: dict[str, Any]) -> dict[str, Any]:
         fields["problems"] = {"dict": [[slot, _TEC_PROBLEMS[text]] for slot, text in slots]}
         fields["problem"] = _TEC_PROBLEMS[fields["problem"]]
     return {"record": name, "fields": fields}
+
+
+def _stretches(timeline: dict[str, Any]) -> list[tuple[int, int]]:
+    """Version 1 knew only its last jump, and took all else of the last day for received."""
+    last_ns, left_ns = timeline["last_ns"], timeline.pop("jumped_from_ns")
+    if (reached_ns := timeline.pop("jumped_to_ns")) < 0:
+        return [(last_ns - _DAY_NS, last_ns)] if last_ns >= 0 else []
+    return [(left_ns - _DAY_NS, left_ns), (reached_ns, last_ns)]

@@ -1,0 +1,70 @@
+"""What a running station does with each file: it mends what is short or false, and no more."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import structlog
+
+from acquisd.conditions.condition import Routine, Words, joined
+from acquisd.formats.names import ProductName
+from acquisd.products.settings import Settings
+from acquisd.station.recording.comparing import FLAW_WORDS, Flaw
+from acquisd.station.recording.issuing import Issuer, put
+from acquisd.storage import durable
+from acquisd.storage.archive.store import Archive
+from acquisd.storage.archive.unmended import Unmended
+
+log = structlog.get_logger()
+
+
+class LiveIssuer(Issuer):
+    def __init__(
+        self,
+        archive: Archive,
+        settings: Settings,
+        data_dir: Path,
+        scratch: Path,
+        tick: Callable[[], object],
+    ) -> None:
+        super().__init__(archive, settings, scratch, tick)
+        self._current_folder = data_dir / "current"
+        self.unmended = Unmended(data_dir)
+        self.issued_files = 0
+
+    def publish(self, name: ProductName, chunks: Iterable[bytes]) -> None:
+        super().publish(name, chunks)
+        if name.product == "tec":
+            self.clear_current()
+
+    def show_current(self, name: ProductName, content: bytes) -> None:
+        durable.write_file(self._current_folder / str(name), [content])
+
+    def clear_current(self) -> None:
+        for path in self._current_folder.glob("*.TEC"):
+            durable.remove(path)
+
+    def wants(self, flaw: Flaw | None) -> bool:
+        # Other values come of other settings. Those hold for the past only if someone says so.
+        return flaw not in (None, Flaw.WRONG_VALUES)
+
+    def issue(self, name: ProductName, chunks: Iterable[bytes], flaw: Flaw | None) -> ProductName:
+        put(self.archive, name, chunks, flaw)
+        self.issued_files += 1
+        if flaw in (None, Flaw.MISSING):
+            log.info(Routine("file published", "文件已生成"), file=str(name))
+        else:
+            event = Words("file reissued", "文件已重新发布")
+            log.warning(event, file=str(name), reason=FLAW_WORDS[flaw])
+            self.unmended.forget(str(replace(name, version=name.version - 1)))
+        self.unmended.forget(str(name))
+        return name
+
+    def cannot_issue(
+        self, name: ProductName, made: Path | None, flaw: Flaw | None, why: Words
+    ) -> None:
+        reason = joined(FLAW_WORDS[flaw], why)
+        self.unmended.note(str(name), made, reason)
+        log.error(
+            Words("file cannot be reissued", "文件无法重新发布"), file=str(name), reason=reason
+        )
