@@ -53,14 +53,8 @@ class UpkeepFailing(Condition):
 
 class LowSpace(Condition):
     code = "low-space"
-    en = (
-        "{folder} has less than {floor_mb:.0f} MB free. Nothing more can be deleted. Make room, "
-        "or lower retention.min_free_mb."
-    )
-    zh = (
-        "{folder} 的剩余空间不足 {floor_mb:.0f} MB。已没有可删除的文件。请腾出空间，"
-        "或调低 retention.min_free_mb。"
-    )
+    en = "{folder} has less than {floor_mb:.0f} MB free. Make room."
+    zh = "{folder} 的剩余空间不足 {floor_mb:.0f} MB。请腾出空间。"
 
     folder: Path
     floor_mb: float
@@ -77,12 +71,46 @@ class LowSpaceAtCentre(LowSpace):
 class LowSpaceWithUndelivered(LowSpace):
     en = (
         "{folder} has less than {floor_mb:.0f} MB free. Undelivered products will be deleted, "
-        "oldest first. Make room, or get them delivered."
+        "oldest first, once recording is about to fail. Make room, or get them delivered."
     )
     zh = (
-        "{folder} 的剩余空间不足 {floor_mb:.0f} MB。尚未送达的产品将被删除，从最旧的开始。"
-        "请腾出空间，或尽快恢复传输。"
+        "{folder} 的剩余空间不足 {floor_mb:.0f} MB。记录即将中断时，尚未送达的产品将被删除，"
+        "从最旧的开始。请腾出空间，或尽快恢复传输。"
     )
+
+
+class FloorOutOfReach(Condition):
+    code = "floor-out-of-reach"
+    en = (
+        "{folder} has {free_mb} MB free. Deleting cannot reach the floor of {floor_mb:.0f} MB, or "
+        "would leave too little, so files go only if recording is about to fail. Make room, or "
+        "lower retention.min_free_mb."
+    )
+    zh = (
+        "{folder} 剩余 {free_mb} MB。靠删除文件达不到 {floor_mb:.0f} MB 的下限，或会所剩无几，"
+        "因此只在记录即将中断时才删除。请腾出空间，或调低 retention.min_free_mb。"
+    )
+
+    folder: Path
+    floor_mb: float
+    free_mb: int
+
+
+class ManyDaysExpired(Condition):
+    code = "many-days-expired"
+    severity = WARNING
+    en = (
+        "{days} days of files are older than retention.{key}, and one is deleted every {hours} "
+        "hours. If that is not meant, correct the setting and reload."
+    )
+    zh = (
+        "有 {days} 天的文件超过了 retention.{key}，每 {hours} 小时删除一天。"
+        "若非本意，请更正该设置并重新加载。"
+    )
+
+    key: str
+    days: int
+    hours: int
 
 
 class JournalHeldBack(Condition):

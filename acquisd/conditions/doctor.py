@@ -120,11 +120,11 @@ class DiskReadOnly(Condition):
 class UnderTheFloor(LowSpace):
     en = (
         "{free_mb} MB are free for {folder}, under the floor of {floor_mb:.0f} MB, so old files "
-        "get deleted. Make room, or lower retention.min_free_mb."
+        "get deleted if enough are delivered. Make room, or lower retention.min_free_mb."
     )
     zh = (
-        "{folder} 剩余 {free_mb} MB，低于下限 {floor_mb:.0f} MB，旧文件会被删除。请腾出空间，"
-        "或调低 retention.min_free_mb。"
+        "{folder} 剩余 {free_mb} MB，低于下限 {floor_mb:.0f} MB，若已送达的文件足够多，旧文件会被删除。"
+        "请腾出空间，或调低 retention.min_free_mb。"
     )
 
     free_mb: int

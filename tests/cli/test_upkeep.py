@@ -110,5 +110,5 @@ def test_running_station_resends_a_span_and_survives_losing_its_catalogue(statio
 
 def test_station_that_is_short_of_space_is_unhealthy(station):
     station.settings |= {"retention": {"min_free_mb": 10**12}, "destinations": []}
-    station.start().wait_for_problem("Undelivered products will be deleted")
+    station.start().wait_for_problem("Deleting cannot reach the floor")
     assert len(station.files()) == 4

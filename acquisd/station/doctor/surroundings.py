@@ -2,11 +2,12 @@
 
 import os
 import pwd
-import shutil
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from acquisd.conditions.condition import Condition, Saying, Words
+from acquisd.conditions.disk import FloorOutOfReach
 from acquisd.conditions.doctor import (
     DataFolderUnwritable,
     DiskReadOnly,
@@ -21,7 +22,7 @@ from acquisd.config.secrets import read_secret
 from acquisd.delivery.outbox import try_login
 from acquisd.errors import AcquisdError, condition_of
 from acquisd.station.doctor.findings import Finding
-from acquisd.storage.retention.sweeper import DEFAULT_FLOOR_BYTES, MB
+from acquisd.storage.retention.floor import MB, measure
 
 
 def user_name() -> str:
@@ -41,15 +42,25 @@ def disk(data_dir: Path, retention: Retention) -> Finding:
     for place in (nearest, data_dir / "raw", data_dir / "archive", data_dir / "state"):
         if os.access(place, os.F_OK) and not os.access(place, os.W_OK | os.X_OK):
             return Finding("disk", DataFolderUnwritable(str(place), user_name(), data_dir))
-    usage = shutil.disk_usage(nearest)
-    floor_bytes = min(DEFAULT_FLOOR_BYTES, usage.total // 10)
-    if retention.min_free_mb is not None:
-        floor_bytes = retention.min_free_mb * MB
-    free_mb = usage.free // MB
-    if usage.free <= floor_bytes:
-        return Finding("disk", UnderTheFloor(data_dir, floor_bytes // MB, free_mb))
+    space = measure(nearest, retention)
+    free_mb, floor_mb = space.free_bytes // MB, space.floor_bytes // MB
+    if space.shortfall_bytes:
+        is_within_reach = _holds(data_dir, space.spare_bytes_needed)
+        kind = UnderTheFloor if is_within_reach else FloorOutOfReach
+        return Finding("disk", kind(data_dir, floor_mb, free_mb))
     words = Words(f"{free_mb} MB are free for {data_dir}.", f"{data_dir} 剩余 {free_mb} MB。")
     return Finding("disk", words)
+
+
+def _holds(data_dir: Path, size_bytes: float) -> bool:
+    """Whether the journal and the archive come to so much. The catalogue is left to the daemon."""
+    for folder in ("raw", "archive"):
+        for path in (data_dir / folder).rglob("*.*"):
+            with suppress(OSError):
+                size_bytes -= path.stat().st_size
+            if size_bytes <= 0:
+                return True
+    return False
 
 
 async def destination(link: Destination) -> Finding:

@@ -1,6 +1,7 @@
 """Looks after a data folder while its daemon runs: retention, and the catalogue's repair."""
 
 import asyncio
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -19,6 +20,7 @@ _UPKEEP = Words("upkeep", "数据目录维护")
 TURN_S = 2.0
 SPACE_EVERY_S = 20
 AGE_EVERY_S = 3600
+RUNNING_TIME_EVERY_S = 600  # the most that a restart leaves uncounted
 CHECK_EVERY_S = 86_400
 # Checking a large catalogue takes minutes, and after a start the backlog comes first.
 LARGE_CATALOGUE_BYTES = 200 << 20
@@ -32,19 +34,19 @@ class _Chore:
     """Work that is done in steps, now and then. Its failure holds up no other."""
 
     def __init__(
-        self, name: str, steps: Callable[[], Iterator[None]], every_s: float, first_s: float = 0
+        self, name: str, steps: Callable[[], Iterator[None]], every_s: float, first_s: float
     ) -> None:
         self._steps, self._every_s = steps, every_s
-        self._due_s = time.monotonic() + first_s
+        self._due_s = first_s
         self.fault = Fault(_UPKEEP, name)
 
     def make_due(self) -> None:
-        self._due_s = 0
+        self._due_s = -math.inf
 
-    async def do_if_due(self, limit_s: float) -> None:
+    async def do_if_due(self, now_s: float, limit_s: float) -> None:
         """What the limit leaves undone is due at the next turn."""
         start_s = time.monotonic()
-        if start_s < self._due_s:
+        if now_s < self._due_s:
             return
         steps = self._steps()
         try:
@@ -53,10 +55,10 @@ class _Chore:
                     return
         except (OSError, CatalogueError) as error:
             self.fault.report(UpkeepFailing(saying_of(error)))
-            self._due_s = start_s + min(self._every_s, SPACE_EVERY_S)
+            self._due_s = now_s + min(self._every_s, SPACE_EVERY_S)
         else:
             self.fault.clear()
-            self._due_s = start_s + self._every_s
+            self._due_s = now_s + self._every_s
 
 
 class Housekeeper:
@@ -74,21 +76,24 @@ class Housekeeper:
         destinations: Sequence[Destination],
         on_change: Callable[[], None] = lambda: None,
         first_needed: Callable[[], int] | None = None,
+        clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self._archive, self._on_change = archive, on_change
-        self._sweeper = Sweeper(archive, data_dir, retention, _names(destinations), first_needed)
+        self._sweeper = Sweeper(archive, data_dir, retention, _names(destinations), first_needed, clock)
+        self._clock, now_s = clock, clock()
         self._alarm = Fault(_UPKEEP, "free space")
         self._seen: tuple[int, int] | None = None
         self._has_changed = False
         catalogue = data_dir / CATALOGUE_NAME
         is_large = catalogue.exists() and catalogue.stat().st_size > LARGE_CATALOGUE_BYTES
         space, age, packing = self._sweeps = (
-            _Chore("free space", self._sweeper.by_space, SPACE_EVERY_S),
-            _Chore("age", self._sweeper.by_age, AGE_EVERY_S),
-            _Chore("packing", self._sweeper.packing, AGE_EVERY_S),
+            _Chore("free space", self._sweeper.by_space, SPACE_EVERY_S, now_s),
+            _Chore("age", self._sweeper.by_age, AGE_EVERY_S, now_s),
+            _Chore("packing", self._sweeper.packing, AGE_EVERY_S, now_s),
         )
-        check = _Chore("catalogue check", self._check, CHECK_EVERY_S, LATE_CHECK_S * is_large)
-        self._chores = [_Chore("catalogue", self._mend, 0), space, check, age, packing]
+        check = _Chore("catalogue check", self._check, CHECK_EVERY_S, now_s + LATE_CHECK_S * is_large)
+        count = _Chore("running time", self._sweeper.count_running_time, RUNNING_TIME_EVERY_S, now_s)
+        self._chores = [_Chore("catalogue", self._mend, 0, now_s), space, check, count, age, packing]
         self._warnings: list[Condition] = []
 
     def configure(self, retention: Retention, destinations: Sequence[Destination]) -> None:
@@ -99,14 +104,18 @@ class Housekeeper:
 
     def conditions(self) -> list[Condition]:
         faults = (chore.fault.condition for chore in self._chores)
-        return [*self._sweeper.alarms, *filter(None, faults), *self._warnings]
+        # On a failing disk, several chores have the same to say.
+        return [*self._sweeper.alarms, *dict.fromkeys(filter(None, faults)), *self._warnings]
 
     async def run(self) -> None:
         while True:
-            for chore in self._chores:
-                await chore.do_if_due(limit_s=5 * TURN_S)
-                self._tell()
+            await self.do_what_is_due()
             await asyncio.sleep(TURN_S)
+
+    async def do_what_is_due(self) -> None:
+        for chore in self._chores:
+            await chore.do_if_due(self._clock(), limit_s=5 * TURN_S)
+            self._tell()
 
     def _tell(self) -> None:
         if alarms := self._sweeper.alarms:
