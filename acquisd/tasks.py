@@ -2,7 +2,6 @@
 
 import asyncio
 import random
-import threading
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import Future
@@ -12,6 +11,7 @@ from typing import Any, TypeVar
 import structlog
 
 from acquisd.conditions.condition import Condition, Words
+from acquisd.threads import start_apart
 
 log = structlog.get_logger()
 
@@ -101,30 +101,17 @@ class Fault:
 
 
 class Worker:
-    """Runs calls that may never return, as on a dead network share, one at a time.
-
-    In asyncio's shared threads they would starve other work, and keep the process from exiting.
-    """
+    """Runs calls that may never return, as on a dead network share, one at a time."""
 
     def __init__(self) -> None:
         self._running: Future[Any] | None = None
 
     async def call(self, function: Callable[[], T], timeout_s: float, if_stuck: Exception) -> T:
-        result: Future[T] = Future()
-        result.set_running_or_notify_cancel()
-
-        def run() -> None:
-            try:
-                result.set_result(function())
-            except Exception as error:
-                result.set_exception(error)
-
         try:
             async with asyncio.timeout(timeout_s):
                 while self._running and not self._running.done():
                     await asyncio.sleep(POLL_S)
-                self._running = result
-                threading.Thread(target=run, daemon=True).start()
+                self._running = result = start_apart(function)
                 return await asyncio.wrap_future(result)
         except TimeoutError:
             raise if_stuck from None

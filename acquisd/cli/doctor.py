@@ -23,6 +23,7 @@ from acquisd.config.station import StationConfig
 from acquisd.monitor.health import terminal_language
 from acquisd.station.doctor import receiver, surroundings
 from acquisd.station.doctor.findings import Finding
+from acquisd.threads import SharedThreads
 
 _COLOURS = {"ok": "green", "warning": "yellow", "FAILED": "red"}
 _INDENT = 22
@@ -71,6 +72,7 @@ def _conclude(english: str, chinese: str) -> None:
 
 
 async def _report(config: StationConfig | HubConfig, wait_s: int) -> Counter[str]:
+    asyncio.get_running_loop().set_default_executor(SharedThreads())
     verdicts: Counter[str] = Counter()
     async for finding in _findings(config, wait_s):
         verdict, subject = finding.verdict, finding.subject

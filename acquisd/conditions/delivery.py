@@ -32,6 +32,19 @@ class FilesRefused(Condition):
     files: int
 
 
+class FilesInConflict(Condition):
+    code = "files-in-conflict"
+    en = (
+        "Files that cannot go to {destination} until someone acts: {files}. The first is {file}. "
+        "{cause}"
+    )
+    zh = "有 {files} 个文件须经人工处理才能发往 {destination}，第一个是 {file}。{cause}"
+
+    files: int
+    file: str
+    cause: Saying
+
+
 class NotDelivered(Condition):
     code = "not-delivered"
     en = "{file} was not delivered. {cause}"
@@ -123,6 +136,14 @@ class SecretUnusable(Condition):
     zh = "{cause}"
 
     cause: Saying
+
+
+class LoginFilesSilent(Condition):
+    code = "login-files-silent"
+    en = "The password, key or certificate file for {url} does not answer. Check its disk or share."
+    zh = "{url} 的密码、密钥或证书文件没有响应。请检查它所在的磁盘或共享。"
+
+    url: str
 
 
 class PasswordOfSeveralLines(Condition):

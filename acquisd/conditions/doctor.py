@@ -123,7 +123,8 @@ class UnderTheFloor(LowSpace):
         "get deleted if enough are delivered. Make room, or lower retention.min_free_mb."
     )
     zh = (
-        "{folder} 剩余 {free_mb} MB，低于下限 {floor_mb:.0f} MB，若已送达的文件足够多，旧文件会被删除。"
+        "{folder} 剩余 {free_mb} MB，低于下限 {floor_mb:.0f} MB，若已送达的文件足够多，"
+        "旧文件会被删除。"
         "请腾出空间，或调低 retention.min_free_mb。"
     )
 

@@ -13,6 +13,7 @@ from acquisd.config.durations import IN_SECONDS
 from acquisd.config.links import Broker, Destinations, Link, Source
 from acquisd.config.retention import Retention
 from acquisd.formats.names import checked_code, checked_igs_name
+from acquisd.threads import look
 
 # In lower case, so that it is never a station's code
 HUB_NAME = r"[a-z][a-z0-9-]{3,31}"
@@ -106,4 +107,4 @@ class HubConfig(Section):
 
 
 def _place(link: Link) -> Path | Broker:
-    return link.folder.resolve() if link.scheme == "file" else link.broker
+    return look(link.folder.resolve, link.folder) if link.scheme == "file" else link.broker

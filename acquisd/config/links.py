@@ -12,6 +12,7 @@ from acquisd.config.base import ProblemBelow, Section, one_of
 from acquisd.config.durations import IN_SECONDS
 from acquisd.config.secrets import SecretPlace
 from acquisd.formats.names import SENDABLE_PRODUCTS, SENT_BY_DEFAULT, ProductName
+from acquisd.threads import look
 
 DEFAULT_TOPIC_ROOT = "acquisd"
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ftp": 21, "ftps": 21, "sftp": 22}
@@ -108,7 +109,7 @@ class Link(Section):
     @field_validator("ca_file")
     @classmethod
     def _check_ca_file(cls, path: Path | None) -> Path | None:
-        if path and not path.is_file():
+        if path and not look(path.is_file, if_silent=True):
             raise ValueError(f"There is no file {path}. Give the full path of a PEM certificate.")
         return path
 
@@ -181,7 +182,7 @@ class Destination(Link):
             raise ProblemBelow(("url",), "SFTP needs asyncssh. Run: pip install 'acquisd[sftp]'")
         if not (self.username and (self.password or self.password_from or self.key_from)):
             raise ProblemBelow(("url",), "SFTP needs a username, and a password or key_from.")
-        if not (self.known_hosts and self.known_hosts.is_file()):
+        if not (self.known_hosts and look(self.known_hosts.is_file, if_silent=True)):
             host, port = self.address
             raise ProblemBelow(
                 ("known_hosts",) if self.known_hosts else ("url",),

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, ValidationInfo
 
 from acquisd.conditions.condition import Words, system_reason
 from acquisd.config.base import beside_file
+from acquisd.threads import look
 
 
 def read_secret(place: str) -> str:
@@ -73,7 +74,7 @@ def _checked_place(place: str, info: ValidationInfo) -> str:
     if not place.startswith("file:"):
         raise ValueError("Say where the secret is: file:PATH, env:VARIABLE or credential:NAME.")
     path = beside_file(Path(place.removeprefix("file:").strip()), info)
-    _read(path)
+    look(lambda: _read(path), if_silent="")  # the login will report a share that hangs
     return f"file:{path}"
 
 

@@ -14,12 +14,19 @@ from acquisd.conditions.delivery import (
     ArchivedFileChanged,
     ArchivedFileUnreadable,
     Backlog,
+    FilesInConflict,
     FilesRefused,
     NotDelivered,
 )
 from acquisd.config.links import Destination
 from acquisd.delivery.refill import OnLacking, Refiller
-from acquisd.delivery.transports.contract import LinkError, RefusedError, Transport
+from acquisd.delivery.refusals import LastingRefusal, conflicts, earlier_refusal
+from acquisd.delivery.transports.contract import (
+    LastingRefusalError,
+    LinkError,
+    RefusedError,
+    Transport,
+)
 from acquisd.delivery.transports.folder import FolderTransport
 from acquisd.delivery.transports.ftp import FtpSession
 from acquisd.delivery.transports.mqtt import MqttTransport
@@ -46,9 +53,10 @@ class DestinationStatus:
     refused_files: int
     last_success_unix_s: float | None
     problem: Condition | None
+    conflict: Condition | None = None
 
     def conditions(self) -> list[Condition]:
-        found = [self.problem] if self.problem else []
+        found = list(dict.fromkeys(filter(None, (self.problem, self.conflict))))
         if self.waiting_files >= LONG_BACKLOG_FILES:
             found.append(Backlog(self.waiting_files))
         if self.refused_files:
@@ -56,7 +64,8 @@ class DestinationStatus:
         return [replace(condition, destination=self.name) for condition in found]
 
     def as_json(self) -> dict[str, Any]:
-        return vars(self) | {"problem": str(self.problem) if self.problem else None}
+        shown = {key: value for key, value in vars(self).items() if key != "conflict"}
+        return shown | {"problem": str(self.problem) if self.problem else None}
 
 
 class Courier:
@@ -79,6 +88,8 @@ class Courier:
         )
         self._fault = Fault(Words("destination", "传输目的地"), destination.name)
         self._last_refusal: Condition | None = None
+        self._conflict: Condition | None = None
+        self._may_have_conflicts = True
         self._summary: QueueSummary | None = None  # None until the queue is open
         self._opened_s = 0.0
         self._refreshing = asyncio.Lock()
@@ -104,7 +115,8 @@ class Courier:
             summary.waiting_files,
             summary.refused_files,
             summary.last_success_unix_s,
-            self._fault.condition or self._last_refusal,
+            self._fault.condition or self._last_refusal or self._conflict,
+            self._conflict,
         )
 
     async def _watch_archive(self) -> None:
@@ -124,6 +136,8 @@ class Courier:
             if self._summary is None or time.monotonic() - self._opened_s > RETRY_REFUSED_S:
                 await asyncio.to_thread(self._catalogue.open_queue, self._name, self._products)
                 self._opened_s = time.monotonic()
+            if self._may_have_conflicts:
+                await self._find_conflicts()
             self._summary = await asyncio.to_thread(self._catalogue.update_queue, self._name)
             if self._summary.waiting_files:
                 self._is_idle.clear()
@@ -131,6 +145,14 @@ class Courier:
             else:
                 self._has_work.clear()
                 self._is_idle.set()
+
+    async def _find_conflicts(self) -> None:
+        """Not at every refresh: it reads the whole backlog."""
+        found = await asyncio.to_thread(conflicts, self._catalogue, self._name)
+        self._may_have_conflicts = bool(found)
+        self._conflict = next(
+            (FilesInConflict(len(found), str(name), cause) for name, cause in found.items()), None
+        )
 
     async def _stay_connected(self) -> None:
         backoff = Backoff()
@@ -159,29 +181,44 @@ class Courier:
 
     async def _deliver(self, entry: Entry) -> None:
         path = self._archive.path(entry.name)
+        earlier = await asyncio.to_thread(earlier_refusal, self._catalogue, self._name, entry.name)
         try:
             await asyncio.to_thread(_verify, entry, path)
-            await self.transport.send(entry, path)
+            await self.transport.send(entry, path, earlier)
         except RefusedError as refusal:
-            reason = saying_of(refusal)
-            # Before the catalogue, so that a queue that is seen empty has its last outcome too.
-            self._last_refusal = NotDelivered(str(entry.name), reason)
-            await asyncio.to_thread(
-                self._catalogue.mark_refused, self._name, entry.name, str(reason)
+            await self._note_refusal(entry, refusal, earlier)
+        else:
+            self._last_refusal = None
+            async with self._refreshing:
+                await asyncio.to_thread(self._catalogue.mark_delivered, self._name, entry.name)
+            log.info(
+                Routine("file delivered", "文件已送达"),
+                file=str(entry.name),
+                destination=self._name,
             )
+
+    async def _note_refusal(
+        self, entry: Entry, refusal: RefusedError, earlier: LastingRefusal | None
+    ) -> None:
+        reason, lasting = saying_of(refusal), None
+        if isinstance(refusal, LastingRefusalError):
+            lasting = LastingRefusal(
+                kind=refusal.kind, reason=str(reason), reason_zh=reason.text("zh")
+            )
+        stored = lasting.model_dump_json() if lasting else str(reason)
+        # Between refreshes, so that a queue that is seen empty has its last outcome too.
+        async with self._refreshing:
+            if lasting and lasting.kind == "conflict":
+                self._may_have_conflicts = True
+            else:
+                self._last_refusal = NotDelivered(str(entry.name), reason)
+            await asyncio.to_thread(self._catalogue.mark_refused, self._name, entry.name, stored)
+        if not lasting or lasting != earlier:
             log.error(
                 Words("file refused", "文件被拒收"),
                 file=str(entry.name),
                 destination=self._name,
                 reason=reason,
-            )
-        else:
-            self._last_refusal = None
-            await asyncio.to_thread(self._catalogue.mark_delivered, self._name, entry.name)
-            log.info(
-                Routine("file delivered", "文件已送达"),
-                file=str(entry.name),
-                destination=self._name,
             )
 
 

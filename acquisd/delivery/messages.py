@@ -61,6 +61,7 @@ class Head(BaseModel, frozen=True):
     sha256: str = Field(pattern="^[0-9a-f]{64}$")
     offset: int = Field(default=0, ge=0)
     request: int | None = None  # repeated in the reply; without it, none is sent
+    was_refused: bool = False  # in an offer: it has been sent whole, and refused
 
 
 class Reply(BaseModel, frozen=True):
@@ -71,6 +72,7 @@ class Reply(BaseModel, frozen=True):
     offset: int = Field(default=0, ge=0)
     reason: str = ""
     reason_zh: str = ""
+    conflict: bool | None = None  # left out by a hub that cannot tell at the offer
 
     def words(self) -> Words:
         return Words(self.reason, self.reason_zh or self.reason)
@@ -112,7 +114,8 @@ Message = TypeVar("Message", bound=BaseModel)
 
 
 def encode(message: BaseModel, data: bytes = b"") -> bytes:
-    return message.model_dump_json().encode() + b"\n" + data
+    unsaid = {"was_refused"} if isinstance(message, Head) and not message.was_refused else None
+    return message.model_dump_json(exclude=unsaid).encode() + b"\n" + data
 
 
 def decode(kind: type[Message], payload: bytes) -> tuple[Message, bytes]:

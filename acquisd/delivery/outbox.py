@@ -26,15 +26,21 @@ class Outbox:
     ) -> None:
         self._archive, self._on_lacking, self._changed = archive, on_lacking, asyncio.Event()
         self._couriers: dict[tuple[Destination, str], Courier] = {}
-        # By URL. A copy outlives its cancelled courier, and two would garble one temporary file.
-        self._workers: dict[str, Worker] = defaultdict(Worker)
+        # By folder. A copy outlives its cancelled courier, and two would garble one temporary file.
+        self._workers: dict[tuple[str, str | None], Worker] = defaultdict(Worker)
         self.configure(destinations, sender)
 
     def configure(self, destinations: Sequence[Destination], sender: str) -> None:
         """A destination whose settings stay the same keeps its connection and its transfer."""
         self._couriers = {
             (each, sender): self._couriers.get((each, sender))
-            or Courier(self._archive, each, sender, self._workers[each.url], self._on_lacking)
+            or Courier(
+                self._archive,
+                each,
+                sender,
+                self._workers[each.url, each.subfolder],
+                self._on_lacking,
+            )
             for each in destinations
         }
         self._changed.set()

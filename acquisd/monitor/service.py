@@ -14,6 +14,7 @@ from structlog.typing import EventDict, Processor, WrappedLogger
 
 from acquisd.conditions.condition import Condition, Saying
 from acquisd.errors import AcquisdError
+from acquisd.threads import SharedThreads
 
 _SYSLOG_PRIORITIES = {"critical": 2, "error": 3, "warning": 4, "info": 6, "debug": 7}
 _MAX_STATUS_CHARACTERS = 500
@@ -98,6 +99,7 @@ def run_service(main: Callable[[], Awaitable[None]]) -> None:
 
 
 async def _run_until_signal(main: Callable[[], Awaitable[None]]) -> None:
+    asyncio.get_running_loop().set_default_executor(SharedThreads())
     work = asyncio.ensure_future(main())
     stopping = False
 

@@ -133,3 +133,26 @@ async def test_tls_and_accounts_keep_out_all_but_the_right_settings(
         hub = start_hub(sources=[{"url": url, **right, "username": "centre"}])
         await deliver(archive, to(url, products=SENDABLE_PRODUCTS, **right))
     assert hub.archived() == real_products
+
+
+async def test_hub_that_cannot_refuse_at_the_offer_gets_a_refused_file_once(archive, broker):
+    uploads = []
+
+    async def hub(client):
+        async for message in client.messages:
+            line, _, data = message.payload.partition(b"\n")
+            uploads.extend([data] if data else [])
+            reply = json.loads(line) | {"hub": "old", "state": "refused" if data else "send"}
+            await client.publish("acquisd/FKT/reply", json.dumps(reply))
+
+    publish(archive, {TEC: b"tec"})
+    async with aiomqtt.Client("127.0.0.1", broker.port) as client:
+        await client.subscribe([("acquisd/FKT/offer", 0), ("acquisd/FKT/chunk/old", 0)])
+        answering = asyncio.create_task(hub(client))
+        for _ in range(2):
+            assert (await deliver(archive, to(broker.url))).problem.code == "files-in-conflict"
+        assert uploads == [b"tec"]
+        archive.catalogue.queue_again("node", [archive.catalogue.last_added().name])
+        await deliver(archive, to(broker.url))
+        answering.cancel()
+    assert uploads == [b"tec", b"tec"]

@@ -133,3 +133,16 @@ async def test_share_that_hangs_is_reported_and_given_no_more_work():
     assert calls == []
     await worker.call(lambda: calls.append(2), PATIENCE_S, LinkError("stuck"))
     assert calls == [2]
+
+
+async def test_conflict_outlasts_a_restart_and_ends_when_a_later_version_arrives(archive, share):
+    share.mkdir()
+    (share / TEC).write_bytes(b"theirs")
+    publish(archive, FILES)
+    await deliver(archive, to(share.as_uri()))
+    async with running(archive, to(share.as_uri())) as outbox:
+        await outbox.drained()
+        assert outbox.status()[0].problem.code == "files-in-conflict"
+        publish(archive, {TEC.replace("L21", "L22"): b"again"})
+        await outbox.drained()
+        assert outbox.status()[0].problem is None

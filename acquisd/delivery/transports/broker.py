@@ -24,6 +24,7 @@ from acquisd.conditions.delivery import (
 from acquisd.config.links import Link
 from acquisd.delivery.transports import login
 from acquisd.delivery.transports.contract import LinkError
+from acquisd.threads import may_hang
 
 CONNECT_TIMEOUT_S = 20
 # Time for one chunk on a very slow line
@@ -75,13 +76,16 @@ async def connect(
     link: Link, client_id: str, will: tuple[str, bytes] | None = None, keep_session: bool = False
 ) -> AsyncIterator[Connection]:
     """The will, a topic and a payload, is published and retained however the connection ends."""
+    password, tls_context = await login.prepared(
+        link, lambda: (login.password(link), login.tls_context(link))
+    )
     client = aiomqtt.Client(
         link.broker.host,
         link.broker.port,
         identifier=client_id,
         username=link.username,
-        password=await asyncio.to_thread(login.password, link),
-        tls_context=await asyncio.to_thread(login.tls_context, link),
+        password=password,
+        tls_context=tls_context,
         will=aiomqtt.Will(*will, qos=1, retain=True) if will else None,
         clean_session=not keep_session,
         timeout=CONNECT_TIMEOUT_S,
@@ -90,7 +94,8 @@ async def connect(
         logger=_SILENT,
     )
     try:
-        await client.__aenter__()
+        with may_hang():
+            await client.__aenter__()
     except (aiomqtt.MqttError, UnicodeError) as error:
         _raise_swallowed_cancel()
         raise LinkError(_explain_refusal(link, error)) from error

@@ -4,7 +4,9 @@ from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import Protocol
 
+from acquisd.conditions.condition import Saying
 from acquisd.conditions.delivery import ArchivedFileShrunk
+from acquisd.delivery.refusals import Kind, LastingRefusal
 from acquisd.errors import AcquisdError
 from acquisd.storage.archive.catalogue import Entry
 
@@ -17,11 +19,19 @@ class RefusedError(AcquisdError):
     """This file will not get through, but others may. It is tried again much later."""
 
 
+class LastingRefusalError(RefusedError):
+    """The far side is asked again later, but gets the bytes again only if it has changed."""
+
+    def __init__(self, reason: Saying, kind: Kind) -> None:
+        super().__init__(reason)
+        self.kind = kind
+
+
 class Transport(Protocol):
     async def while_connected(self, work: Callable[[], Awaitable[None]]) -> None:
         """Connect and run `work`. If the connection is lost, cancel it and raise LinkError."""
 
-    async def send(self, entry: Entry, path: Path) -> None:
+    async def send(self, entry: Entry, path: Path, earlier: LastingRefusal | None = None) -> None:
         """Called by `work`. Returns once the file is delivered, and never waits without limit."""
 
     async def try_login(self) -> None:

@@ -10,7 +10,8 @@ from acquisd.conditions.condition import quoted
 from acquisd.conditions.delivery import FolderSilent, FolderUnwritable, OtherContentThere
 from acquisd.config.links import Destination
 from acquisd.delivery.pacing import Pacer
-from acquisd.delivery.transports.contract import LinkError, RefusedError
+from acquisd.delivery.refusals import LastingRefusal
+from acquisd.delivery.transports.contract import LastingRefusalError, LinkError
 from acquisd.storage import durable
 from acquisd.storage.archive.catalogue import Entry
 from acquisd.storage.archive.store import file_sha256, read_chunks
@@ -30,7 +31,7 @@ class FolderTransport:
     async def while_connected(self, work: Callable[[], Awaitable[None]]) -> None:
         await work()
 
-    async def send(self, entry: Entry, path: Path) -> None:
+    async def send(self, entry: Entry, path: Path, earlier: LastingRefusal | None = None) -> None:
         s_per_byte = 1 / SLOWEST_BYTES_PER_S + 1 / self._pacer.bytes_per_s
         timeout_s = BASE_TIMEOUT_S + entry.size_bytes * s_per_byte
         await self._call(lambda: self._copy(entry, path), timeout_s)
@@ -67,7 +68,7 @@ class FolderTransport:
         except IsADirectoryError:
             present_sha256 = None
         if present_sha256 != entry.sha256:
-            raise RefusedError(OtherContentThere(quoted(str(target))))
+            raise LastingRefusalError(OtherContentThere(quoted(str(target))), "conflict")
         # The attempt that wrote it may have failed just before this step.
         durable.sync(target.parent)
 

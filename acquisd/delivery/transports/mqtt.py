@@ -14,8 +14,14 @@ from acquisd.config.links import Destination
 from acquisd.delivery.messages import ANY_HUB, CHUNK_BYTES, Head, Reply, Topics, decode, encode
 from acquisd.delivery.pacing import Pacer
 from acquisd.delivery.refill import Refiller
+from acquisd.delivery.refusals import LastingRefusal
 from acquisd.delivery.transports import broker
-from acquisd.delivery.transports.contract import LinkError, RefusedError, read_block
+from acquisd.delivery.transports.contract import (
+    LastingRefusalError,
+    LinkError,
+    RefusedError,
+    read_block,
+)
 from acquisd.errors import FormatError
 from acquisd.formats.names import STATION_CODE
 from acquisd.storage.archive.catalogue import Entry
@@ -74,32 +80,39 @@ class MqttTransport:
         self._announcements[subject] = payload
         self._announcements_changed.set()
 
-    async def send(self, entry: Entry, path: Path) -> None:
+    async def send(self, entry: Entry, path: Path, earlier: LastingRefusal | None = None) -> None:
         head = Head(name=str(entry.name), size_bytes=entry.size_bytes, sha256=entry.sha256)
         if self._destination.receipts:
             asker = self._refiller.take_asker(entry.name) if self._refiller else None
-            await self._send_for_receipt(head, path, asker)
+            await self._send_for_receipt(head, path, asker, earlier)
             return
         for offset in range(0, head.size_bytes, CHUNK_BYTES):
             data = await self._next_chunk(path, offset)
             payload = encode(head.model_copy(update={"offset": offset}), data)
             await self._connection.publish(self._topics.chunk(self._sender, ANY_HUB), payload, 1)
 
-    async def _send_for_receipt(self, head: Head, path: Path, hub: str | None) -> None:
+    async def _send_for_receipt(
+        self, head: Head, path: Path, hub: str | None, earlier: LastingRefusal | None
+    ) -> None:
         # A chunk without data is an offer to one hub.
         offers = self._topics.chunk(self._sender, hub) if hub else self._topics.offer(self._sender)
-        reply = None
+        offer = head.model_copy(update={"was_refused": True}) if earlier else head
+        reply, has_sent_all = None, False
         while reply is None or reply.state == "send":
             if reply is None:
-                reply = await self._ask(offers, head)
+                reply = await self._ask(offers, offer)
+            elif earlier and reply.conflict is None:
+                # This hub judges only whole files, and would refuse it again.
+                raise LastingRefusalError(earlier.words(), earlier.kind)
             else:
                 data = await self._next_chunk(path, reply.offset)
+                has_sent_all = reply.offset + len(data) >= head.size_bytes
                 topic = self._topics.chunk(self._sender, reply.hub)
                 reply = await self._ask(
                     topic, head.model_copy(update={"offset": reply.offset}), data
                 )
         if reply.state == "refused":
-            raise RefusedError(HubRefused(reply.hub, reply.words()))
+            raise _refusal(reply, has_sent_all, earlier)
         if reply.state == "failed":
             raise LinkError(HubNotTaking(reply.hub, reply.words()))
 
@@ -148,6 +161,16 @@ class MqttTransport:
                     await self._connection.publish(topic, payload, qos=1, retain=True)
                     sent[subject] = payload
             await self._announcements_changed.wait()
+
+
+def _refusal(reply: Reply, has_sent_all: bool, earlier: LastingRefusal | None) -> RefusedError:
+    reason = HubRefused(reply.hub, reply.words())
+    # If a hub does not say whether it is a conflict, someone must look.
+    if reply.conflict or (has_sent_all and reply.conflict is None):
+        return LastingRefusalError(reason, "conflict")
+    if has_sent_all:
+        return LastingRefusalError(reason, "rejected")
+    return LastingRefusalError(reason, earlier.kind) if earlier else RefusedError(reason)
 
 
 def _answers(reply: Reply, asked: Head) -> bool:

@@ -1,7 +1,6 @@
 """Delivery to a file server: temporary name, resume, size check, rename. For FTP and SFTP alike."""
 
 import asyncio
-import hashlib
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
@@ -11,10 +10,18 @@ from acquisd.conditions.condition import Words
 from acquisd.conditions.delivery import CannotCompare, OtherContentThere, UploadIncomplete
 from acquisd.config.links import Destination
 from acquisd.delivery.pacing import Pacer
-from acquisd.delivery.transports.contract import LinkError, RefusedError, read_block
+from acquisd.delivery.refusals import LastingRefusal
+from acquisd.delivery.transports import login
+from acquisd.delivery.transports.contract import (
+    LastingRefusalError,
+    LinkError,
+    RefusedError,
+    read_block,
+)
 from acquisd.errors import saying_of
 from acquisd.storage.archive.catalogue import Entry
 from acquisd.tasks import run_together
+from acquisd.threads import may_hang
 
 # For each operation, of which sending one block is the longest
 TIMEOUT_S = 60.0
@@ -77,7 +84,7 @@ class UploadTransport:
         finally:
             self._close()
 
-    async def send(self, entry: Entry, path: Path) -> None:
+    async def send(self, entry: Entry, path: Path, earlier: LastingRefusal | None = None) -> None:
         async with self._in_use:
             try:
                 await self._send(self._session or await self._open(), entry, path)
@@ -91,9 +98,10 @@ class UploadTransport:
         """A file server takes files only."""
 
     async def _open(self) -> Session:
-        # In a thread, since the first may import a large library.
-        self._session = await asyncio.to_thread(self._new_session, self._destination)
-        await self._session.open()
+        link = self._destination
+        self._session = await login.prepared(link, lambda: self._new_session(link))
+        with may_hang():
+            await self._session.open()
         return self._session
 
     def _close(self) -> None:
@@ -112,23 +120,28 @@ class UploadTransport:
 
     async def _send(self, session: Session, entry: Entry, path: Path) -> None:
         target = session.top / self._destination.place_of(entry.name)
-        if await self._is_there(session, entry, target):
+        if await self._is_there(session, entry, path, target):
             return
         # With the checksum in its name, a part of other content is never taken for ours.
         part = target.with_name(f".{target.name}.{entry.sha256[:16]}.part")
         try:
             await self._fill(session, entry, path, part)
             # Asked again, because an upload takes long and FTP's rename overwrites.
-            if await self._is_there(session, entry, target):
-                await session.remove(part)
-            else:
-                await session.rename(part, target)
-        except RefusedError:
+            is_there = await self._is_there(session, entry, path, target)
+        except RefusedError as refusal:
             with suppress(RefusedError, LinkError):
+                if isinstance(refusal, LastingRefusalError):  # it may have broken off a download
+                    self._close()
+                    session = await self._open()
                 await session.remove(part)
             raise
+        # A part that cannot be renamed stays: something that we cannot see may be in the way,
+        # and the next try should not upload it all again.
+        await (session.remove(part) if is_there else session.rename(part, target))
 
-    async def _is_there(self, session: Session, entry: Entry, target: PurePosixPath) -> bool:
+    async def _is_there(
+        self, session: Session, entry: Entry, path: Path, target: PurePosixPath
+    ) -> bool:
         """True after a crash between the rename and our record of it."""
         size_bytes = await session.size_bytes(target)
         if size_bytes is None:
@@ -136,18 +149,26 @@ class UploadTransport:
         place = Words(
             f"{target} on {self._destination.url}", f"{self._destination.url} 上的 {target}"
         )
-        digest = hashlib.sha256()
         # The size alone proves nothing: all .TEC files have the same.
         if size_bytes == entry.size_bytes:
             try:
-                async for block in session.read(target):
-                    digest.update(block)
-                    await asyncio.sleep(self._pacer.delay_s(len(block)))
+                if await self._is_same(session.read(target), entry, path):
+                    return True
             except RefusedError as refusal:
                 raise RefusedError(CannotCompare(place, saying_of(refusal))) from None
-            if digest.hexdigest() == entry.sha256:
-                return True
-        raise RefusedError(OtherContentThere(place))
+        raise LastingRefusalError(OtherContentThere(place), "conflict")
+
+    async def _is_same(self, theirs: AsyncIterator[bytes], entry: Entry, path: Path) -> bool:
+        """Reads no further than the first difference, since a conflict is looked at every hour."""
+        offset = 0
+        async for block in theirs:
+            if offset >= entry.size_bytes:
+                return False
+            if block != await asyncio.to_thread(read_block, path, offset, len(block)):
+                return False
+            offset += len(block)
+            await asyncio.sleep(self._pacer.delay_s(len(block)))
+        return offset == entry.size_bytes
 
     async def _fill(self, session: Session, entry: Entry, path: Path, part: PurePosixPath) -> None:
         held_bytes = await session.size_bytes(part) or 0

@@ -8,6 +8,7 @@ from acquisd.conditions.condition import Condition, Saying, Words, joined
 from acquisd.conditions.hub import FilesSetAside, SeveralSetAside
 from acquisd.errors import FormatError
 from acquisd.storage import durable
+from acquisd.storage.archive.catalogue import Entry
 from acquisd.storage.archive.reasons import REASON_SUFFIX, read_reason
 from acquisd.storage.archive.store import Archive
 
@@ -33,11 +34,17 @@ class Aside:
     def keep(self, claimed_name: str, path: Path, reason: Saying) -> None:
         """One call at a time."""
         sizes = self._sizes()
-        total_bytes = sum(sizes.values()) + path.stat().st_size
-        if len(sizes) >= MAX_ASIDE_FILES or total_bytes > MAX_ASIDE_BYTES:
+        if not _has_room(sizes, path.stat().st_size):
             raise AsideFullError(joined(reason, _NO_ROOM))
         self._remove_strays(sizes)
         self._archive.set_aside(claimed_name, path, reason)
+
+    def reason_for(self, entry: Entry) -> Words | None:
+        """Why this very file lies here, or could not be kept if it came."""
+        kept = self._folder / f"{entry.name}.{entry.sha256[:12]}"
+        if kept.exists():
+            return read_reason(kept)
+        return None if _has_room(self._sizes(), entry.size_bytes) else _NO_ROOM
 
     def alarm(self) -> Condition | None:
         if not (sizes := self._sizes()):
@@ -64,3 +71,7 @@ class Aside:
                 durable.remove(note)
         for stray in self._folder.glob(".*.part"):
             durable.remove(stray)
+
+
+def _has_room(sizes: dict[str, int], size_bytes: int) -> bool:
+    return len(sizes) < MAX_ASIDE_FILES and sum(sizes.values()) + size_bytes <= MAX_ASIDE_BYTES

@@ -182,6 +182,7 @@ class MqttSource:
             hub=self._name,
             state=answer.state,
             offset=answer.offset,
+            conflict=answer.is_conflict,
             reason=reason.text()[:MAX_REASON_CHARACTERS],
             reason_zh=reason.text("zh")[:MAX_REASON_CHARACTERS],
         )

@@ -30,6 +30,7 @@ class Answer(NamedTuple):
     state: Literal["send", "stored", "refused", "failed"]
     offset: int = 0
     reason: Saying | None = None
+    is_conflict: bool = False
 
 
 class Chunk(NamedTuple):
@@ -91,6 +92,8 @@ class Transfers:
         # Not in the middle of a file, where each chunk would wait for others' commits
         if not (held_bytes and data) and self._is_stored(entry):
             return Answer("stored")
+        if not data and (refusal := self._standing_refusal(entry, head.was_refused)):
+            return refusal
         if head.offset == held_bytes and (data or head.size_bytes == 0):
             if not held_bytes:
                 _make_room(partial.parent)
@@ -99,6 +102,16 @@ class Transfers:
         if held_bytes < head.size_bytes:
             return Answer("send", held_bytes)
         return Arrival(entry, partial) if partial.exists() else Answer("send")
+
+    def _standing_refusal(self, entry: Entry, was_refused: bool) -> Answer | None:
+        """Spares the link a file that we have seen, and would refuse again."""
+        known = self._intake.archive.catalogue.find(entry.name)
+        if known and known != entry:
+            if was_refused or self._intake.aside.reason_for(entry):
+                return Answer("refused", reason=CONFLICT_REASON, is_conflict=True)
+        elif was_refused and (reason := self._intake.aside.reason_for(entry)):
+            return Answer("refused", reason=reason)
+        return None
 
     def _is_stored(self, entry: Entry) -> bool:
         archive = self._intake.archive
@@ -126,7 +139,7 @@ class Transfers:
 
     def _store(self, arrival: Arrival) -> Answer:
         if self._intake.store(arrival.entry.name, arrival.partial) is Outcome.CONFLICT:
-            return Answer("refused", reason=CONFLICT_REASON)
+            return Answer("refused", reason=CONFLICT_REASON, is_conflict=True)
         return Answer("stored")
 
 

@@ -23,6 +23,7 @@ from acquisd.delivery.outbox import try_login
 from acquisd.errors import AcquisdError, condition_of
 from acquisd.station.doctor.findings import Finding
 from acquisd.storage.retention.floor import MB, measure
+from acquisd.threads import look
 
 
 def user_name() -> str:
@@ -75,7 +76,7 @@ async def source(link: Source) -> Finding:
         shared = {key: getattr(link, key) for key in Link.model_fields}
         return Finding("source", await _login(Destination.model_construct(name="source", **shared)))
     folder = link.folder
-    if os.access(folder, os.R_OK | os.W_OK | os.X_OK) and folder.is_dir():
+    if look(lambda: os.access(folder, os.R_OK | os.W_OK | os.X_OK) and folder.is_dir(), False):
         words = Words(f"{folder} can be read and emptied.", f"{folder} 可以读取和清空。")
         return Finding("source", words)
     return Finding("source", SourceClosed(folder, user_name()))

@@ -107,7 +107,10 @@ class Catalogue:
             return [parse_name(name) for (name,) in db.execute("SELECT name FROM unfinished")]
 
     def open_queue(self, destination: str, products: Sequence[str]) -> None:
-        """Start or resume a destination's queue, and give its refused files another chance."""
+        """Start or resume a destination's queue, and give its refused files another chance.
+
+        They keep their reasons, by which the courier knows what not to send again.
+        """
         self._queues[destination] = products
         values = {"destination": destination, "products": f",{','.join(sorted(products))},"}
         with self._transaction() as db:
@@ -119,7 +122,7 @@ class Catalogue:
                 values,
             )
             db.execute(
-                """UPDATE deliveries SET state = 'waiting', reason = NULL
+                """UPDATE deliveries SET state = 'waiting'
                 WHERE destination = :destination AND state = 'refused'""",
                 values,
             )

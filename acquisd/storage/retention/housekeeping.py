@@ -79,7 +79,9 @@ class Housekeeper:
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self._archive, self._on_change = archive, on_change
-        self._sweeper = Sweeper(archive, data_dir, retention, _names(destinations), first_needed, clock)
+        self._sweeper = Sweeper(
+            archive, data_dir, retention, _names(destinations), first_needed, clock
+        )
         self._clock, now_s = clock, clock()
         self._alarm = Fault(_UPKEEP, "free space")
         self._seen: tuple[int, int] | None = None
@@ -91,9 +93,20 @@ class Housekeeper:
             _Chore("age", self._sweeper.by_age, AGE_EVERY_S, now_s),
             _Chore("packing", self._sweeper.packing, AGE_EVERY_S, now_s),
         )
-        check = _Chore("catalogue check", self._check, CHECK_EVERY_S, now_s + LATE_CHECK_S * is_large)
-        count = _Chore("running time", self._sweeper.count_running_time, RUNNING_TIME_EVERY_S, now_s)
-        self._chores = [_Chore("catalogue", self._mend, 0, now_s), space, check, count, age, packing]
+        check = _Chore(
+            "catalogue check", self._check, CHECK_EVERY_S, now_s + LATE_CHECK_S * is_large
+        )
+        count = _Chore(
+            "running time", self._sweeper.count_running_time, RUNNING_TIME_EVERY_S, now_s
+        )
+        self._chores = [
+            _Chore("catalogue", self._mend, 0, now_s),
+            space,
+            check,
+            count,
+            age,
+            packing,
+        ]
         self._warnings: list[Condition] = []
 
     def configure(self, retention: Retention, destinations: Sequence[Destination]) -> None:
