@@ -213,7 +213,7 @@ def test_program_that_takes_all_room_gets_only_the_reserve(archive, small_disk, 
 def test_full_disk_that_deleting_cannot_help_loses_nothing(archive, small_disk):
     small_disk.others_mb = 100
     publish(archive, range(3), size_bytes=MB)
-    assert look(sweeper(archive), 0, 99_999) == ["floor-out-of-reach"]
+    assert look(sweeper(archive), 0, 99_999) == ["low-space", "floor-out-of-reach"]
     assert days_held(archive) == [0, 1, 2]
 
 

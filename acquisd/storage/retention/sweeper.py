@@ -13,6 +13,7 @@ from acquisd.conditions.condition import Condition, Words
 from acquisd.conditions.disk import (
     FloorOutOfReach,
     JournalHeldBack,
+    LowSpace,
     LowSpaceAtCentre,
     LowSpaceWithUndelivered,
     RetentionIgnored,
@@ -232,8 +233,9 @@ class Sweeper:
     def _low_space(self, space: Space) -> list[Condition]:
         facts = self._data_dir, space.floor_bytes / MB
         alarms: list[Condition] = [FloorOutOfReach(*facts, space.free_bytes // MB)]
-        if space.is_scarce and self._candidates.oldest(undelivered=True):
-            alarms.insert(0, LowSpaceWithUndelivered(*facts))
+        if space.is_scarce:
+            has_undelivered = self._candidates.oldest(undelivered=True)
+            alarms.insert(0, (LowSpaceWithUndelivered if has_undelivered else LowSpace)(*facts))
         files, spare = self._journal()
         if len(files) - len(spare) > USUAL_NEEDED_FILES:
             alarms.append(JournalHeldBack())
