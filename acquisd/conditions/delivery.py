@@ -34,10 +34,7 @@ class FilesRefused(Condition):
 
 class FilesInConflict(Condition):
     code = "files-in-conflict"
-    en = (
-        "Files that cannot be delivered until someone acts: {files}. The first is {file}. "
-        "{cause}"
-    )
+    en = "Files that cannot be delivered until someone acts: {files}. The first is {file}. {cause}"
     zh = "有 {files} 个文件须经人工处理才能送达，第一个是 {file}。{cause}"
 
     files: int

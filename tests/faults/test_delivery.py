@@ -69,7 +69,10 @@ def test_folder_that_hangs_holds_up_no_other_after_a_reload(station, tmp_path):
     put(station.data_dir, b"tec")
     (dead := tmp_path / "dead").mkdir()
     os.mkfifo(dead / TEC)
-    station.settings["destinations"] = [folder(dead), folder(tmp_path / "live") | {"products": ["nav"]}]
+    station.settings["destinations"] = [
+        folder(dead),
+        folder(tmp_path / "live") | {"products": ["nav"]},
+    ]
     station.start()
     with held_open(dead / TEC):
         station.settings["destinations"].pop()  # it comes back with other settings
