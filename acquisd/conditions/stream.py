@@ -1,6 +1,6 @@
 """What the receiver sends: its frames, its dates and its signals."""
 
-from acquisd.conditions.condition import SKIPPED, WARNING, Condition
+from acquisd.conditions.condition import SKIPPED, WARNING, Condition, Words
 
 
 class EpochsLost(Condition):
@@ -272,3 +272,29 @@ class TimeTakenBack(Condition):
 
     first: str
     last: str
+
+
+class ReceiverSwapped(Condition):
+    code = "receiver-swapped"
+    severity = WARNING
+    en = (
+        "The receiver or its firmware changed at {time} GPS time, from {old} to {new}. Note it in "
+        "the station's log."
+    )
+    zh = "接收机或其固件在 GPS 时 {time} 由 {old} 换成了 {new}。请记入台站日志。"
+
+    time: str
+    old: Words
+    new: Words
+
+
+class ConfiguredReceiverOutdated(Condition):
+    code = "configured-receiver-outdated"
+    severity = WARNING
+    en = (
+        "The receiver has changed, but headers take {keys} from the configuration. Correct or "
+        "remove what describes the old one."
+    )
+    zh = "接收机已更换，但文件头中的 {keys} 仍取自配置。请改正或删除属于旧接收机的内容。"
+
+    keys: tuple[str, ...]

@@ -1,6 +1,6 @@
 """Writes GTEX 1.0 as the specification's examples do, since its reference program made them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -28,9 +28,9 @@ _COMMENTS = (
 )
 
 
-def write_gtex(gtex: GtexFile) -> Iterator[bytes]:
+def write_gtex(gtex: GtexFile, comments: Sequence[str] = ()) -> Iterator[bytes]:
     """There must be a row, and the rows must be in order of time."""
-    yield "".join(_header(gtex)).encode("ascii")
+    yield "".join(_header(gtex, comments)).encode("ascii")
     columns = {
         "R1": np.nan_to_num(gtex.raw_tecu, nan=NO_VALUE),
         "A1": np.nan_to_num(gtex.absolute_tecu, nan=NO_VALUE),
@@ -47,12 +47,12 @@ def write_gtex(gtex: GtexFile) -> Iterator[bytes]:
         yield (epoch + "".join(layout % row for row in rows)).encode("ascii")
 
 
-def _header(gtex: GtexFile) -> Iterator[str]:
+def _header(gtex: GtexFile, comments: Sequence[str]) -> Iterator[str]:
     yield record(f"{'    1.0':19}{'GTEX DATA':20}GNSS", FIRST_LABEL)
     yield record(text(gtex.program, 20) + text(gtex.agency, 40), "PGM / RUN BY")
     yield record(f"{16:6d}", "EXPONENT OF TECU")
-    for comment in _COMMENTS:
-        yield record(comment, "COMMENT")
+    for comment in (*_COMMENTS, *comments):
+        yield record(text(comment, 60), "COMMENT")
     yield record(text(gtex.bias_program, 60), "BIAS ESTIMATION PGM")
     yield record(text(gtex.station, 60), "MARKER NAME")
     yield record("".join(text(part, 20) for part in gtex.receiver), "REC # / TYPE / VERS")

@@ -34,7 +34,7 @@ class _Series:
         return before
 
 
-def _tracks(observations: Observations, rows: Ints) -> Ints:
+def tracks_of(observations: Observations, rows: Ints) -> Ints:
     number = observations.satellite[rows] % SATELLITES_PER_SYSTEM
     return observations.signal[rows].astype(np.uint16) * SATELLITES_PER_SYSTEM + number
 
@@ -52,7 +52,7 @@ class ArcCounter:
         rows = np.flatnonzero(~np.isnan(observations.phase_cycles) | flagged)
         if not len(rows):
             return observations
-        series = _Series(_tracks(observations, rows))
+        series = _Series(tracks_of(observations, rows))
         rows = rows[series.order]
         time_ns, lock_s = observations.row_times_ns()[rows], observations.lock_s[rows]
         seen_ns = series.previous(time_ns, self.seen_ns)
@@ -79,7 +79,7 @@ class SlipMarker:
         flags = observations.flags & HALF_CYCLE
         rows = np.flatnonzero(~np.isnan(observations.phase_cycles))
         if len(rows):
-            tracks = _Series(_tracks(observations, rows))
+            tracks = _Series(tracks_of(observations, rows))
             flags[_changed(tracks, rows, observations.arc, self.arcs)] |= LOST_LOCK
             bands = observations.satellite[rows] * 10 + BAND_OF_SIGNAL[observations.signal[rows]]
             preferred = run_starts(observations.row_epochs()[rows] * SATELLITE_BANDS + bands)

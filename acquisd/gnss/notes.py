@@ -18,6 +18,17 @@ class ReceiverInfo(NamedTuple):
     model: str = ""
     serial_number: str = ""
     firmware: str = ""
+    protocol: str = ""  # in which it was said; set by `StreamDecoder`, not by decoders
+
+
+class EpochSource(NamedTuple):
+    """The epochs from here on came in this protocol."""
+
+    protocol: str
+
+
+class Handover(NamedTuple):
+    """RTCM ran on unbroken through the last change of protocol, so one receiver sends both."""
 
 
 class Weather(NamedTuple):
@@ -28,7 +39,10 @@ class Weather(NamedTuple):
     humidity_percent: float | None = None
 
 
-Note = ReceiverInfo | Weather | Ephemeris | Klobuchar | UtcOffset | LeapSeconds | Position | Indices
+EquipmentNote = ReceiverInfo | EpochSource | Handover
+Note = (
+    EquipmentNote | Weather | Ephemeris | Klobuchar | UtcOffset | LeapSeconds | Position | Indices
+)
 
 
 class Batch(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 
 from acquisd.gnss.ephemeris import Ephemeris
 from acquisd.gnss.indices import Indices
-from acquisd.gnss.notes import Batch, Note
+from acquisd.gnss.notes import Batch, EpochSource, Note, ReceiverInfo
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.probation import AGREEMENT_NS, HeldEpochs, keeps_pace
 from acquisd.gnss.stretches import NEVER, FalseStretch, Stretch, is_whole_rollovers, thinned
@@ -20,7 +20,7 @@ EARLIEST_NS = 300 * WEEK_NS
 # How far the orbits may put an epoch from the time that it bears
 TAG_TOLERANCE_NS = 5 * SECOND_NS
 MAX_HELD_ROWS = 400_000  # 17 MB: an hour of a hundred signals at 1 Hz
-MAX_HELD_NOTES = 10_000  # of indices, and as many of other kinds
+MAX_HELD_NOTES = 10_000  # of each kind that `_newest` keeps apart
 # A receiver's indices bear their own date, which an epoch beside them must bear out.
 INDICES_AGREEMENT_NS = 5 * MINUTE_NS
 _REMEMBERED = 16
@@ -209,11 +209,13 @@ def _is_orbit(note: Note) -> bool:
 
 
 def _newest(notes: list[tuple[int, Note]]) -> list[tuple[int, Note]]:
-    """Indices come by the hundred each minute, and must not crowd out the ephemerides."""
+    """Indices come by the hundred each minute, and must not crowd out the ephemerides. Nor may
+    either crowd out the signs of a new receiver, which come once."""
     if len(notes) <= MAX_HELD_NOTES:
         return notes
-    are_indices = np.array([isinstance(note, Indices) for _, note in notes])
-    kept = [np.flatnonzero(kind)[-MAX_HELD_NOTES:] for kind in (are_indices, ~are_indices)]
+    apart = (Indices, EpochSource, ReceiverInfo)
+    kinds = np.array([[isinstance(note, kind) for _, note in notes] for kind in apart])
+    kept = [np.flatnonzero(kind)[-MAX_HELD_NOTES:] for kind in (*kinds, ~kinds.any(axis=0))]
     return [notes[place] for place in np.sort(np.concatenate(kept)).tolist()]
 
 

@@ -12,6 +12,7 @@ from acquisd.gnss.time import DAY_NS, HOUR_NS, SECOND_NS
 from acquisd.ionosphere.arcs import Pair
 from acquisd.ionosphere.slant import SlantTec
 from acquisd.ionosphere.vertical import SAMPLE_NS, VerticalTec
+from acquisd.products.equipment_changes import comments_on
 from acquisd.products.output import Output, product_name
 from acquisd.products.settings import Settings
 from acquisd.products.station_facts import StationFacts
@@ -55,12 +56,14 @@ class GtexProducts:
         """A file for each span in the rows: there are several once daily has become hourly."""
         if not len(self._slant.rows):
             return
-        settings, site = self._settings, facts.site(self._settings)
+        settings = self._settings
         span = self._slant.close_span(self._tec.calibration)
         used = {arc: _observations(codes) for arc, codes in span.codes.items()}
         starts_ns = span.rows["time_ns"] // span_ns * span_ns
         for start_ns in np.unique(starts_ns).tolist():
             rows = span.rows[inside := starts_ns == start_ns]
+            first_ns, last_ns = int(rows["time_ns"].min()), int(rows["time_ns"].max())
+            site = facts.site(settings, first_ns)
             gtex = GtexFile(
                 station=settings.code,
                 position=facts.position(settings),
@@ -77,11 +80,12 @@ class GtexProducts:
                 program=f"acquisd {VERSION}",
                 agency=site.agency,
                 bias_program=f"acquisd {VERSION}",
-                receiver=(site.receiver_serial, site.receiver_type, site.receiver_firmware),
+                receiver=site.receiver(),
                 antenna=(site.antenna_serial, site.antenna_type),
             )
             form = "01H" if span_ns == HOUR_NS else "01D"
-            self._output.publish(product_name("gtex", start_ns, settings, form), write_gtex(gtex))
+            content = write_gtex(gtex, comments_on(facts.changes(settings, first_ns, last_ns)))
+            self._output.publish(product_name("gtex", start_ns, settings, form), content)
 
 
 def _observations(codes: Pair) -> str:

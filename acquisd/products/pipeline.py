@@ -18,7 +18,7 @@ from acquisd.gnss.channels import GlonassChannels
 from acquisd.gnss.continuity import ArcCounter
 from acquisd.gnss.indices import Indices
 from acquisd.gnss.normalising import normalised
-from acquisd.gnss.notes import Batch, Note
+from acquisd.gnss.notes import Batch, EquipmentNote, Note
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.position import fix
 from acquisd.gnss.probation import SMALL_STEP_NS
@@ -30,6 +30,7 @@ from acquisd.gnss.time_from_orbits import measured_time_ns
 from acquisd.gnss.timeline import Evidence, Timeline
 from acquisd.ionosphere.vertical import SLOT_NS, VerticalTec
 from acquisd.products import setting_checks
+from acquisd.products.equipment_changes import swap_warnings
 from acquisd.products.gtex import GtexProducts, GtexState
 from acquisd.products.indices import IndexProducts, IndexState
 from acquisd.products.output import Output, Spool
@@ -131,16 +132,22 @@ class Pipeline:
     def _use(self, believed: Batch) -> None:
         state = self.state
         self.on_believed(believed.observations)
-        observations, notes = state.arcs.counted(believed.observations), deque(believed.notes)
+        observations, notes = believed.observations, deque(believed.notes)
         time_ns = observations.time_ns
         begins = run_starts(time_ns // SLOT_NS) | (np.diff(time_ns, prepend=0) <= 0)
         for first, end in pairwise([*np.flatnonzero(begins).tolist(), len(observations)]):
             self._close_spans_without(int(time_ns[first]))
+            of_equipment = []
             while notes and notes[0][0] < end:
                 before, note = notes.popleft()
+                if isinstance(note, EquipmentNote):
+                    of_equipment.append((before - first, note))
                 self._learn(note, int(time_ns[before]))
-            self._add(observations.between(first, end))
+            slot = state.facts.equipment.followed(observations.between(first, end), of_equipment)
+            self._add(state.arcs.counted(slot))
         for _, note in notes:
+            if isinstance(note, EquipmentNote):
+                state.facts.equipment.waiting.append(note)
             self._learn(note, state.last_ns)
 
     def close_until(self, time_ns: int) -> None:
@@ -151,6 +158,7 @@ class Pipeline:
 
     def finish(self) -> None:
         """Publish the open hour and day as they are."""
+        self.state.facts.equipment.finish()
         self.close_until(self.state.last_ns + DAY_NS)
 
     def dropped(self) -> list[Condition]:
@@ -176,6 +184,7 @@ class Pipeline:
             GlonassChannelsUnknown(skipped) if skipped else None,
             setting_checks.about_date(settings, state.last_ns, host_now_ns),
             setting_checks.about_position(settings.position, state.facts.survey.position()),
+            *swap_warnings(state.facts.equipment, settings.site),
         )
         return [remark for remark in remarks if remark]
 

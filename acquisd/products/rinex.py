@@ -25,6 +25,7 @@ from acquisd.gnss.observations import Observations
 from acquisd.gnss.signals import GLONASS, SATELLITES_PER_SYSTEM, SIGNAL_NAMES, UNKNOWN_CHANNEL
 from acquisd.gnss.time import DAY_NS, HOUR_NS, MILLISECOND_NS, span_start
 from acquisd.products.daily import igs_version, publish_navigation, publish_weather
+from acquisd.products.equipment_changes import write_changing_epochs
 from acquisd.products.output import Output, Spool, product_name
 from acquisd.products.settings import Settings
 from acquisd.products.station_facts import StationFacts
@@ -130,28 +131,41 @@ class RinexProducts:
         header = self._header(hours, facts)
         start_ns = span_start(header.first_ns, span_ns)
         if product in self._wanted:
-            self._publish_plain(product, header, hours, start_ns)
+            self._publish_plain(product, header, hours, start_ns, facts)
         if "igs" in self._wanted:
-            self._publish_for_igs(header, hours, start_ns, "01H" if span_ns == HOUR_NS else "01D")
+            span = "01H" if span_ns == HOUR_NS else "01D"
+            self._publish_for_igs(header, hours, start_ns, span, facts)
 
     def _publish_plain(
-        self, product: str, header: ObservationHeader, hours: list[SpooledHour], start_ns: int
+        self,
+        product: str,
+        header: ObservationHeader,
+        hours: list[SpooledHour],
+        start_ns: int,
+        facts: StationFacts,
     ) -> None:
         if header.version == "2.11" and not any(map(version_2_type, header.types)):
             self.problem = NoSignalInRinex2()
             return
         keep = product == "rinex-hourly" and "rinex-daily" in self._wanted
         name = product_name(product, start_ns, self._settings)
-        self._output.publish(name, self._content(header, hours, keep=keep))
+        self._output.publish(name, self._content(header, hours, facts, keep=keep))
 
     def _publish_for_igs(
-        self, header: ObservationHeader, hours: list[SpooledHour], start_ns: int, span: str
+        self,
+        header: ObservationHeader,
+        hours: list[SpooledHour],
+        start_ns: int,
+        span: str,
+        facts: StationFacts,
     ) -> None:
         settings = self._settings
         header = replace(header, marker=settings.igs_name, version=igs_version(settings))
         interval_ms = round(settings.interval_s * 1000) or header.interval_ns // MILLISECOND_NS
         name = product_name("igs", start_ns, settings, igs_observation_form(span, interval_ms))
-        compact = compacted(self._content(header, hours), header.created_utc, self._spool.folder)
+        compact = compacted(
+            self._content(header, hours, facts), header.created_utc, self._spool.folder
+        )
         try:
             self._output.publish(name, gzipped(compact))
         except FormatError as error:
@@ -163,7 +177,7 @@ class RinexProducts:
         between_ns = (later.first_ns - earlier.last_ns for earlier, later in pairwise(hours))
         return ObservationHeader(
             marker=self._settings.code,
-            site=facts.site(self._settings),
+            site=facts.site(self._settings, hours[0].first_ns),
             position=facts.position(self._settings),
             types=frozenset(name for hour in hours for name in hour.types),
             first_ns=hours[0].first_ns,
@@ -176,12 +190,24 @@ class RinexProducts:
         )
 
     def _content(
-        self, header: ObservationHeader, hours: list[SpooledHour], *, keep: bool = False
+        self,
+        header: ObservationHeader,
+        hours: list[SpooledHour],
+        facts: StationFacts,
+        *,
+        keep: bool = False,
     ) -> Iterator[bytes]:
         yield write_header(header)
         is_own_version = header.version == self._settings.rinex_version
+        written_ns = span_start(header.first_ns, HOUR_NS) - self._interval_ns
         for hour in hours:
             name = hour.file_name
+            changes = facts.changes(self._settings, written_ns, hour.last_ns)
+            written_ns = hour.last_ns
+            if changes:  # its text is not kept, since a name may still be on its way
+                batches = self._spool.read(name, hour.size_bytes, hour.crc32)
+                yield from write_changing_epochs(header, batches, changes)
+                continue
             text = self._spool.text(name, header.types) if is_own_version else None
             text = text or write_epochs(header, self._spool.read(name, hour.size_bytes, hour.crc32))
             yield from self._spool.keeping_text(name, header.types, text) if keep else text

@@ -11,6 +11,7 @@ from acquisd.formats.scintex.writer import ScintexHeader, write_scintex
 from acquisd.gnss.arrays import Ints
 from acquisd.gnss.indices import Indices, RayIndices, SignalIndices
 from acquisd.gnss.time import SECOND_NS
+from acquisd.products.equipment_changes import comments_on
 from acquisd.products.output import Output, product_name
 from acquisd.products.settings import Settings
 from acquisd.products.station_facts import StationFacts
@@ -88,12 +89,15 @@ class ScintexProducts:
         if receivers and has_own and methods:
             comments.append("Where the receiver gave no value, acquisd measured it:")
         last_ns = max(int(table.time_ns.max()) for table in tables.values())
+        # An epoch is the end of its minute.
+        first_ns = min(int(table.time_ns.min()) for table in tables.values()) - 1
+        swaps = comments_on(facts.changes(settings, first_ns, last_ns - 1))
         header = ScintexHeader(
             settings.code,
-            facts.site(settings),
+            facts.site(settings, first_ns),
             facts.position(settings),
             facts.created_utc(last_ns),
-            comments + (methods if has_own else []),
+            comments + (methods if has_own else []) + swaps,
         )
         name = product_name("scintex", start_ns, settings, form=settings.scintex_span)
         self._output.publish(name, write_scintex(header, tables))

@@ -7,9 +7,11 @@ from acquisd.formats.rinex.header import Site
 from acquisd.gnss.broadcast import Broadcast
 from acquisd.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, UtcOffset
 from acquisd.gnss.geometry import Position
-from acquisd.gnss.notes import LeapSeconds, Note, ReceiverInfo, Weather
+from acquisd.gnss.notes import LeapSeconds, Note, Weather
 from acquisd.gnss.position import Survey
 from acquisd.gnss.time import SECOND_NS, to_calendar
+from acquisd.products.equipment import EquipmentHistory
+from acquisd.products.equipment_changes import Change
 from acquisd.products.settings import Settings
 from acquisd.products.weather import WeatherLog
 
@@ -18,7 +20,7 @@ from acquisd.products.weather import WeatherLog
 class StationFacts:
     broadcast: Broadcast = field(default_factory=Broadcast)
     survey: Survey = field(default_factory=Survey)
-    receiver: ReceiverInfo = field(default_factory=ReceiverInfo)
+    equipment: EquipmentHistory = field(default_factory=EquipmentHistory)
     weather: WeatherLog = field(default_factory=WeatherLog)
 
     def learn(self, note: Note, now_ns: int) -> None:
@@ -35,18 +37,19 @@ class StationFacts:
                 self.broadcast.utc = note
             case Weather():
                 self.weather.add(note, now_ns)
-            case ReceiverInfo():
-                pairs = zip(note, self.receiver, strict=True)
-                self.receiver = ReceiverInfo(*(new.strip() or old for new, old in pairs))
 
-    def site(self, settings: Settings) -> Site:
+    def site(self, settings: Settings, time_ns: int) -> Site:
         """The receiver's own word fills what the configuration leaves empty."""
-        site = settings.site
+        site, receiver = settings.site, self.equipment.at(time_ns).receiver()
         return site._replace(
-            receiver_serial=site.receiver_serial or self.receiver.serial_number,
-            receiver_type=site.receiver_type or self.receiver.model,
-            receiver_firmware=site.receiver_firmware or self.receiver.firmware,
+            receiver_serial=site.receiver_serial or receiver.serial_number,
+            receiver_type=site.receiver_type or receiver.model,
+            receiver_firmware=site.receiver_firmware or receiver.firmware,
         )
+
+    def changes(self, settings: Settings, after_ns: int, until_ns: int) -> list[Change]:
+        periods = self.equipment.changes(after_ns, until_ns)
+        return [(each.since_ns, self.site(settings, each.since_ns)) for each in periods]
 
     def position(self, settings: Settings) -> Position | None:
         return settings.position or self.survey.position()

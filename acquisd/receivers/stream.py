@@ -5,7 +5,8 @@ from collections import Counter
 import numpy as np
 
 from acquisd.conditions.condition import Condition
-from acquisd.gnss.notes import Batch
+from acquisd.gnss.arrays import run_starts
+from acquisd.gnss.notes import Batch, EpochSource, Note, ReceiverInfo
 from acquisd.gnss.observations import Observations
 from acquisd.receivers import COMPANIONS, MAKES
 from acquisd.receivers.contract import Findings
@@ -37,6 +38,7 @@ class StreamDecoder:
         self.frames: Counter[str] = Counter()  # by protocol
         self.unused_messages: Counter[str] = Counter()
         self.damaged_frames = 0
+        self._source = ""  # so that the next epoch's protocol is told, whatever came before
 
     def take_warning(self) -> Condition | None:
         """What a person should know about the dates, once."""
@@ -52,10 +54,11 @@ class StreamDecoder:
         self._likeliest = int(np.argmax([(f.ends - f.starts).sum() for f in result.frames]))
         self._undecided = buffer[result.decided_bytes :]
         self.damaged_frames += result.damaged_frames
-        found = Findings()
+        found, sources = Findings(), list[str]()
         for name, decoder, frames in zip(
             self._protocols, self._decoders, result.frames, strict=True
         ):
+            earlier_notes = len(found.notes)
             if name and len(frames.starts):
                 self.frames[name] += len(frames.starts)
             if len(frames.starts) or decoder.FOLLOWS_OTHERS:
@@ -65,18 +68,29 @@ class StreamDecoder:
             if final:
                 with np.errstate(all="ignore"):
                     decoder.flush(found)
+            sources += [name] * (len(found.epochs) - len(sources))
+            found.notes[earlier_notes:] = [
+                (place, note._replace(protocol=name) if isinstance(note, ReceiverInfo) else note)
+                for place, note in found.notes[earlier_notes:]
+            ]
         for name, count in found.unused.items():
             has_room = name in self.unused_messages or len(self.unused_messages) < MAX_UNUSED_TYPES
             self.unused_messages[name if has_room else "others"] += count
-        return _in_stream_order(found)
+        return self._in_stream_order(found, sources)
 
-
-def _in_stream_order(found: Findings) -> Batch:
-    places = np.concatenate([np.zeros(0, np.int64), *(starts for starts, _ in found.epochs)])
-    order = np.argsort(places, kind="stable")
-    observations = Observations.join([epochs for _, epochs in found.epochs]).take(order)
-    notes = sorted(found.notes, key=lambda placed: placed[0])
-    epochs_before = np.searchsorted(places[order], [place for place, _ in notes]).tolist()
-    return Batch(
-        observations, [(n, note) for n, (_, note) in zip(epochs_before, notes, strict=True)]
-    )
+    def _in_stream_order(self, found: Findings, sources: list[str]) -> Batch:
+        """`sources` has the protocol of each item of `found.epochs`."""
+        places = np.concatenate([np.zeros(0, np.int64), *(starts for starts, _ in found.epochs)])
+        order = np.argsort(places, kind="stable")
+        observations = Observations.join([epochs for _, epochs in found.epochs]).take(order)
+        notes = sorted(found.notes, key=lambda placed: placed[0])
+        epochs_before = np.searchsorted(places[order], [place for place, _ in notes]).tolist()
+        placed: list[tuple[int, Note]] = [
+            (n, note) for n, (_, note) in zip(epochs_before, notes, strict=True)
+        ]
+        items = np.repeat(np.arange(len(sources)), [len(starts) for starts, _ in found.epochs])
+        for first in np.flatnonzero(run_starts(items[order])).tolist():
+            if (source := sources[items[order[first]]]) != self._source:
+                self._source = source
+                placed.append((first, EpochSource(source)))
+        return Batch(observations, sorted(placed, key=lambda each: each[0]))

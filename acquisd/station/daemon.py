@@ -64,6 +64,7 @@ class Station:
             config.receiver,
             self._journal_thread.put,
             lambda: self._status.has_epoch_within(SET_UP_AGAIN_S),
+            lambda: self._status.last_break_ns(),
         )
         self._archiving = ArchivingLoop(
             settings_of(config),

@@ -234,7 +234,7 @@ def fix(time_ns: int, position: Position, satellites: int) -> bytes:
 
 
 def receiver_setup(time_ns: int, receiver: ReceiverInfo) -> bytes:
-    model, serial_number, firmware = (text.encode("ascii") for text in receiver)
+    model, serial_number, firmware = (text.encode("ascii") for text in receiver[:3])
     body = struct.pack("<142x20s20s20s112x40s", serial_number, b"GRB0051", firmware, model)
     return _block(_RECEIVER_SETUP, time_ns, body)
 

@@ -231,7 +231,7 @@ def test_novatel_version_names_the_receiver():
     quoted = ",".join(f'"{text}"' for text in [*texts, "OM7BR0001RBG000", "2021/Jan/1", "1:00:00"])
     body = struct.pack("<II16s16s16s16s40x", 1, 1, *(text.encode() for text in texts))
     found = notes_of(ascii_log("VERSIONA", f"1,GPSCARD,{quoted}") + novatel_log(37, body, 0))
-    assert found == 2 * [ReceiverInfo("NOV OEM729", "BMHR17090005E", "OM7MR0810RN0000")]
+    assert found == 2 * [ReceiverInfo("NOV OEM729", "BMHR17090005E", "OM7MR0810RN0000", "novatel")]
 
 
 def test_ublox_answers_name_the_receiver():
@@ -239,8 +239,8 @@ def test_ublox_answers_name_the_receiver():
     version = struct.pack("30s10s30s30s30s", *texts, b"MOD=ZED-F9P")
     data = ubx_frame(b"\x0a\x04", version) + ubx_frame(b"\x27\x03", b"\1\0\0\0\xe0\x95\x65\x0f\x2a")
     assert notes_of(data) == [
-        ReceiverInfo(model="UBLOX ZED-F9P", firmware="HPG 1.32"),
-        ReceiverInfo(serial_number="E095650F2A"),
+        ReceiverInfo(model="UBLOX ZED-F9P", firmware="HPG 1.32", protocol="ubx"),
+        ReceiverInfo(serial_number="E095650F2A", protocol="ubx"),
     ]
 
 

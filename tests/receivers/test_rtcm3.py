@@ -171,7 +171,7 @@ def test_station_messages_say_what_pyrtcm_reads():
     assert found["LeapSeconds"] == LeapSeconds(sent["1013"].DF054)
     said = vars(sent["1033"])
     texts = ("".join(v for k, v in said.items() if k.startswith(f"DF{n}")) for n in (228, 232, 230))
-    assert found["ReceiverInfo"] == ReceiverInfo(*texts)
+    assert found["ReceiverInfo"] == ReceiverInfo(*texts, "rtcm3")
 
 
 def test_simulator_sends_what_pyrtcm_and_convbin_read(tmp_path):

@@ -268,8 +268,8 @@ def test_receiver_position_ionosphere_and_utc_are_what_pysbf2_reads():
     said = {message.identity: message for message in parsed(data)}
     setup, pvt, ion, utc = (said[n] for n in ("ReceiverSetup", "PVTGeodetic", "GPSIon", "GPSUtc"))
     (info,) = notes_of(data, ReceiverInfo)
-    assert info == ("mosaic-H", "3679709", "4.12.1")
-    assert set(info) <= texts_of(setup)
+    assert info == ("mosaic-H", "3679709", "4.12.1", "sbf")
+    assert set(info[:3]) <= texts_of(setup)
     place = math.degrees(pvt.Latitude), math.degrees(pvt.Longitude), pvt.Height
     assert notes_of(data, Position)[-1].geodetic() == pytest.approx(place, abs=1e-6)
     terms = [getattr(ion, f"{name}_{n}") for name in ("alpha", "beta") for n in range(4)]

@@ -84,9 +84,11 @@ def playing(firmware, baud=None, protocol="novatel", path=None):
 
 
 @asynccontextmanager
-async def linked(port, is_observing=lambda: True, **keys):
+async def linked(port, is_observing=lambda: True, last_break_ns=lambda: 0, **keys):
     journal = bytearray()
-    running = link.Link(Receiver(port=str(port), **keys), journal.extend, is_observing)
+    running = link.Link(
+        Receiver(port=str(port), **keys), journal.extend, is_observing, last_break_ns
+    )
     task = asyncio.create_task(running.run())
     try:
         yield running, journal
@@ -136,6 +138,16 @@ async def test_receiver_that_forgot_is_set_up_again_in_its_own_language_only():
             await until(lambda: device.firmware.is_observing)
             assert running.baud == 9600
     assert b"LOG" not in heard and b"SSS" not in heard
+
+
+async def test_other_make_on_the_same_port_is_set_up_after_a_break_while_epochs_arrive():
+    break_ns = 0
+    with playing(Ublox, 115200, "rtcm3") as device:
+        async with linked(device.path, last_break_ns=lambda: break_ns) as (running, _):
+            await until(lambda: running.set_up_loop.set_up == "done")
+            device.firmware, break_ns = Septentrio(), 1
+            await until(lambda: device.firmware.is_observing)
+            assert (running.baud, running.set_up_loop.found.protocol) == (115200, "sbf")
 
 
 async def test_refusal_is_reported_in_the_receivers_words():

@@ -26,6 +26,10 @@ class Site(NamedTuple):
     antenna_east_m: float = 0.0
     antenna_north_m: float = 0.0
 
+    def receiver(self) -> tuple[str, str, str]:
+        """In the order of REC # / TYPE / VERS."""
+        return self.receiver_serial, self.receiver_type, self.receiver_firmware
+
 
 def checked_version(wanted: str) -> str:
     """Takes a whole number too, as in "version 2"."""

@@ -46,14 +46,13 @@ def write_header(header: ObservationHeader) -> bytes:
     site, layout = header.site, Layout(header.types, header.version)
     letter = "M" if len(layout.names) > 1 else min(layout.names)
     system = f"{letter} ({'MIXED' if letter == 'M' else SYSTEM_NAMES[SYSTEMS.index(letter)]})"
-    receiver = site.receiver_serial, site.receiver_type, site.receiver_firmware
     offsets_m = site.antenna_up_m, site.antenna_east_m, site.antenna_north_m
     lines = [
         first_record(header.version, "OBSERVATION DATA", system),
         program_record(site.agency, header.created_utc),
         marker_records(header.marker, site),
         record(text(site.observer, 20) + text(site.agency, 40), "OBSERVER / AGENCY"),
-        record("".join(text(field, 20) for field in receiver), "REC # / TYPE / VERS"),
+        _receiver_record(site),
         record(text(site.antenna_serial, 20) + text(site.antenna_type, 20), "ANT # / TYPE"),
         record("".join(f"{m:14.4f}" for m in header.position or (0, 0, 0)), "APPROX POSITION XYZ"),
         record("".join(f"{m:14.4f}" for m in offsets_m), "ANTENNA: DELTA H/E/N"),
@@ -74,6 +73,18 @@ def write_header(header: ObservationHeader) -> bytes:
         lines += _listed(f"{len(slots):3} ", slots, 8, "GLONASS SLOT / FRQ #")
     lines += [record(f"{header.leap_seconds:6}", "LEAP SECONDS"), record("", "END OF HEADER")]
     return "".join(lines).encode()
+
+
+def write_event(version: str, site: Site) -> bytes:
+    """Header records that hold from the next epoch on. It has no time, which RINEX allows, so
+    that no reader takes it for an epoch."""
+    records = [_receiver_record(site)]
+    start = " " * 28 if version.startswith("2") else ">" + " " * 30
+    return f"{start}4{len(records):3}\n{''.join(records)}".encode()
+
+
+def _receiver_record(site: Site) -> str:
+    return record("".join(text(field, 20) for field in site.receiver()), "REC # / TYPE / VERS")
 
 
 def _types_2(names: list[str]) -> Iterator[str]:

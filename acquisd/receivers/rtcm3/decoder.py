@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from acquisd.gnss.arrays import Bools, Bytes, Ints
-from acquisd.gnss.notes import LeapSeconds, Note
+from acquisd.gnss.notes import Handover, LeapSeconds, Note
 from acquisd.gnss.signals import UNKNOWN_CHANNEL
 from acquisd.gnss.time import MILLISECOND_NS, nearest_in_cycle
 from acquisd.gnss.timeline import EARLIEST_NS
@@ -26,6 +26,7 @@ MAX_PAYLOAD_BYTES = 1023
 # RTCM gives way from just before the receiver's own epochs begin until they have stopped for a
 # minute. Filling their gaps would put two sets of phase ambiguities into one arc.
 OWN_LEAD_MS, OWN_PAUSE_MS = 1500, 61_000
+SHORTEST_GAP_MS = 5000
 REPEAT_MS = 600_000  # an unchanged ephemeris is reported this often at most
 EPOCHS_AT_ONCE = 128  # so that the columns stay in the cache
 _NOTES = {
@@ -47,6 +48,9 @@ class Rtcm3State:
     own_last_ms: int = 0
     reported: dict[str, tuple[str, int]] = field(default_factory=dict)  # ephemerides, and when
     dates: int = 0  # messages that gave one
+    run_first_ms: int = 0  # the latest run of RTCM epochs without a gap, used or not
+    run_last_ms: int = 0
+    run_step_ms: int = 0
 
 
 @cache
@@ -95,7 +99,7 @@ class Rtcm3Decoder(Decoder):
 
     def flush(self, found: Findings) -> None:
         self._use(AT_END, self.state.calendar.flush(self.hints), found)
-        self._keep(AT_END, self.state.gatherer.close_before(math.inf))
+        self._keep(AT_END, self.state.gatherer.close_before(math.inf), found)
         self._report(found)
 
     def _read(self, place: int, content: str, found: Findings) -> None:
@@ -144,12 +148,12 @@ class Rtcm3Decoder(Decoder):
     def _give_way(self, place: int, time_ms: int, found: Findings) -> None:
         state = self.state
         if not 0 <= time_ms - state.own_last_ms <= OWN_PAUSE_MS:
-            self._keep(place, state.gatherer.close_before(time_ms - OWN_LEAD_MS))
+            self._keep(place, state.gatherer.close_before(time_ms - OWN_LEAD_MS), found)
             state.own_first_ms = time_ms
         state.own_last_ms = time_ms
         if state.calendar.held or state.calendar.now_ms:
             self._use(place, state.calendar.follow(time_ms, self.hints), found)
-            self._keep(place, state.gatherer.close_before(time_ms - OWN_LEAD_MS))
+            self._keep(place, state.gatherer.close_before(time_ms - OWN_LEAD_MS), found)
 
     def _use(self, place: int, messages: list[Message], found: Findings) -> None:
         state = self.state
@@ -160,7 +164,7 @@ class Rtcm3Decoder(Decoder):
                 if SYSTEM_OF[message.number] == msm.GLONASS:
                     time_ms += 1000 * leap_seconds(time_ms, state.leap_s)
                 if complete := state.gatherer.add(message, time_ms):
-                    self._keep(place, complete)
+                    self._keep(place, complete, found)
             elif note := self._note(message, state.gatherer.latest_ms(now_ms)):
                 found.notes.append((place, note))
 
@@ -181,12 +185,26 @@ class Rtcm3Decoder(Decoder):
         self.state.leap_s = leap_s
         return LeapSeconds(leap_s)
 
-    def _keep(self, place: int, epochs: list[Epoch]) -> None:
+    def _keep(self, place: int, epochs: list[Epoch], found: Findings) -> None:
         state = self.state
         first_ms, last_ms = state.own_first_ms - OWN_LEAD_MS, state.own_last_ms + OWN_PAUSE_MS
         for epoch in epochs:
             if not first_ms <= epoch.time_ms <= last_ms:
                 self._complete.append((place, epoch, state.channels))
+            if self._runs_through_handover(epoch.time_ms):
+                found.notes.append((place + 1, Handover()))  # after the epoch, if it is used
+
+    def _runs_through_handover(self, time_ms: int) -> bool:
+        """Whether with this epoch RTCM has gone on past the start or the end of the own epochs."""
+        state = self.state
+        before_ms, step_ms = state.run_last_ms, time_ms - state.run_last_ms
+        if not 0 < step_ms <= max(SHORTEST_GAP_MS, 3 * state.run_step_ms // 2):
+            state.run_first_ms = time_ms
+        state.run_last_ms, state.run_step_ms = time_ms, step_ms
+        if before_ms < state.own_first_ms <= time_ms:
+            return state.run_first_ms < state.own_first_ms - OWN_LEAD_MS
+        takes_over = before_ms <= state.own_last_ms + OWN_PAUSE_MS < time_ms
+        return takes_over and state.run_first_ms <= state.own_last_ms
 
     def _report(self, found: Findings) -> None:
         complete, self._complete = self._complete, []

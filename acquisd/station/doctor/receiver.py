@@ -72,7 +72,7 @@ def _check_access(port: str) -> None:
 async def _on_port(receiver: Receiver, settings: Settings, wait_s: float) -> list[Finding]:
     refuse_if_in_use(receiver.port)
     examination, unread = Examination(settings, PipelineState()), bytearray()
-    set_up_loop = SetUpLoop(receiver, lambda: examination.has_epoch)
+    set_up_loop = SetUpLoop(receiver, lambda: examination.has_epoch, last_break_ns=lambda: 0)
 
     def hear(data: bytes) -> None:
         dialogue.hear(data)

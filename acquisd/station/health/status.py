@@ -133,6 +133,10 @@ class StationStatus:
             yield from archiver.pipeline.remarks(host_now_ns)
             yield from self._symptoms.of(archiver, now_s)
 
+    def last_break_ns(self) -> int:
+        archiver = self.archiving.archiver
+        return archiver.state.facts.equipment.last_break_ns if archiver else 0
+
     def has_epoch_within(self, least_s: float) -> bool:
         if not (archiver := self.archiving.archiver):
             return False

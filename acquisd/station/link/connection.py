@@ -34,12 +34,17 @@ SET_UP_KEYS = {"protocol", "set_up", "rate", "commands"}
 
 class Link:
     def __init__(
-        self, receiver: Receiver, on_data: Callable[[bytes], None], is_observing: Callable[[], bool]
+        self,
+        receiver: Receiver,
+        on_data: Callable[[bytes], None],
+        is_observing: Callable[[], bool],
+        last_break_ns: Callable[[], int] = lambda: 0,
     ) -> None:
         self.port, self._on_data = receiver.port, on_data
         self._stated_baud = None if receiver.baud == "auto" else receiver.baud
         self._receiver, self._is_observing = receiver, is_observing
-        self.set_up_loop = SetUpLoop(receiver, is_observing)
+        self._last_break_ns = last_break_ns
+        self.set_up_loop = SetUpLoop(receiver, is_observing, last_break_ns)
         self._once = False
         self._reading = Restartable(self._read_for_ever)
         self._setting_up: Restartable | None = None
@@ -72,7 +77,8 @@ class Link:
         changed = {key for key, value in receiver if value != getattr(old, key)}
         if not changed & (LINE_KEYS | SET_UP_KEYS):
             return
-        found, self.set_up_loop = self.set_up_loop.found, SetUpLoop(receiver, self._is_observing)
+        found = self.set_up_loop.found
+        self.set_up_loop = SetUpLoop(receiver, self._is_observing, self._last_break_ns)
         self._stated_baud = None if receiver.baud == "auto" else receiver.baud
         if receiver.port != self.port:
             self.port, self.fault = receiver.port, Fault(_LINK, receiver.port)

@@ -31,10 +31,14 @@ LONGEST_QUIET_S = 35.0
 
 
 class SetUpLoop:
-    """`is_observing` is the pipeline's word. While it holds, no byte is looked at here."""
+    """`is_observing` is the pipeline's word. While it holds, no byte is looked at here, except
+    once after each break in the data, behind which there may be another receiver."""
 
-    def __init__(self, receiver: Receiver, is_observing: Callable[[], bool]) -> None:
+    def __init__(
+        self, receiver: Receiver, is_observing: Callable[[], bool], last_break_ns: Callable[[], int]
+    ) -> None:
         self._receiver, self._is_observing = receiver, is_observing
+        self._last_break_ns, self._seen_break_ns = last_break_ns, 0
         self.first_baud = AUTO_RATES[0] if receiver.baud == "auto" else receiver.baud
         self.found = Sighting()  # the last time that it was
         self.set_up = "waiting" if receiver.set_up else "off"
@@ -50,11 +54,9 @@ class SetUpLoop:
         self._found_s, self.cause = -float("inf"), None
         while True:
             heard_before = dialogue.heard_bytes - len(dialogue.sample)
+            self._seen_break_ns = self._last_break_ns()
             if sighting := await self._find(dialogue, listen_s, is_first):
-                self._note(sighting)
-                dialogue.sample.clear()
-                if self._receiver.set_up:
-                    await self._set_up(dialogue, sighting)
+                await self._take_on(dialogue, sighting)
                 listen_s = LISTEN_S
                 await asyncio.sleep(rest_s)
             else:
@@ -67,14 +69,43 @@ class SetUpLoop:
             while sighting and self._is_observing():
                 rest_s, self._found_s, self.rivals = FIRST_REST_S, time.monotonic(), []
                 dialogue.sample.clear()
+                if self._last_break_ns() != self._seen_break_ns:
+                    await self._look_again(dialogue)
                 await asyncio.sleep(TURN_S)
             if not is_on_network(self._receiver.port):
                 self.rivals = await asyncio.to_thread(other_readers, self._receiver.port)
 
     async def _find(self, dialogue: Dialogue, listen_s: float, is_first: bool) -> Sighting:
-        prober = Prober(dialogue, self._protocol, may_write=self._receiver.set_up)
         if self._has_answered and not is_first:
             dialogue.sample.clear()  # it can be asked, and old frames do not prove that it is there
+        sighting = await self._search(dialogue, self._protocol, listen_s, is_first)
+        if self._receiver.set_up and self._may_be_another_make(sighting):
+            sighting = await self._search(dialogue, "auto", listen_s, is_first) or sighting
+        return sighting
+
+    async def _look_again(self, dialogue: Dialogue) -> None:
+        """Epochs are arriving, so the rate is right and is not touched."""
+        break_ns, may_write = self._last_break_ns(), self._receiver.set_up
+        sighting = await Prober(dialogue, self._protocol, may_write=may_write).here()
+        if self._may_be_another_make(sighting):
+            sighting = await Prober(dialogue, "auto", may_write=may_write).here() or sighting
+        if sighting:
+            await self._take_on(dialogue, sighting)
+        if sighting or may_write:  # listening again disturbs nothing
+            self._seen_break_ns = break_ns
+
+    def _may_be_another_make(self, sighting: Sighting) -> bool:
+        """Whether the expected make has given no sign."""
+        make = MAKES.get(self._protocol)
+        return bool(make and make.set_up) and self._protocol not in (
+            sighting.protocol,
+            *sighting.frames,
+        )
+
+    async def _search(
+        self, dialogue: Dialogue, protocol: str, listen_s: float, is_first: bool
+    ) -> Sighting:
+        prober = Prober(dialogue, protocol, may_write=self._receiver.set_up)
         sighting = await prober.here(listen_s, trust_standard=is_first)
         # A rate that was right is left only on evidence: noise, lost answers or a long silence.
         has_stopped = time.monotonic() - self._found_s > LONGEST_QUIET_S
@@ -87,6 +118,14 @@ class SetUpLoop:
         heard_bytes, until_s = dialogue.heard_bytes, time.monotonic() + longest_s
         while dialogue.heard_bytes == heard_bytes and time.monotonic() < until_s:
             await asyncio.sleep(TURN_S)
+
+    async def _take_on(self, dialogue: Dialogue, sighting: Sighting) -> None:
+        self._note(sighting)
+        dialogue.sample.clear()
+        if self.cause and sighting.answer:  # it has answered as another make than is configured
+            self.set_up, self.refusals = "waiting", []
+        elif self._receiver.set_up:
+            await self._set_up(dialogue, sighting)
 
     def _note(self, sighting: Sighting) -> None:
         if not self.found or (sighting.baud, sighting.protocol) != (
@@ -104,6 +143,8 @@ class SetUpLoop:
         wanted, heard = self._receiver.protocol, sighting.protocol
         if wanted == "auto" and heard and not MAKES[heard].is_standard:
             self._protocol = heard
+        elif wanted == "auto" and self._may_be_another_make(sighting):
+            self._protocol = "auto"
         elif heard and wanted not in ("auto", heard, *sighting.frames):
             self.cause = WrongProtocol(heard, wanted)
 

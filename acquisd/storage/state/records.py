@@ -14,7 +14,7 @@ from acquisd.gnss.continuity import ArcCounter, SlipMarker
 from acquisd.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, UtcOffset
 from acquisd.gnss.geometry import Position
 from acquisd.gnss.indices import RayIndices, SignalIndices
-from acquisd.gnss.notes import Batch, LeapSeconds, ReceiverInfo, Weather
+from acquisd.gnss.notes import Batch, EpochSource, Handover, LeapSeconds, ReceiverInfo, Weather
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.position import Survey
 from acquisd.gnss.stretches import FalseStretch, Stretch
@@ -29,6 +29,7 @@ from acquisd.ionosphere.priors import BiasPrior
 from acquisd.ionosphere.slant import SlantArc, SlantTec
 from acquisd.ionosphere.supervision import SupervisedCalibration
 from acquisd.ionosphere.vertical import VerticalTec
+from acquisd.products.equipment import EquipmentHistory, Period
 from acquisd.products.gtex import GtexState
 from acquisd.products.indices import IndexState, Summary
 from acquisd.products.pipeline import PipelineState
@@ -91,7 +92,11 @@ RECORDS = (
     Record("pipeline", PipelineState,
         "channels timeline arcs facts rinex tec gtex indices last_epoch open_spans_ns epochs "
         "hours_closed days_closed"),
-    Record("station-facts", StationFacts, "broadcast survey receiver weather"),
+    Record("station-facts", StationFacts, "broadcast survey equipment weather"),
+    Record("equipment-history", EquipmentHistory,
+        "periods unconfirmed unconfirmed_gap_ns last_break_ns waiting overtaking rtcm_named_ns "
+        "rtcm_naming_step_ns last_ns step_ns longest_lock_s"),
+    Record("equipment-period", Period, "since_ns protocol names"),
     Record("weather-log", WeatherLog, "minutes"),
     Record("rinex", RinexState, "slips day hour hours_begun"),
     Record("spooled-hour", SpooledHour,
@@ -111,7 +116,9 @@ RECORDS = (
     Record("observations", Observations,
         "time_ns counts satellite signal:signal channel code_m phase_cycles doppler_hz cn0_dbhz "
         "lock_s flags arc"),
-    Record("receiver-info", ReceiverInfo, "model serial_number firmware"),
+    Record("receiver-info", ReceiverInfo, "model serial_number firmware protocol"),
+    Record("epoch-source", EpochSource, "protocol"),
+    Record("handover", Handover, ""),
     Record("weather", Weather, "pressure_hpa temperature_c humidity_percent"),
     Record("kepler-ephemeris", KeplerEphemeris,
         "satellite toc_s toe_s transmitted_s af0_s af1_s_s af2_s_s2 iode iodc sqrt_a eccentricity "
@@ -165,7 +172,8 @@ RECORDS = (
     Record("phase-track", PhaseTrack, "phase_m arc settled_ns state"),
     # The RTCM decoder
     Record("rtcm", Rtcm3State,
-        "calendar gatherer wraps channels leap_s own_first_ms own_last_ms reported dates"),
+        "calendar gatherer wraps channels leap_s own_first_ms own_last_ms reported dates "
+        "run_first_ms run_last_ms run_step_ms"),
     Record("rtcm-calendar", Calendar,
         "now_ms votes held tags new_votes waited_ms guesses", transient="warning"),
     Record("rtcm-vote", Vote, "time_ms reach_ms wraps"),

@@ -95,6 +95,13 @@ def _values_migrated(fields: dict[str, Any]) -> dict[str, Any]:
 def _record(name: str, fields: dict[str, Any]) -> dict[str, Any]:
     if name == "pipeline":
         fields["facts"] = fields.pop("knowledge")
+        # So that the stop for the upgrade counts as a break in the data
+        timeline, equipment = fields["timeline"]["fields"], fields["facts"]["fields"]["equipment"]
+        equipment["fields"] |= {name: max(timeline[name], 0) for name in ("last_ns", "step_ns")}
+    elif name == "station-facts":
+        period = {"since_ns": 0, "names": {"dict": [["", fields.pop("receiver")]]}}
+        periods = [_record("equipment-period", period)]
+        fields["equipment"] = _record("equipment-history", {"periods": periods})
     elif name == "spooled-hour":
         fields["crc32"] = None
     elif name == "timeline":
