@@ -6,6 +6,7 @@ import pytest
 
 from acquisd.storage.archive.store import Archive
 from tests import needs, processes
+from tests.disks import small_disk
 from tests.servers import HubProcess, Mosquitto
 
 
@@ -49,6 +50,12 @@ def start_hub(tmp_path):
     yield start
     for hub in hubs:
         hub.kill()
+
+
+@pytest.fixture
+def disk(tmp_path):
+    with small_disk(tmp_path) as mounted:
+        yield mounted
 
 
 @pytest.fixture

@@ -105,9 +105,9 @@ class HubProcess:
         self.configure()
         self._process.send_signal(signal.SIGHUP)
 
-    def start(self):
+    def start(self, prefix=()):
         with self._log.open("w") as log:
-            command = [*needs.ACQUISD, "hub", "-c", self._config]
+            command = [*prefix, *needs.ACQUISD, "hub", "-c", self._config]
             self._process = subprocess.Popen(command, stdout=log, stderr=log)
         needs.wait_for(self._is_taking_files, "the hub to start")
 

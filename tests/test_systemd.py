@@ -48,9 +48,9 @@ def test_service_is_confined_under_a_user_that_sysusers_makes(unit):
     assert given["CapabilityBoundingSet"] == ""
 
 
-def test_reload_checks_the_file_that_the_service_reads_and_then_sends_sighup(unit):
+def test_reload_sends_sighup_and_then_checks_the_file_that_the_service_reads(unit):
     lines = unit.read_text().splitlines()
-    check, signal = (line.split("=", 1)[1] for line in lines if line.startswith("ExecReload="))
+    signal, check = (line.split("=", 1)[1] for line in lines if line.startswith("ExecReload="))
     assert check.split()[-3:] == ["check", "-c", settings(unit)["ExecStart"].split()[-1]]
     with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as service:
         subprocess.run(shlex.split(signal), env={"MAINPID": str(service.pid)}, check=True)

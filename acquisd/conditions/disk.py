@@ -28,6 +28,73 @@ class JournalUnwritable(Condition):
     reason: Words
 
 
+class JournalPutBack(Condition):
+    code = "journal-put-back"
+    severity = WARNING
+    en = (
+        "The open journal file {path} was deleted, moved or changed, and has been put back whole. "
+        "Stop whatever touches raw/: older files cannot be put back."
+    )
+    zh = (
+        "正在写入的原始记录 {path} 被删除、移走或改动，现已完整恢复。"
+        "请停止改动 raw/ 的程序：更早的文件无法恢复。"
+    )
+
+    path: Path
+
+
+class JournalCut(Condition):
+    code = "journal-cut"
+    severity = WARNING
+    en = (
+        "The open journal file {path} was cut, and {lost_bytes} bytes could not be put back. Stop "
+        "whatever touches raw/."
+    )
+    zh = "正在写入的原始记录 {path} 被截断，有 {lost_bytes} 字节无法恢复。请停止改动 raw/ 的程序。"
+
+    path: Path
+    lost_bytes: int
+
+
+class JournalFileLeft(Condition):
+    code = "journal-file-left"
+    severity = WARNING
+    en = (
+        "The journal file {path} could not be written: {reason}. Recording goes on in a new file. "
+        "Check the disk."
+    )
+    zh = "无法写入原始记录 {path}：{reason}。已改用新文件继续记录。请检查磁盘。"
+
+    path: Path
+    reason: Words
+
+
+class JournalDamaged(Condition):
+    code = "journal-damaged"
+    severity = WARNING
+    en = (
+        "The journal file {path} is damaged ({count} in all): {reason}. What cannot be read is "
+        "passed over. Check the disk, then move the file away."
+    )
+    zh = (
+        "原始记录 {path} 已损坏（共 {count} 个）：{reason}。无法读取的部分已跳过。"
+        "请检查磁盘，然后移走该文件。"
+    )
+
+    path: Path
+    reason: Words
+    count: int
+
+
+class DataFolderUnwritable(Condition):
+    code = "data-folder-unwritable"
+    en = "The data folder {folder} is not ready. {cause}"
+    zh = "数据目录 {folder} 尚不可用。{cause}"
+
+    folder: Path
+    cause: Saying
+
+
 class BytesLost(Condition):
     code = "bytes-lost"
     severity = WARNING

@@ -120,15 +120,17 @@ class Courier:
         )
 
     async def _watch_archive(self) -> None:
-        backoff = Backoff()
+        backoff, reported = Backoff(), None
         while True:
             self._woken.clear()
             try:
                 await self._refresh()
             except CatalogueError as error:
-                self._fault.report(condition_of(error))
-                await backoff.wait()
+                self._fault.report(reported := condition_of(error))
+                await backoff.wait(cut_short=self._woken)
             else:
+                if self._fault.condition is reported:  # else only a delivery would clear it
+                    self._fault.clear()
                 await wait_at_most(self._woken, POLL_S)
 
     async def _refresh(self) -> None:

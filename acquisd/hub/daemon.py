@@ -8,7 +8,6 @@ from typing import Any
 
 from acquisd.conditions.condition import Condition
 from acquisd.config.hub import HubConfig
-from acquisd.config.loading import load
 from acquisd.delivery.outbox import Outbox
 from acquisd.errors import condition_of
 from acquisd.hub.healing.healer import Healer
@@ -26,7 +25,7 @@ from acquisd.monitor.service import notify_alive, notify_ready
 from acquisd.monitor.status_file import keep_status_file
 from acquisd.storage.archive.catalogue import CatalogueError
 from acquisd.storage.archive.store import Archive
-from acquisd.storage.data_folder import claimed
+from acquisd.storage.data_folder import DataFolder, claimed
 from acquisd.storage.retention.housekeeping import Housekeeper
 from acquisd.tasks import Restartable, run_together
 from acquisd.version import VERSION
@@ -39,17 +38,22 @@ FIRST_LOOK_S = 2
 
 async def run_hub(config: HubConfig, path: Path | None = None) -> None:
     """Runs until cancelled. On SIGHUP, the configuration is read again from `path`."""
-    with claimed(config.data_dir):
-        archive = await asyncio.to_thread(Archive, config.data_dir)
+    with claimed(config.data_dir) as folder:
+        archive = Archive(config.data_dir, opened=False)
         try:
-            await Hub(config, archive, path).run()
+            # First, so that a restart never shows a moment's health
+            await asyncio.to_thread(folder.prepare)
+            await asyncio.to_thread(archive.try_opening)
+            await Hub(config, folder, archive, path).run()
         finally:
             await asyncio.to_thread(archive.close)
 
 
 class Hub:
-    def __init__(self, config: HubConfig, archive: Archive, path: Path | None) -> None:
-        self._config = config
+    def __init__(
+        self, config: HubConfig, folder: DataFolder, archive: Archive, path: Path | None
+    ) -> None:
+        self._config, self._folder = config, folder
         self._name = config.hub_name
         self._archive = archive
         self._last_file: str | None = None
@@ -71,7 +75,7 @@ class Hub:
         self._maps = DailyMaps(config.data_dir)
         self._mapping = Restartable(self._make_maps)
         self._server = Restartable(self._serve)
-        self._reloader = Reloader(path, self._reload)
+        self._reloader = Reloader(path, (config, None), lambda _: None, self._reload)
 
     def _make_sources(self) -> None:
         config = self._config
@@ -107,7 +111,7 @@ class Hub:
         notify_ready()
         parts = self._taking, self._housekeeper, self._server, self._outbox, self._reloader
         await run_together(
-            *(part.run() for part in (*parts, self._healing, self._mapping)),
+            *(part.run() for part in (*parts, self._folder, self._healing, self._mapping)),
             keep_status_file(self._config.data_dir, self.status),
             self._watch_aside(),
             self._expire_transfers(),
@@ -124,8 +128,7 @@ class Hub:
             await self._maps.run()
         await asyncio.Event().wait()
 
-    async def _reload(self, path: Path) -> None:
-        config = await asyncio.to_thread(load, path, HubConfig)
+    def _reload(self, path: Path, config: HubConfig, _: None) -> None:
         check_same_folder(path, self._config.data_dir, config.data_dir)
         old, self._config, self._name = self._config, config, config.hub_name
         self._outbox.configure(config.destinations, self._name)
@@ -153,13 +156,14 @@ class Hub:
         glance = self._network.glance
         destinations = self._outbox.status()
         conditions = [
+            self._folder.fault.condition,
             *(source.fault.condition for source in self._sources),
             *(condition for each in destinations for condition in each.conditions()),
             self._alarm,
             *self._housekeeper.conditions(),
             glance.problem,
             *(warning for source in self._brokers() for warning in source.warnings()),
-            self._reloader.condition,
+            *self._reloader.conditions(),
             self._maps.fault.condition if self._config.daily_maps else None,
         ]
         return {

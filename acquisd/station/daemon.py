@@ -8,11 +8,10 @@ from typing import Any
 
 import structlog
 
-from acquisd.config.loading import load
 from acquisd.config.pipeline_settings import settings_of
 from acquisd.config.station import StationConfig
 from acquisd.delivery.outbox import Outbox
-from acquisd.errors import AcquisdError
+from acquisd.errors import AcquisdError, FormatError
 from acquisd.gnss.time import to_calendar
 from acquisd.monitor.health import headline
 from acquisd.monitor.http import serve_status
@@ -20,6 +19,7 @@ from acquisd.monitor.reloading import Reloader, check_same_folder
 from acquisd.monitor.service import notify_alive, notify_ready
 from acquisd.monitor.status_file import keep_status_file
 from acquisd.products.indices import Summary
+from acquisd.products.settings import Settings
 from acquisd.station.health.condition_log import ConditionLog
 from acquisd.station.health.notices import Notices
 from acquisd.station.health.page import StationPage
@@ -28,17 +28,18 @@ from acquisd.station.link.connection import Link
 from acquisd.station.recording.archiving_loop import ArchivingLoop
 from acquisd.station.recording.journal_thread import JournalThread
 from acquisd.storage.archive.store import Archive
-from acquisd.storage.data_folder import claimed
-from acquisd.storage.journal.files import Journal
+from acquisd.storage.data_folder import DataFolder, claimed
+from acquisd.storage.journal.files import Journal, Place
 from acquisd.storage.retention.housekeeping import Housekeeper
 from acquisd.storage.state.folder import StateFolder
-from acquisd.tasks import Restartable, run_together
+from acquisd.tasks import Restartable, Worker, run_together
 
 log = structlog.get_logger()
 
 SET_UP_AGAIN_S = 10
 STUCK_JOURNAL_S = 60
 STATUS_EVERY_S = 60
+CHECKPOINT_PATIENCE_S = 5
 
 
 async def run_station(
@@ -48,17 +49,41 @@ async def run_station(
 
     On SIGHUP, the configuration is read again from `path`.
     """
-    with claimed(config.data_dir), closing(Archive(config.data_dir)) as archive:
-        await Station(config, archive, path).run(once=once)
+    with (
+        claimed(config.data_dir) as folder,
+        closing(Archive(config.data_dir, opened=False)) as archive,
+    ):
+        after = await _checkpoint_place(config.data_dir)
+        await Station(config, folder, archive, after, path).run(once=once)
+
+
+async def _checkpoint_place(data_dir: Path) -> Place | None:
+    """Only a look, for a journal that has been deleted. Repairs are left to the pipeline."""
+    try:
+        read = StateFolder(data_dir).read
+        saved = await Worker().call(read, CHECKPOINT_PATIENCE_S, TimeoutError())
+    except (OSError, FormatError, MemoryError):
+        return None
+    return saved.place if saved else None
 
 
 class Station:
-    def __init__(self, config: StationConfig, archive: Archive, path: Path | None) -> None:
-        self._config = config
+    def __init__(
+        self,
+        config: StationConfig,
+        folder: DataFolder,
+        archive: Archive,
+        after: Place | None,
+        path: Path | None,
+    ) -> None:
+        self._config, self._folder, self._archive = config, folder, archive
         loop, synced = asyncio.get_running_loop(), asyncio.Event()
-        journal = Journal(config.data_dir / "raw", None)
+        self._has_tried_archive = asyncio.Event()
         self._journal_thread = JournalThread(
-            journal, config.journal.sync_interval, lambda: loop.call_soon_threadsafe(synced.set)
+            Journal(config.data_dir / "raw", after),
+            config.journal.sync_interval,
+            lambda: loop.call_soon_threadsafe(synced.set),
+            folder.claim,
         )
         self._link: Link = Link(
             config.receiver,
@@ -85,7 +110,9 @@ class Station:
             first_needed=self._first_needed_journal_file,
         )
         self._published_files = 0
-        self._reloader = Reloader(path, self._reload)
+        self._reloader = Reloader(
+            path, (config, self._archiving.settings), settings_of, self._reload
+        )
         self._status = StationStatus(
             config,
             archive,
@@ -95,6 +122,7 @@ class Station:
             self._outbox,
             self._housekeeper,
             self._reloader,
+            folder,
         )
         self._server = Restartable(self._serve)
         self._notices = Notices()
@@ -107,8 +135,8 @@ class Station:
         try:
             await run_together(
                 self._record(once),
-                self._outbox.run(),
-                self._housekeeper.run(),
+                self._folder.run(),
+                self._keep_archive(),
                 self._server.run(),
                 keep_status_file(self._config.data_dir, self._status.now),
             )
@@ -116,11 +144,21 @@ class Station:
             await asyncio.to_thread(self._journal_thread.stop)
             await self._archiving.close()
 
+    async def _keep_archive(self) -> None:
+        await asyncio.to_thread(self._archive.try_opening)
+        self._has_tried_archive.set()
+        await run_together(self._outbox.run(), self._housekeeper.run())
+
+    async def _make_products(self) -> None:
+        await self._has_tried_archive.wait()
+        await self._archiving.run()
+
     async def _record(self, once: bool) -> None:
-        await run_together(self._link.run(once=once), self._archiving.run(), self._reloader.run())
+        await run_together(self._link.run(once=once), self._make_products(), self._reloader.run())
         await asyncio.to_thread(self._journal_thread.stop)
         if error := self._journal_thread.error:
             raise AcquisdError(f"The journal cannot be written: {error}.")
+        await self._has_tried_archive.wait()
         await self._archiving.finish()
         await self._outbox.drained()
 
@@ -129,10 +167,9 @@ class Station:
             await serve_status(listen, self._status.now, page=StationPage(self._status))
         await asyncio.Event().wait()
 
-    async def _reload(self, path: Path) -> None:
-        config = await asyncio.to_thread(load, path, StationConfig)
+    def _reload(self, path: Path, config: StationConfig, settings: Settings) -> None:
         check_same_folder(path, self._config.data_dir, config.data_dir)
-        self._archiving.settings = await asyncio.to_thread(settings_of, config)
+        self._archiving.settings = settings
         if config.monitor != self._config.monitor:
             self._server.restart()
         self._config = self._status.config = config

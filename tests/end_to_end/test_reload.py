@@ -1,6 +1,7 @@
 """SIGHUP to real daemons."""
 
 import json
+import re
 import socket
 import threading
 import urllib.request
@@ -102,7 +103,7 @@ def test_station_keeps_its_settings_if_the_file_is_bad_and_follows_a_new_port(st
         biases.write_text(BIASES)
         station.settings = good | {"receiver": {"port": str(tmp_path / "other")}}
         reload(station)
-        assert "not in use" not in json.dumps(station.status())
+        assert not re.search("configuration-|reload-", json.dumps(station.status()))
         other.send(parts[1])
         wait_for(lambda: station.journal() == parts[0] + parts[1], "the new port's bytes")
 
@@ -119,9 +120,9 @@ def test_hub_takes_up_changes_in_mid_transfer_and_shows_a_bad_file(
     slow = {"name": "out", "url": f"file://{out}", "max_kbit_per_s": len(content) * 8 / 2000}
     hub = start_hub(sources=[{"url": f"file://{tmp_path}/old"}], stations=["SAY"])
 
-    def warnings():
+    def problems():
         with suppress(OSError), urllib.request.urlopen(f"http://{listen}/api/status") as answer:
-            return " ".join(json.load(answer)["warnings"])
+            return " ".join(json.load(answer)["problems"])
         return ""
 
     hub.settings |= {
@@ -141,5 +142,5 @@ def test_hub_takes_up_changes_in_mid_transfer_and_shows_a_bad_file(
 
     hub.settings["statoins"] = ["SAY"]
     reload(hub, "not reloaded")
-    wait_for(lambda: "Did you mean stations?" in warnings(), "the warning")
+    wait_for(lambda: "Did you mean stations?" in problems(), "the problem")
     assert hub.terminate() == 0

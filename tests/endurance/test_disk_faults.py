@@ -1,16 +1,10 @@
-"""A real small file system, in a mount namespace of its own, that fails and recovers."""
-
-import errno
-import os
-import subprocess
-from contextlib import contextmanager
-from pathlib import Path
+"""The disk fails under a running station, and recovers."""
 
 import pytest
 
 from simulators.device import SerialDevice
 from tests.endurance.forms import IS_FULL, report
-from tests.needs import program, wait_for
+from tests.needs import wait_for
 from tests.stations import StationProcess, archived, epochs
 
 pytestmark = pytest.mark.endurance
@@ -18,51 +12,6 @@ pytestmark = pytest.mark.endurance
 ROUNDS = 3 if IS_FULL else 1
 HOURS_FAILING = 6 if IS_FULL else 1
 EPOCHS_AN_HOUR = 120
-
-
-class Disk:
-    """A tmpfs at `folder` for commands that begin with `prefix`. We see it at `view`."""
-
-    def __init__(self, folder, holder_pid, is_root):
-        self._folder = folder
-        self.view = Path(f"/proc/{holder_pid}/root{folder}")
-        as_user = [] if is_root else ["--user", "--preserve-credentials"]
-        self.prefix = [program("nsenter"), f"--target={holder_pid}", "--mount", "--wd", *as_user]
-
-    @contextmanager
-    def full(self):
-        ballast = self.view / "ballast"
-        with ballast.open("wb", buffering=0) as file, pytest.raises(OSError) as refusal:
-            while True:
-                file.write(bytes(1 << 20))
-        assert refusal.value.errno == errno.ENOSPC
-        yield "No space left on device"
-        ballast.unlink()
-
-    @contextmanager
-    def read_only(self):
-        # Linux refuses a remount while a file is open for writing, so this covers the disk with a
-        # read-only view of itself.
-        self._run("mount", "--bind", "-o", "ro", self._folder, self._folder)
-        yield "Read-only file system"
-        self._run("umount", "--lazy", self._folder)
-
-    def _run(self, *command):
-        subprocess.run([*self.prefix, *command], check=True)
-
-
-@pytest.fixture
-def disk(tmp_path):
-    folder, is_root = tmp_path / "disk", os.geteuid() == 0
-    folder.mkdir()
-    script = 'mount -t tmpfs -o size=64m disk "$0" && echo mounted && exec cat'
-    as_user = [] if is_root else ["--map-root-user"]
-    command = [program("unshare"), "--mount", *as_user, "sh", "-c", script, folder]
-    pipe = subprocess.PIPE
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, text=True) as holder:
-        if not holder.stdout.readline():
-            pytest.skip(f"needs the right to mount a tmpfs: {holder.stderr.read().strip()}")
-        yield Disk(folder, holder.pid, is_root)
 
 
 def test_disk_that_fills_or_turns_read_only_needs_no_restart_and_loses_no_byte(disk, tmp_path):

@@ -1,4 +1,7 @@
+import os
 import sqlite3
+import subprocess
+import sys
 import threading
 from contextlib import closing
 from dataclasses import replace
@@ -8,8 +11,9 @@ import pytest
 
 from acquisd.formats.names import ProductName
 from acquisd.storage.archive import store as archive_module
-from acquisd.storage.archive.catalogue import CatalogueError
+from acquisd.storage.archive.catalogue import Catalogue, CatalogueError
 from acquisd.storage.archive.store import Archive, Outcome
+from tests.needs import program
 
 NAMES = [ProductName("tec", "FKT", datetime(2025, 3, 21, hour)) for hour in range(3)]
 SHA256_OF_ABC = "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad"  # FIPS 180
@@ -110,3 +114,24 @@ def test_latest_version_is_the_highest_digit_even_after_retention(archive):
     archive.remove([third])
     assert archive.latest_version(NAMES[0]).name == third
     assert archive.latest_version(nav).name == nav
+
+
+@pytest.mark.parametrize("suffix", ["", "-wal"])
+def test_folder_in_the_catalogues_place_is_set_aside(path, suffix):
+    (blocked := path.with_name(path.name + suffix)).unlink(missing_ok=True)
+    blocked.mkdir()
+    with closing(Archive(path.parent)) as archive:
+        assert archive.catalogue.find(NAMES[0]).sha256 == SHA256_OF_ABC
+    assert any(kept.is_dir() for kept in archive.aside_folder.iterdir())
+
+
+def test_catalogue_without_write_permission_is_set_aside_and_rebuilt(path):
+    path.chmod(0o444)
+    # Root may write anything, unless it gives up that right.
+    prefix = [] if os.geteuid() else [program("setpriv"), "--bounding-set=-dac_override"]
+    code = "import acquisd.storage.archive.store as s, sys; s.Archive(s.Path(sys.argv[1])).close()"
+    subprocess.run([*prefix, sys.executable, "-c", code, path.parent], check=True)
+    assert path.stat().st_mode & 0o200
+    assert len(list(path.parent.glob("aside/*"))) == 2
+    with closing(Catalogue(path)) as catalogue:
+        assert len(list(catalogue.entries())) == 3

@@ -16,6 +16,7 @@ from acquisd.delivery.outbox import Outbox
 from acquisd.gnss.time import SECOND_NS, from_calendar, to_calendar
 from acquisd.monitor.health import health
 from acquisd.monitor.reloading import Reloader
+from acquisd.products.settings import Settings
 from acquisd.station.health.disk_watch import DiskWatch
 from acquisd.station.health.meters import RECENT_S, RecentCount
 from acquisd.station.health.symptoms import Symptoms
@@ -24,6 +25,7 @@ from acquisd.station.link.connection import Link
 from acquisd.station.recording.archiving_loop import ArchivingLoop
 from acquisd.station.recording.journal_thread import JournalThread
 from acquisd.storage.archive.store import Archive
+from acquisd.storage.data_folder import DataFolder
 from acquisd.storage.retention.housekeeping import Housekeeper
 from acquisd.version import VERSION
 
@@ -41,7 +43,8 @@ class StationStatus:
     archiving: ArchivingLoop
     outbox: Outbox
     housekeeper: Housekeeper
-    reloader: Reloader
+    reloader: Reloader[StationConfig, Settings]
+    folder: DataFolder
     tec: dict[str, Any] | None = None
     indices: dict[str, Any] | None = None
 
@@ -53,9 +56,9 @@ class StationStatus:
         """Within each severity, the one to act on first comes first."""
         self._disk.refresh()
         found = [
-            self.reloader.condition,
             *self._of_the_disk(),
             *self._of_the_receiver(),
+            *self.reloader.conditions(),
             *self._disk.conditions,
             *(condition for each in self.outbox.status() for condition in each.conditions()),
         ]
@@ -103,6 +106,8 @@ class StationStatus:
             yield JournalUnwritable(system_reason(error))
         if dropped_bytes := self.journal_thread.dropped_bytes:
             yield BytesLost(dropped_bytes)
+        yield self.folder.fault.condition
+        yield from self.journal_thread.conditions
         yield self.archiving.fault.condition
         yield from self.housekeeper.conditions()
 

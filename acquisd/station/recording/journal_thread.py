@@ -9,7 +9,8 @@ from datetime import datetime
 
 import structlog
 
-from acquisd.conditions.condition import Words
+from acquisd.conditions.condition import Condition, Words
+from acquisd.errors import AcquisdError
 from acquisd.storage.journal.files import Journal, Place
 
 log = structlog.get_logger()
@@ -40,10 +41,19 @@ class _Bell:
 
 
 class JournalThread:
-    """`on_sync` is called from the thread whenever all that was put is safe, or cannot be."""
+    """`on_sync` is called from the thread whenever all that was put is safe, or cannot be.
 
-    def __init__(self, journal: Journal, sync_interval_s: float, on_sync: Callable[[], object]):
-        self._journal, self._on_sync = journal, on_sync
+    Nothing is written while `claim` raises.
+    """
+
+    def __init__(
+        self,
+        journal: Journal,
+        sync_interval_s: float,
+        on_sync: Callable[[], object],
+        claim: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._journal, self._on_sync, self._claim = journal, on_sync, claim
         self.sync_interval_s = sync_interval_s
         self._arrived: list[bytes] = []
         self._arrived_bytes = 0
@@ -53,7 +63,8 @@ class JournalThread:
         self._hour: datetime | None = None
         self._synced_s = self._begun_s = self.last_turn_s = time.monotonic()
         self._thread = threading.Thread(target=self._work, name="journal", daemon=True)
-        self.error: OSError | None = None
+        self.error: OSError | AcquisdError | None = None
+        self.conditions: list[Condition] = []
         self.received_bytes = self.dropped_bytes = 0
         self._is_dropping = False
 
@@ -117,15 +128,18 @@ class JournalThread:
             if due := due or stopping or self._journal.unsynced_bytes >= SYNC_BYTES:
                 self._synced_s = self.last_turn_s
             try:
+                self._claim()
                 self._journal.write()
                 if due:
                     self._journal.sync()
                     self._keep_files_hourly()
                     self.error = None
-            except OSError as error:
+            except (OSError, AcquisdError) as error:
                 self.error = error
             if due:
+                self.conditions = self._journal.conditions()
                 self._on_sync()
+        self._journal.close()
 
     def _keep_files_hourly(self) -> None:
         journal, hour = self._journal, self._hour

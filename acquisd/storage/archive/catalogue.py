@@ -31,8 +31,8 @@ class QueueSummary:
 class Catalogue:
     """Every method blocks, and may be called from any thread."""
 
-    def __init__(self, path: Path) -> None:
-        self.database = Database(path)
+    def __init__(self, path: Path, *, opened: bool = True) -> None:
+        self.database = Database(path, opened=opened)
         self._transaction = self.database.transaction
         self._queues: dict[str, Sequence[str]] = {}
 

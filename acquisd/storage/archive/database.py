@@ -3,7 +3,7 @@
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from acquisd.conditions.condition import Condition
@@ -13,7 +13,7 @@ from acquisd.conditions.disk import (
     CatalogueTooNew,
     CatalogueUnusable,
 )
-from acquisd.errors import AcquisdError, FormatError
+from acquisd.errors import AcquisdError, FormatError, condition_of
 
 _VERSION_1 = """
 CREATE TABLE IF NOT EXISTS files (
@@ -68,27 +68,45 @@ class DamagedCatalogueError(CatalogueError):
     pass
 
 
+class NewerCatalogueError(CatalogueError):
+    pass
+
+
 class Database:
     """Every method blocks, and may be called from any thread."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, opened: bool = True) -> None:
         self.path = path
         self.damage: Condition | None = None
+        # Why it must be opened again before it can be used
+        self.fault: Condition | None = CatalogueUnusable(path, "it is not open yet")
+        self.is_exclusive = False
         self.openings = 0
+        self._db: sqlite3.Connection | None = None
         self._inode: int | None = None
         self._lock = threading.RLock()
-        self._connect()
+        if opened:
+            self.reopen()
 
     def close(self) -> None:
         with self._lock:
-            self._db.close()
+            if self._db:
+                self._db.close()
 
-    def reopen(self) -> None:
+    def reopen(self, *, exclusive: bool = False) -> None:
+        """`exclusive` shuts out other processes, and so needs no file to share with them."""
         with self._lock:
-            self._db.close()
-            self._inode = -1  # so that a failure leaves us stale, and is tried again
-            self._connect()
-            self.damage = None
+            self.close()
+            self.damage, self.is_exclusive = None, exclusive
+            try:
+                self._connect()
+            except CatalogueError as error:
+                self.fault = condition_of(error)
+                raise
+            finally:
+                self._inode = _inode(self.path)
+            self.fault = None
+            self.openings += 1
 
     def is_stale(self) -> bool:
         """Whether the file that we opened has been deleted or replaced."""
@@ -97,6 +115,8 @@ class Database:
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
         with self._lock, self._explained():
+            if self.fault or not self._db:
+                raise CatalogueError(self.fault)
             if self.is_stale():
                 raise DamagedCatalogueError(CatalogueLost(self.path))
             with self._db:
@@ -105,7 +125,12 @@ class Database:
     def check(self) -> None:
         """Read every page, on a connection of its own so that nothing waits."""
         uri = f"{self.path.absolute().as_uri()}?mode=rw"
-        with self._explained(), closing(sqlite3.connect(uri, timeout=30, uri=True)) as db:
+        with self._explained(), ExitStack() as stack:
+            db = stack.enter_context(
+                self.transaction()
+                if self.is_exclusive or self.fault
+                else closing(sqlite3.connect(uri, timeout=30, uri=True))
+            )
             (verdict,) = db.execute("PRAGMA quick_check(1)").fetchone()
             if verdict != "ok":
                 raise FormatError(" ".join(verdict.split()))
@@ -123,13 +148,13 @@ class Database:
             except BaseException:
                 self._db.close()
                 raise
-        self._inode = _inode(self.path)
-        self.openings += 1
 
     def _prepare(self, db: sqlite3.Connection) -> None:
+        if self.is_exclusive:
+            db.execute("PRAGMA locking_mode = EXCLUSIVE")
         (version,) = db.execute("PRAGMA user_version").fetchone()
         if version > SCHEMA_VERSION:
-            raise CatalogueError(CatalogueTooNew(self.path, version, SCHEMA_VERSION))
+            raise NewerCatalogueError(CatalogueTooNew(self.path, version, SCHEMA_VERSION))
         db.execute("PRAGMA journal_mode = WAL")
         db.execute("PRAGMA synchronous = FULL")
         db.execute("PRAGMA foreign_keys = ON")
@@ -144,24 +169,31 @@ class Database:
             yield
         except (sqlite3.Error, FormatError) as error:
             if not _shows_damage(error):
-                raise CatalogueError(CatalogueUnusable(self.path, str(error))) from error
+                unusable = CatalogueUnusable(self.path, str(error))
+                # A connection that was made to a read-only file stays read-only.
+                if _code(error) in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN):
+                    self.fault = unusable
+                raise CatalogueError(unusable) from error
             self.damage = CatalogueDamaged(self.path, str(error))
             raise DamagedCatalogueError(self.damage) from error
 
 
 def _shows_damage(error: Exception) -> bool:
     """As against a disk that is full, read-only or busy, which a rebuild would not cure."""
-    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
     signs = ("no such table", "no such column", "Could not decode", "unsupported file format")
     return (
-        code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+        _code(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
         or isinstance(error, FormatError)
         or str(error).startswith(signs)
     )
 
 
+def _code(error: Exception) -> int:
+    return int(getattr(error, "sqlite_errorcode", 0)) & 0xFF
+
+
 def _inode(path: Path) -> int | None:
     try:
         return path.stat().st_ino
-    except FileNotFoundError:
+    except OSError:
         return None

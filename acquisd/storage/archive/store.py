@@ -17,17 +17,18 @@ from pathlib import Path
 import structlog
 
 from acquisd.conditions.condition import Saying, Words, system_reason
-from acquisd.errors import FormatError, saying_of
+from acquisd.errors import FormatError
 from acquisd.formats.names import ProductName, parse_name
 from acquisd.storage import durable
 from acquisd.storage.archive.catalogue import Catalogue, CatalogueError, Entry
-from acquisd.storage.archive.database import DamagedCatalogueError
+from acquisd.storage.archive.catalogue_repair import reopen_if_needed
+from acquisd.storage.archive.database import DamagedCatalogueError, NewerCatalogueError
 from acquisd.storage.archive.reasons import write_reason
 
 log = structlog.get_logger()
 
 CATALOGUE_NAME = "catalogue.sqlite"
-# A longer rebuild goes on while the daemon runs, so that the receiver is not kept waiting.
+# A longer rebuild goes on while the daemon runs, so that delivery is not kept waiting.
 REBUILD_AT_START_S = 10
 # A file system serves the syncs that wait together with one write of its journal.
 WRITING_THREADS = 16
@@ -47,19 +48,30 @@ class Outcome(enum.Enum):
 class Archive:
     """Every method but `path` blocks, and may be called from any thread or process."""
 
-    def __init__(self, data_dir: Path) -> None:
+    def __init__(self, data_dir: Path, *, opened: bool = True) -> None:
+        """If not `opened`, it touches no disk until `try_opening`, `mend` or a write."""
         self.folder = data_dir / "archive"
         self.aside_folder = data_dir / "aside"
-        self._catalogue_path = data_dir / CATALOGUE_NAME
+        self.catalogue = Catalogue(data_dir / CATALOGUE_NAME, opened=False)
         self._thread_lock = threading.RLock()
         self._is_locked = False
         self._unentered: Iterator[ProductName] | None = None
-        with self._locked():
+        self._has_leftovers = True  # perhaps, of a process that was killed
+        if opened:
             try:
                 self._open()
-            except DamagedCatalogueError as error:
-                self._set_catalogue_aside(saying_of(error))
-                self._open()
+            except BaseException:
+                self.catalogue.close()
+                raise
+
+    def try_opening(self) -> None:
+        """Raises only for a later version's catalogue. `mend` meets any other fault again."""
+        try:
+            self._open()
+        except NewerCatalogueError:
+            raise
+        except (OSError, CatalogueError):
+            pass
 
     def close(self) -> None:
         with self._thread_lock:
@@ -154,6 +166,10 @@ class Archive:
         """Replace a lost or damaged catalogue, and work on its rebuild. True once it is whole."""
         deadline_s = time.monotonic() + limit_s
         with self._writing():
+            if self._has_leftovers:
+                for name in self.catalogue.unfinished():
+                    self._finish(name)
+                self._has_leftovers = False
             if not self.catalogue.is_rebuilding():
                 return True
             # Kept only over a pause: after an error the walk begins again, and misses nothing.
@@ -196,19 +212,8 @@ class Archive:
     def _writing(self) -> Iterator[None]:
         """The lock, with a catalogue that is not known to be lost or damaged."""
         with self._locked():
-            database = self.catalogue.database
-            if database.damage and not database.is_stale():
-                self._set_catalogue_aside(database.damage)
-            if database.is_stale():
-                log.error(
-                    Words(
-                        "catalogue was lost or damaged; everything is offered again",
-                        "文件索引丢失或损坏，所有文件将重新发送",
-                    )
-                )
+            if reopen_if_needed(self.catalogue.database, self.aside_folder):
                 self._unentered = None
-                self._remove_orphaned_log()
-                database.reopen()
             yield
 
     def _stage(self, name: ProductName, chunks: Iterable[bytes]) -> tuple[Path, Entry]:
@@ -222,31 +227,11 @@ class Archive:
         return staged, Entry(name, staged.stat().st_size, file_sha256(staged))
 
     def _open(self) -> None:
-        self._remove_orphaned_log()
-        self.catalogue = Catalogue(self._catalogue_path)
-        try:
-            for name in self.catalogue.unfinished():
-                self._finish(name)
-            self.mend(REBUILD_AT_START_S)
-        except BaseException:
-            self.catalogue.close()
-            raise
-
-    def _set_catalogue_aside(self, reason: Saying) -> None:
-        """By renaming, since the disk may have no room for a copy."""
-        path = self._catalogue_path
-        kept = self.aside_folder / f"{path.name}.{file_sha256(path)[:12]}"
-        write_reason(kept, reason)
-        durable.commit(path, kept)
-        durable.sync(path.parent)
-        log.error(Words("file set aside", "文件已隔离"), kept_as=str(kept), reason=reason)
-
-    def _remove_orphaned_log(self) -> None:
-        """SQLite's log of a lost catalogue must not be played into the new one."""
-        for suffix in ("-wal", "-shm"):
-            path = Path(f"{self._catalogue_path}{suffix}")
-            if path.exists() and not self._catalogue_path.exists():
-                durable.remove(path)
+        with self._locked():
+            try:
+                self.mend(REBUILD_AT_START_S)
+            except DamagedCatalogueError:  # known now, and so set aside
+                self.mend(REBUILD_AT_START_S)
 
     def _delete(self, names: Sequence[ProductName]) -> None:
         for name in names:

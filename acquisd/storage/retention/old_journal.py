@@ -11,6 +11,7 @@ from acquisd.errors import AcquisdError
 from acquisd.storage import durable
 from acquisd.storage.archive.store import read_chunks
 from acquisd.storage.journal.files import JournalFile, journal_files
+from acquisd.storage.journal.listing import is_readable
 from acquisd.storage.state import checkpoint
 from acquisd.storage.state.folder import StateFolder
 from acquisd.storage.state.records import Checkpoint
@@ -26,7 +27,9 @@ def pack(file: JournalFile) -> None:
         staged = durable.stage(packed, _gzipped(file.path))
     except OSError:
         durable.remove(durable.temporary_path(packed))
-        raise
+        if is_readable(file):
+            raise
+        return  # it must not keep the later ones from being packed
     # The time of writing is a hint for the week of an RTCM stream.
     written = file.path.stat()
     os.utime(staged, ns=(written.st_atime_ns, written.st_mtime_ns))
