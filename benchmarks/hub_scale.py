@@ -51,6 +51,7 @@ def real_hour(shared: Path, folder: Path, hour: datetime) -> bytes:
 
 def make_station(code: str, number: int, hour: datetime, rinex: bytes) -> Station:
     tec = TecFile(code, code, 80.0 + number % 50, 18.0 + number // 50, (12.5,) * 12)
+    rinex = rinex.replace(b"\nXXX ", f"\n{code:4}".encode(), 1)  # the marker
     contents = {"rinex-hourly": rinex, "tec": encode_tec(tec)}
     return Station(code, {str(ProductName(p, code, hour)): data for p, data in contents.items()})
 

@@ -43,13 +43,23 @@ def find_products(paths: Iterable[Path]) -> dict[str, list[Path]]:
 
 
 def tables_in(paths: Iterable[Path], kind: str, warn: Warn) -> Iterator[Table]:
-    """One for each file. A damaged file is named and passed over."""
+    """One for each file. A damaged file is named and passed over, and a withdrawal has none."""
     read: Callable[[Path], Table] = _tec_table if kind == "tec" else lambda p: read_table(p, kind)
     for path in paths:
         try:
-            yield read(path)
+            table = read(path)
         except FormatError as error:
             warn(f"Skipped {error}")
+        except (ValueError, OverflowError, LookupError, MemoryError) as error:
+            warn(f"Skipped {path}: it cannot be read ({error!r}).")
+        else:
+            if not (kind == "tec" and _is_withdrawal(path, table)):
+                yield table
+
+
+def _is_withdrawal(path: Path, tec: Table) -> bool:
+    name = product_name_of(path)
+    return bool(name and name.is_reissue and np.isnan(tec.columns["tec_tecu"]).all())
 
 
 def by_station(tables: Iterable[Table]) -> list[Table]:

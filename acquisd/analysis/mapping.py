@@ -16,6 +16,7 @@ from acquisd.formats.ionex import Maps
 from acquisd.formats.tables import Table
 from acquisd.gnss.arrays import Floats
 from acquisd.gnss.geometry import Position
+from acquisd.gnss.possible_values import SLANT_TECU
 from acquisd.gnss.time import DAY_S
 from acquisd.ionosphere import maps
 from acquisd.ionosphere.maps import Points
@@ -90,6 +91,9 @@ class Mapper:
         time_s = columns["time"].astype("M8[s]").astype(np.int64)
         map_s = (time_s + self._step_s // 2) // self._step_s * self._step_s
         usable = np.isfinite(columns["absolute_tecu"] + columns["azimuth_deg"])
+        low_tecu, high_tecu = SLANT_TECU
+        usable &= (low_tecu <= columns["absolute_tecu"]) & (columns["absolute_tecu"] <= high_tecu)
+        usable &= columns["zenith_deg"] >= 0
         usable &= columns["zenith_deg"] <= 90 - maps.MIN_ELEVATION_DEG
         usable &= np.abs(time_s - map_s) <= self._window_s / 2
         # One epoch for each sample, whatever the file's rate and however many files hold it

@@ -17,7 +17,7 @@ from acquisd.errors import FormatError
 from acquisd.files.reading import read_table, refuse_damage
 from acquisd.files.unpacking import PEEK_BYTES, chunks_of, start_of
 from acquisd.formats.meridian import SLOT_S, TEC_FILE_BYTES, decode_tec
-from acquisd.formats.names import parse_name
+from acquisd.formats.names import parse_name, shifted
 from acquisd.formats.rinex.summary import Summary, summarise
 from acquisd.formats.tables import table_kind
 
@@ -108,7 +108,7 @@ def _tec_facts(data: bytes, file_name: str) -> Facts:
         "start": _iso(start),
         "values": [
             {
-                "time": _iso(start + timedelta(seconds=slot * SLOT_S) if start else None),
+                "time": _iso(shifted(start, timedelta(seconds=slot * SLOT_S)) if start else None),
                 "tec_tecu": _rounded(value, 3),
             }
             for slot, value in enumerate(tec.values_tecu)
@@ -124,6 +124,8 @@ def _rinex_facts(summary: Summary) -> Facts:
         facts |= {"observation_types": summary.observation_types, "epochs": summary.count}
     else:
         facts["ephemerides"] = summary.count
+    if summary.has_withdrawal_notice and not summary.count:
+        facts["withdrawn"] = True
     return facts | {
         "first": _iso(summary.first),
         "last": _iso(summary.last),
@@ -166,6 +168,8 @@ def _rinex_rows(facts: Facts) -> list[tuple[str, str]]:
     for system, group in groupby(facts["satellites"], key=lambda name: name[0]):
         numbers = [name[1:] for name in group]
         rows.append((f"Satellites ({system})", f"{len(numbers)}: {' '.join(numbers)}"))
+    if facts.get("withdrawn"):
+        rows.append(("Warning", "This span is withdrawn. Do not use its earlier versions."))
     if facts["cut_short"]:
         rows.append(("Warning", "The file ends in the middle of a record. Fetch it again."))
     return rows

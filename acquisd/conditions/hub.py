@@ -39,6 +39,25 @@ class FileStuck(Condition):
     cause: Saying
 
 
+class StepFailing(Condition):
+    code = "step-failing"
+    en = "The hub's {step} has failed with {error}. The rest goes on. Report it to the developers."
+    zh = "汇集站的{step}出错：{error}。其余工作照常进行。请报告给开发者。"
+
+    step: Words
+    error: str
+
+
+class FilePassedOver(Condition):
+    code = "file-passed-over"
+    severity = WARNING
+    en = "The overview leaves out the archived file {file}: {reason}"
+    zh = "总览未采用已存档的文件 {file}：{reason}"
+
+    file: str
+    reason: Saying
+
+
 class SourceSlow(Condition):
     code = "source-slow"
     en = "{folder} is very slow. Check its disk or its share."

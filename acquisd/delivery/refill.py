@@ -104,7 +104,7 @@ class Refiller:
             names = [name for name in names if self._archive.path(name).exists()]
             held += names
             covered = span.start
-            runs = merged((name.stamp, name.stamp + name.span) for name in names)
+            runs = merged((name.stamp, name.end) for name in names)
             for start, end in [*runs, (span.end, span.end)]:
                 if start > covered:
                     lacking.append(WantedSpan(product=span.product, start=covered, end=start))

@@ -1,11 +1,12 @@
 """Compact RINEX and gzip, as the IGS wants them, in bounded memory."""
 
 import gzip
+import resource
 import subprocess
 import tempfile
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from importlib import resources
 from pathlib import Path
@@ -51,7 +52,7 @@ def compacted(chunks: Iterable[bytes], created_utc: datetime, scratch: Path) -> 
 
 
 @contextmanager
-def unpacked(path: Path, max_bytes: int, *, is_compact: bool) -> Iterator[IO[bytes]]:
+def unpacked(path: Path, max_bytes: int, cpu_s: int, *, is_compact: bool) -> Iterator[IO[bytes]]:
     """The RINEX in a gzipped file. Read it to its end: some damage shows only then."""
     with tempfile.TemporaryFile(prefix=".", dir=path.parent) as inner, gzip.open(path) as packed:
         try:
@@ -60,9 +61,10 @@ def unpacked(path: Path, max_bytes: int, *, is_compact: bool) -> Iterator[IO[byt
                 if inner.tell() > max_bytes:
                     raise FormatError(
                         Words(
-                            f"The file unpacks to over {max_bytes} bytes. "
-                            "Write it with a longer interval.",
-                            f"文件解压后超过 {max_bytes} 字节。请用更长的采样间隔。",
+                            f"The file unpacks to over {max_bytes} bytes, a hub's limit for its "
+                            "size. Make it again, with a longer interval if it is large.",
+                            f"文件解压后超过 {max_bytes} 字节，即汇集站对此大小文件的限额。"
+                            "请重新生成；若文件很大，请用更长的采样间隔。",
                         )
                     )
         except (gzip.BadGzipFile, EOFError, zlib.error):
@@ -73,7 +75,7 @@ def unpacked(path: Path, max_bytes: int, *, is_compact: bool) -> Iterator[IO[byt
                 )
             ) from None
         if is_compact:
-            with _converted("crx2rnx", inner) as plain:
+            with _converted("crx2rnx", inner, cpu_s) as plain:
                 yield plain
         else:
             inner.seek(0)
@@ -81,7 +83,7 @@ def unpacked(path: Path, max_bytes: int, *, is_compact: bool) -> Iterator[IO[byt
 
 
 @contextmanager
-def _converted(program: str, source: IO[bytes]) -> Iterator[IO[bytes]]:
+def _converted(program: str, source: IO[bytes], cpu_s: int | None = None) -> Iterator[IO[bytes]]:
     """A program's output, to be read to its end. Its failure is raised there, as FormatError."""
     # hatanaka's own functions hold the whole file in memory.
     command = [str(resources.files("hatanaka.bin") / program), "-"]
@@ -89,6 +91,9 @@ def _converted(program: str, source: IO[bytes]) -> Iterator[IO[bytes]]:
     pipe, nowhere = subprocess.PIPE, subprocess.DEVNULL
     with subprocess.Popen(command, stdin=source, stdout=pipe, stderr=nowhere) as process:
         assert process.stdout
+        if cpu_s:
+            with suppress(OSError):  # it has ended, or has a lower limit
+                resource.prlimit(process.pid, resource.RLIMIT_CPU, (cpu_s, cpu_s))
         yield process.stdout
     if process.returncode not in (0, _WARNING_STATUS):
         raise FormatError(_FAILURES[program])

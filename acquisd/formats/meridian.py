@@ -33,6 +33,10 @@ class TecFile:
     latitude_deg: float | None
     values_tecu: tuple[float | None, ...]  # one per slot elapsed: 12 in a finished file
 
+    @property
+    def is_empty(self) -> bool:
+        return all(value is None for value in self.values_tecu)
+
 
 def encode_tec(
     tec: TecFile, byte_order: ByteOrder = "little", name_encoding: str = DEFAULT_NAME_ENCODING

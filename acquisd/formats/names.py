@@ -78,6 +78,15 @@ class ProductName:
         return SPANS.get(code[:3], SPANS["01D"])
 
     @property
+    def end(self) -> datetime:
+        return shifted(self.stamp, self.span)
+
+    @property
+    def is_reissue(self) -> bool:
+        """Only a reissue can withdraw its span."""
+        return self.version > 1
+
+    @property
     def is_meridian(self) -> bool:
         return self.product in _MERIDIAN
 
@@ -92,6 +101,14 @@ class ProductName:
     def _dataset(self) -> str:
         kind, level, span, _ = _MERIDIAN[self.product]
         return f"{self.station}_GPS{self.instrument:02d}_{kind}_L{level}{self.version}_{span}"
+
+
+def shifted(stamp: datetime, by: timedelta) -> datetime:
+    """Stops at the calendar's ends, since a name may bear any year up to 9999."""
+    try:
+        return stamp + by
+    except OverflowError:
+        return datetime.max if by > timedelta() else datetime.min
 
 
 def igs_observation_form(span: str, interval_ms: int) -> str:

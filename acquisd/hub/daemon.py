@@ -6,12 +6,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from acquisd.conditions.condition import Condition
+from acquisd.conditions.condition import Condition, Words
 from acquisd.config.hub import HubConfig
 from acquisd.delivery.outbox import Outbox
 from acquisd.errors import condition_of
+from acquisd.hub.guard import Guard
 from acquisd.hub.healing.healer import Healer
 from acquisd.hub.intake.admission import Admission
+from acquisd.hub.intake.early_files import EarlyFiles
 from acquisd.hub.intake.folder_source import FolderSource
 from acquisd.hub.intake.mqtt_source import MqttSource
 from acquisd.hub.intake.storing import Intake
@@ -32,6 +34,7 @@ from acquisd.version import VERSION
 
 HEARTBEAT_S = 5
 ALARM_CHECK_S = 1
+EARLY_REVIEW_S = 5
 EXPIRY_CHECK_S = 3600
 FIRST_LOOK_S = 2
 
@@ -76,6 +79,16 @@ class Hub:
         self._mapping = Restartable(self._make_maps)
         self._server = Restartable(self._serve)
         self._reloader = Reloader(path, (config, None), lambda _: None, self._reload)
+        self._early_files = EarlyFiles()
+        self._watching = Guard(Words("overview", "总览"), self._network.run)
+        self._guards = [
+            Guard(Words("intake", "文件接收"), self._taking.run),
+            Guard(Words("retention", "数据目录维护"), self._housekeeper.run),
+            Guard(Words("relaying", "转发"), self._outbox.run),
+            Guard(Words("healing", "补传"), self._healing.run),
+            Guard(Words("mapping", "地图生成"), self._mapping.run),
+            Guard(Words("review of early files", "超前文件复查"), self._review_early_files),
+        ]
 
     def _make_sources(self) -> None:
         config = self._config
@@ -103,15 +116,17 @@ class Hub:
 
     async def run(self) -> None:
         await self._read_alarm()  # first, so that a restart never shows a moment's health
-        await run_together(self._network.run(), self._work())
+        await run_together(self._watching.run(), self._work())
 
     async def _work(self) -> None:
         with suppress(TimeoutError):  # a large catalogue must not keep the files waiting
             await asyncio.wait_for(self._network.has_looked.wait(), FIRST_LOOK_S)
         notify_ready()
-        parts = self._taking, self._housekeeper, self._server, self._outbox, self._reloader
         await run_together(
-            *(part.run() for part in (*parts, self._folder, self._healing, self._mapping)),
+            *(guard.run() for guard in self._guards),
+            self._server.run(),
+            self._folder.run(),
+            self._reloader.run(),
             keep_status_file(self._config.data_dir, self.status),
             self._watch_aside(),
             self._expire_transfers(),
@@ -162,6 +177,9 @@ class Hub:
             self._alarm,
             *self._housekeeper.conditions(),
             glance.problem,
+            glance.passed_over,
+            self._healer.failing,
+            *(guard.fault.condition for guard in (self._watching, *self._guards)),
             *(warning for source in self._brokers() for warning in source.warnings()),
             *self._reloader.conditions(),
             self._maps.fault.condition if self._config.daily_maps else None,
@@ -201,6 +219,12 @@ class Hub:
             self._alarm = await asyncio.to_thread(self._intake.aside.alarm)
         except OSError as error:
             self._alarm = condition_of(error)
+
+    async def _review_early_files(self) -> None:
+        while True:
+            with suppress(OSError, CatalogueError):  # the sources report a disk that fails
+                await asyncio.to_thread(self._early_files.review, self._intake)
+            await asyncio.sleep(EARLY_REVIEW_S)
 
     async def _expire_transfers(self) -> None:
         while True:

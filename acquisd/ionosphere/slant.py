@@ -14,6 +14,7 @@ from acquisd.gnss.ephemeris import Ephemeris
 from acquisd.gnss.geometry import Position, look_angles
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.orbits import locate
+from acquisd.gnss.possible_values import RAW_TECU
 from acquisd.gnss.signals import GALILEO, GLONASS, GPS, LIGHT_M_S, SBAS, system_of
 from acquisd.gnss.time import SECOND_NS, span_start
 from acquisd.ionosphere.arcs import BANDS, MAX_GAP_S, Pair, SlotTable, Track
@@ -151,7 +152,7 @@ class SlantTec:
                     arc.published_level_tecu = level_tecu
                 by_arc[place] = arc.published_level_tecu, level_tecu - arc.bias_tecu, arc.sigma_tecu
         raw_tecu, absolute_tecu = rows["phase_tecu"] + by_arc[places, :2].T
-        too_large = (np.abs(raw_tecu) > MAX_TECU) | (absolute_tecu > MAX_TECU)
+        too_large = (raw_tecu < RAW_TECU[0]) | (raw_tecu > MAX_TECU) | (absolute_tecu > MAX_TECU)
         rows["status"][too_large], raw_tecu[too_large] = TOO_LARGE, np.nan
         sound = by_arc[places, 2] <= np.maximum(MAX_SIGMA_TECU, MAX_SIGMA_SHARE * absolute_tecu)
         absolute_tecu[too_large | ~sound | (absolute_tecu < 0)] = np.nan

@@ -85,7 +85,7 @@ def test_hours_are_lacking_if_deleted_or_never_seen_but_not_after_retention(arch
 
 
 def test_look_back_is_thirty_days_of_data_and_a_wild_date_costs_one(archive):
-    names = [tec(24 * day) for day in (*range(31), 5000)]
+    names = [tec(24 * day) for day in (*range(31), 280, 20_000)]  # one in the future costs none
     fill(archive, *names)
     for name in names[:3]:
         archive.path(name).unlink()

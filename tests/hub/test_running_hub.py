@@ -166,6 +166,7 @@ async def test_many_stations_that_send_an_hour_at_once_are_all_served(
     async def station(client, code):
         for name in (HOURLY, TEC):
             content = real_products[name].replace(b"FKT\0", code.encode(), 1)
+            content = content.replace(b"\nFKT ", b"\n" + code.encode(), 1)  # the marker
             sent[name := name.replace("FKT", code)] = content
             sha256 = hashlib.sha256(content).hexdigest()
             head = {"name": name, "size_bytes": len(content), "sha256": sha256, "request": 1}

@@ -35,6 +35,7 @@ class Summary:
     last: datetime | None = None
     satellites: Counter[str] = field(default_factory=Counter)  # each one's part of `count`
     cut_short: bool = False
+    has_withdrawal_notice: bool = False
 
     def add(self, time: datetime, satellites: Iterable[str]) -> None:
         self.count += 1
@@ -67,6 +68,11 @@ class _Lines:
             raise _CutShort from None
 
 
+def is_withdrawal_notice(line: str) -> bool:
+    """In a file without epochs, it takes back the span's earlier versions."""
+    return line.startswith("WITHDRAWN:") and line[60:].strip() == "COMMENT"
+
+
 def summarise(text_lines: Iterable[str]) -> Summary:
     lines = _Lines(text_lines)
     first_line = next(lines, "")
@@ -81,6 +87,8 @@ def summarise(text_lines: Iterable[str]) -> Summary:
             _count_ephemerides(lines, summary, _NAVIGATION_SYSTEMS[first_line[20]])
     except _CutShort:
         summary.cut_short = True
+    except FormatError:  # from whatever gives the lines
+        raise
     except (ValueError, OverflowError):
         number = lines.number
         if next(lines, None) is not None:
@@ -120,6 +128,8 @@ def _read_header_line(line: str, summary: Summary) -> None:
     types = summary.observation_types
     if label == "PGM / RUN BY / DATE":
         summary.program = summary.program or content[:20].strip()
+    elif is_withdrawal_notice(line):
+        summary.has_withdrawal_notice = True
     elif label == "MARKER NAME":
         summary.marker = content.strip()
     elif label == "REC # / TYPE / VERS":

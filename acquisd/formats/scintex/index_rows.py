@@ -10,6 +10,7 @@ from acquisd.formats.scintex.observables import channel
 from acquisd.formats.scintex.writer import INTERVAL_S, Table
 from acquisd.gnss.arrays import Ints
 from acquisd.gnss.indices import RayIndices, SignalIndices
+from acquisd.gnss.possible_values import index_range
 from acquisd.gnss.signals import SATELLITES_PER_SYSTEM, SYSTEMS
 
 Rows = NDArray[Any]
@@ -74,7 +75,8 @@ def _columns(signals: Rows, rays: Rows) -> Iterator[tuple[str, tuple[Rows, str]]
             wanted.append((f"R{code}", rays[rays["upper_signal"] == signal], "roti_tecu_min"))
     wanted += [(observable, rays, name) for observable, name in _OF_RAY.items()]
     for observable, rows, name in wanted:
-        if len(known := rows[np.isfinite(rows[name])]):
+        (low, high), values = index_range(observable), rows[name]
+        if len(known := rows[np.isfinite(values) & (low <= values) & (values <= high)]):
             yield observable, (known[np.unique(_keys(known), return_index=True)[1]], name)
 
 

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from typing import Literal, NamedTuple
 
 from acquisd.formats.names import MERIDIAN_PRODUCTS, SENDABLE_PRODUCTS, parse_name
+from acquisd.hub.intake.dates import latest_stamp
 from acquisd.storage.archive.spans import merged
 from acquisd.storage.archive.store import Archive
 
@@ -104,8 +105,8 @@ class GapFinder:
         with self._transaction() as db:
             cursor = db.execute(
                 """SELECT name, stamp, removed FROM files WHERE station = ? AND product = ?
-                AND stamp BETWEEN '1980' AND '9000' ORDER BY stamp DESC""",
-                (station, product),
+                AND stamp BETWEEN '1980' AND ? ORDER BY stamp DESC""",
+                (station, product, latest_stamp().isoformat()),
             )
             for row in cursor:
                 days.add(row[1][:10])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from acquisd.conditions.condition import Words
 from acquisd.conditions.delivery import ConnectionLost
+from acquisd.conditions.hub import StepFailing
 from acquisd.config.hub import HubConfig
 from acquisd.delivery.messages import MAX_HOPS, MAX_SPANS, Topics, Want, WantedSpan, encode
 from acquisd.delivery.transports.contract import LinkError
@@ -42,6 +43,8 @@ class Healer:
         self._finder = GapFinder(archive)
         self._askers = [_Asker(config, s) for s in sources]
         self._fault = Fault(Words("upkeep", "补传"), "healing")
+        self.failing: StepFailing | None = None
+        self._broken_station = ""
         self._stations: set[str] = set()
         self._passed_on: dict[str, tuple[Want, list[WantedSpan]]] = {}
 
@@ -90,7 +93,21 @@ class Healer:
                             await asker.pass_on(station, *passed_on)
 
     def _lacks(self, stations: list[str]) -> list[list[Lack]]:
-        return [self._finder.lacks(station) for station in stations]
+        return [self._lacks_of(station) for station in stations]
+
+    def _lacks_of(self, station: str) -> list[Lack]:
+        """What breaks on one station's files must not keep the others from being asked."""
+        try:
+            lacks = self._finder.lacks(station)
+        except (CatalogueError, OSError):
+            raise
+        except Exception as error:
+            step = Words(f"healing of {station}", f"{station} 补传")
+            self._broken_station, self.failing = station, StepFailing(step, repr(error)[:200])
+            return []
+        if station == self._broken_station:
+            self.failing = None
+        return lacks
 
 
 class _Asker:

@@ -44,7 +44,7 @@ class Allowance:
 
 
 class Admission:
-    """`check_station` may be called from any thread, and the rest from the event loop."""
+    """`check_station` and `aliases` are for any thread, and the rest for the event loop."""
 
     def __init__(self, config: HubConfig, clock_s: Callable[[], float] = time.monotonic) -> None:
         self._stations = None if config.stations is None else frozenset(config.stations)
@@ -56,6 +56,11 @@ class Admission:
     def check_station(self, name: ProductName) -> None:
         if self._stations is not None and (owner := self._owner(name)) not in self._stations:
             raise FormatError(_unlisted(owner))
+
+    def aliases(self, name: ProductName) -> list[str]:
+        """What else the file's station is called."""
+        owner = self._owner(name)
+        return [owner, *(igs for igs, code in self._igs_owners.items() if code == owner)]
 
     def admit(self, sender: str, name: ProductName, data_bytes: int) -> None:
         """For each message. Raises FormatError against the file, NotNowError against its sender."""

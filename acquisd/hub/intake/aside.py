@@ -12,6 +12,8 @@ from acquisd.storage.archive.catalogue import Entry
 from acquisd.storage.archive.reasons import REASON_SUFFIX, read_reason
 from acquisd.storage.archive.store import Archive
 
+# Of an empty, hidden file that marks one whose only fault was a date in the future
+EARLY_SUFFIX = ".early"
 MAX_ASIDE_BYTES = 2 << 30
 MAX_ASIDE_FILES = 1000
 _NO_ROOM = Words(
@@ -31,13 +33,17 @@ class Aside:
         self._archive = archive
         self._folder = archive.aside_folder
 
-    def keep(self, claimed_name: str, path: Path, reason: Saying) -> None:
+    def keep(
+        self, claimed_name: str, path: Path, reason: Saying, *, is_early: bool = False
+    ) -> None:
         """One call at a time."""
         sizes = self._sizes()
         if not _has_room(sizes, path.stat().st_size):
             raise AsideFullError(joined(reason, _NO_ROOM))
         self._remove_strays(sizes)
-        self._archive.set_aside(claimed_name, path, reason)
+        kept = self._archive.set_aside(claimed_name, path, reason)
+        if is_early:
+            durable.write_file(kept.with_name(f".{kept.name}{EARLY_SUFFIX}"), [])
 
     def reason_for(self, entry: Entry) -> Words | None:
         """Why this very file lies here, or could not be kept if it came."""

@@ -1,101 +1,118 @@
-"""Whether a file is what its name says."""
+"""Whether a file is what its name says, and can be true."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Collection
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
 from acquisd.conditions.condition import Saying, Words
 from acquisd.errors import FormatError
 from acquisd.files.compact import unpacked
-from acquisd.formats.meridian import TEC_FILE_BYTES, decode_tec
+from acquisd.formats.meridian import SLOT_S, SLOTS, TEC_FILE_BYTES, decode_tec
 from acquisd.formats.names import IGS_NAVIGATION_FORM, ProductName
+from acquisd.formats.saved_text import decoded
 from acquisd.formats.tables import TABLES
 from acquisd.formats.tec_quality import MAX_BYTES, decode_quality
+from acquisd.gnss.possible_values import VERTICAL_TECU
+from acquisd.hub.intake import limits, meaning
+from acquisd.hub.intake.dates import check_navigation_dates, check_observation_dates
 from acquisd.hub.intake.rinex_check import (
     mixed_navigation_times,
     navigation_times,
     observation_times,
     weather_times,
 )
+from acquisd.hub.intake.rinex_lines import Lines
 
-# A day at 1 Hz from every system fits.
-MAX_FILE_BYTES = 1 << 30
-MAX_TABLE_BYTES = 32 << 20  # these are read whole
-# Stations may stamp their names in any zone's time.
-STAMP_SHIFTS_HOURS = range(-12, 15)
-# Other programs leave time tags just off the grid, and repeat the next span's first epoch.
-_SLACK = timedelta(seconds=1)
-_HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
+_POSITION = re.compile(r"^(.{0,200}?)APPROX POSITION XYZ *$", re.MULTILINE)
 
 
-def check_size(size_bytes: int) -> None:
-    if size_bytes > MAX_FILE_BYTES:
-        raise FormatError(
+class BrokenStepError(FormatError):
+    """A file has raised an error that nothing foresaw."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(
             Words(
-                f"The file has {size_bytes} bytes, and a hub takes {MAX_FILE_BYTES} at most. "
-                "Write it with a longer interval.",
-                f"文件有 {size_bytes} 字节，而汇集站最多接收 {MAX_FILE_BYTES} 字节。"
-                "请用更长的采样间隔。",
+                f"The hub failed on this file ({cause[:200]}). Report it to acquisd's developers.",
+                f"汇集站处理这个文件时出错（{cause[:200]}）。请报告给 acquisd 的开发者。",
             )
         )
 
 
-def check_content(name: ProductName, path: Path) -> None:
-    """Raises FormatError with the reason, in both languages."""
+def check_content(name: ProductName, path: Path, aliases: Collection[str] = ()) -> bool:
+    """Whether the file withdraws its span. Raises FormatError, in both languages, or OSError."""
     try:
-        _check_content(name, path)
+        return _check_content(name, path, aliases)
     except FormatError as fault:
         if isinstance(fault.args[0], Saying):
             raise
         # From a reader that scientists use too, and that speaks only English
         chinese = f"文件内容不符合 {name.product} 的格式，请重新生成并发送。"
         raise FormatError(Words(str(fault), chinese)) from None
+    except MemoryError:
+        raise limits.over_limit(f"{limits.MAX_MEMORY_BYTES >> 20} MiB RAM") from None
+    except OSError:
+        raise
+    except Exception as error:
+        raise BrokenStepError(repr(error)) from error
 
 
-def _check_content(name: ProductName, path: Path) -> None:
+def _check_content(name: ProductName, path: Path, aliases: Collection[str]) -> bool:
+    if name.product == "tec":
+        return _check_tec(name, path)
+    if name.product == "igs":
+        size_bytes, is_compact = path.stat().st_size, name.form != IGS_NAVIGATION_FORM
+        most_bytes, cpu_s = limits.unpacked_bytes(size_bytes), limits.cpu_s(name, size_bytes)
+        with unpacked(path, most_bytes, cpu_s, is_compact=is_compact) as plain:
+            return _check_rinex(name, plain, aliases)
     with path.open("rb") as file:
-        if name.product == "tec":
-            _check_tec(name, path)
-        elif name.product == "tec-quality":
-            _check_station(name, decode_quality(file.read(MAX_BYTES + 1))["station"])
-        elif name.product == "nav" and name.form == "p":
-            _check_navigation_dates(name, mixed_navigation_times(file))
-        elif name.product == "nav":
-            _check_navigation_dates(name, navigation_times(file, name.form.upper() or "N"))
-        elif name.product in TABLES:
-            _check_table(name, file.read(MAX_TABLE_BYTES + 1))
-        elif name.product == "met":
-            _check_observation_dates(name, weather_times(file))
-        elif name.product == "igs":
-            _check_igs(name, path)
-        else:
-            _check_observation_dates(name, observation_times(file))
+        if name.product == "tec-quality":
+            return _check_companion(name, file.read(MAX_BYTES + 1))
+        if name.product in TABLES:
+            _check_table(name, file.read(limits.MAX_TABLE_BYTES + 1), aliases)
+            return False
+        return _check_rinex(name, file, aliases)
 
 
-def _check_table(name: ProductName, content: bytes) -> None:
-    if len(content) > MAX_TABLE_BYTES:
+def _check_rinex(name: ProductName, file: IO[bytes], aliases: Collection[str]) -> bool:
+    lines = Lines(file)
+    if name.form in ("p", IGS_NAVIGATION_FORM):
+        check_navigation_dates(name, mixed_navigation_times(lines))
+    elif name.product == "nav":
+        check_navigation_dates(name, navigation_times(lines, name.form.upper() or "N"))
+    elif name.product == "met":
+        check_observation_dates(name, weather_times(lines))
+    else:
+        check_observation_dates(name, observation_times(lines, may_withdraw=name.is_reissue))
+    for marker in lines.markers:
+        meaning.check_marker(name, marker, aliases)
+    for position in lines.positions:
+        meaning.check_position(position)
+    return lines.is_withdrawal
+
+
+def _check_table(name: ProductName, content: bytes, aliases: Collection[str]) -> None:
+    if len(content) > limits.MAX_TABLE_BYTES:
         raise FormatError(
             Words(
-                f"A hub takes such files up to {MAX_TABLE_BYTES >> 20} MB. Send hours.",
-                f"汇集站接收的此类文件最大为 {MAX_TABLE_BYTES >> 20} MB。请按小时发送。",
+                f"A hub takes such files up to {limits.MAX_TABLE_BYTES >> 20} MB. Send hours.",
+                f"汇集站接收的此类文件最大为 {limits.MAX_TABLE_BYTES >> 20} MB。请按小时发送。",
             )
         )
-    times = TABLES[name.product](content).columns["time"]
-    _check_observation_dates(name, np.sort(times)[:: max(len(times) - 1, 1)].tolist())
+    limits.check_lines(content.count(b"\n"), len(content))
+    table = TABLES[name.product](content)
+    times = table.columns["time"]
+    check_observation_dates(name, np.sort(times)[:: max(len(times) - 1, 1)].tolist())
+    meaning.check_marker(name, table.station, aliases)
+    for position in _POSITION.findall(decoded(content).partition("END OF HEADER")[0]):
+        meaning.check_position(position)
+    (meaning.check_gtex_values if name.product == "gtex" else meaning.check_scintex_values)(table)
 
 
-def _check_igs(name: ProductName, path: Path) -> None:
-    is_navigation = name.form == IGS_NAVIGATION_FORM
-    with unpacked(path, MAX_FILE_BYTES, is_compact=not is_navigation) as file:
-        if is_navigation:
-            _check_navigation_dates(name, mixed_navigation_times(file))
-        else:
-            _check_observation_dates(name, observation_times(file))
-
-
-def _check_tec(name: ProductName, path: Path) -> None:
+def _check_tec(name: ProductName, path: Path) -> bool:
     if (size_bytes := path.stat().st_size) > TEC_FILE_BYTES:
         raise FormatError(
             Words(
@@ -105,61 +122,33 @@ def _check_tec(name: ProductName, path: Path) -> None:
                 "请以二进制方式重新发送。",
             )
         )
-    _check_station(name, decode_tec(path.read_bytes()).station)
-
-
-def _check_station(name: ProductName, station: str) -> None:
-    if station.upper() != name.station:
+    tec = decode_tec(path.read_bytes())
+    meaning.check_station(name, tec.station)
+    if (count := len(tec.values_tecu)) < SLOTS:
         raise FormatError(
             Words(
-                f"The name says station {name.station}, and the content says {station!r}. "
-                "Correct the station's code, or the name.",
-                f"文件名中的台站是 {name.station}，内容中的却是 {station!r}。"
-                "请改正台站代码或文件名。",
+                f"This .TEC file is partial: it has {count} of its {SLOTS} slots. "
+                "Send it once its hour is over.",
+                f"这个 .TEC 文件不完整：{SLOTS} 个时段中只有 {count} 个。请在整小时结束后再发送。",
             )
         )
+    meaning.check_range("TEC", np.array(tec.values_tecu, float), VERTICAL_TECU)
+    return name.is_reissue and tec.is_empty
 
 
-def _check_observation_dates(name: ProductName, times: Iterable[datetime]) -> None:
-    first, last = _extremes(times)
-    # A stamp at half past may be the start of the span, or the first epoch of a clock hour.
-    earliest_start = -timedelta(minutes=name.stamp.minute, seconds=name.stamp.second) - _SLACK
-    latest_end = name.span + _SLACK
-    for hours in STAMP_SHIFTS_HOURS if name.is_meridian else [0]:
-        shift = timedelta(hours=hours)
-        if earliest_start <= first - name.stamp + shift and last - name.stamp + shift <= latest_end:
-            return
-    raise _wrong_dates(name, first, last)
-
-
-def _check_navigation_dates(name: ProductName, times: Iterable[datetime]) -> None:
-    # A receiver also reports old ephemerides, of satellites that have set.
-    first, last = _extremes(times)
-    if last < name.stamp - _DAY or first > name.stamp + 2 * _DAY:
-        raise _wrong_dates(name, first, last)
-
-
-def _extremes(times: Iterable[datetime]) -> tuple[datetime, datetime]:
-    first, last = datetime.max, datetime.min
-    for time in times:
-        first, last = min(first, time), max(last, time)
-    if first > last:
+def _check_companion(name: ProductName, content: bytes) -> bool:
+    document = decode_quality(content)
+    meaning.check_station(name, document["station"])
+    times = [datetime.fromisoformat(slot["time"]) for slot in document["slots"]]
+    step = timedelta(seconds=SLOT_S)
+    if any(time.tzinfo or time - times[0] != slot * step for slot, time in enumerate(times)):
         raise FormatError(
             Words(
-                "The file has a header and no data. Send it again whole.",
-                "文件只有文件头，没有数据。请完整地重新发送。",
+                "Its slots are not those of one hour of GPS time. Check the program that wrote it.",
+                "它的各时段不是 GPS 时的同一个小时。请检查生成它的程序。",
             )
         )
-    return first, last
-
-
-def _wrong_dates(name: ProductName, first: datetime, last: datetime) -> FormatError:
-    return FormatError(
-        Words(
-            f"The data run from {first:%Y-%m-%d %H:%M:%S} to {last:%Y-%m-%d %H:%M:%S}, which does "
-            "not "
-            f"fit a name stamped {name.stamp}. Check the station's date, and the name.",
-            f"数据的时间是 {first:%Y-%m-%d %H:%M:%S} 至 {last:%Y-%m-%d %H:%M:%S}，"
-            f"与文件名中的 {name.stamp} 不符。请检查台站的日期和文件名。",
-        )
-    )
+    check_observation_dates(name, times)
+    values = [slot["tecu"] for slot in document["slots"]]
+    meaning.check_range("TEC", values, VERTICAL_TECU)
+    return name.is_reissue and values.count(None) == SLOTS

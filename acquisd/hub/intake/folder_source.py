@@ -1,10 +1,13 @@
 """Takes files out of a folder that something else, such as an FTP server, writes into."""
 
 import asyncio
+import itertools
 import os
 import time
+from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import structlog
@@ -14,11 +17,12 @@ from acquisd.conditions.hub import FileStuck, SourceSlow
 from acquisd.config.links import Source
 from acquisd.delivery.transports.contract import LinkError
 from acquisd.errors import FormatError, condition_of, saying_of
-from acquisd.hub.intake.checks import check_size
+from acquisd.formats.names import parse_name
+from acquisd.hub.intake.aside import AsideFullError
 from acquisd.hub.intake.inbox_file import Signature, copy_unchanged, has_writer, signature_of
+from acquisd.hub.intake.limits import QUICK_BYTES, check_size, is_quick, plain_bytes
 from acquisd.hub.intake.storing import Intake
 from acquisd.storage import durable
-from acquisd.storage.archive.catalogue import CatalogueError
 from acquisd.tasks import Fault, Worker
 
 log = structlog.get_logger()
@@ -48,8 +52,17 @@ class FolderSource:
         self._source = source
         self._intake = intake
         self._sightings: dict[Path, _Sighting] = {}
+        self._jobs: dict[Path, Future[None]] = {}  # in the lanes
+        self._numbers = itertools.count()
 
     async def run(self) -> None:
+        try:
+            await self._keep_scanning()
+        finally:
+            for job in list(self._jobs.values()):
+                job.cancel()
+
+    async def _keep_scanning(self) -> None:
         worker, slow = Worker(), SourceSlow(self._source.folder)
         log.info(Words("taking files", "开始接收文件"), source=self.url)
         while True:
@@ -65,18 +78,28 @@ class FolderSource:
 
     def scan(self) -> Condition | None:
         """Take the files that have settled, and return what keeps any from being taken. Blocks."""
+        self._jobs = {path: job for path, job in self._jobs.items() if not job.done()}
         self._look()
         for path, sighting in sorted(self._sightings.items(), reverse=True):
-            if time.monotonic() < sighting.due_s:
+            if path in self._jobs or time.monotonic() < sighting.due_s:
                 continue
-            sighting.problem = None
-            try:
-                self._take(path, sighting)
-            except (FormatError, CatalogueError, OSError) as error:
-                sighting.due_s = time.monotonic() + RETRY_S
-                if path.exists():
-                    sighting.problem = FileStuck(repr(path.name), path.parent, saying_of(error))
+            if lane := _lane_of(path, size_bytes=sighting.signature[1]):
+                copy = self._copy.with_name(f"{self._copy.name}-{next(self._numbers)}")
+                work = partial(self._try, path, sighting, copy)
+                self._jobs[path] = self._intake.lanes.submit(*lane, work)
+            else:
+                self._try(path, sighting, self._copy)
         return next((s.problem for _, s in sorted(self._sightings.items()) if s.problem), None)
+
+    def _try(self, path: Path, sighting: _Sighting, copy: Path) -> None:
+        problem = None
+        try:
+            self._take(path, sighting, copy)
+        except Exception as error:
+            sighting.due_s = time.monotonic() + RETRY_S
+            if path.exists():
+                problem = FileStuck(repr(path.name), path.parent, saying_of(error))
+        sighting.problem = problem
 
     def _look(self) -> None:
         durable.ensure_folder(self._source.folder)
@@ -98,25 +121,27 @@ class FolderSource:
                     sightings[path] = sighting
         self._sightings = sightings
 
-    def _take(self, path: Path, sighting: _Sighting) -> None:
+    def _take(self, path: Path, sighting: _Sighting, copy: Path) -> None:
         if not sighting.is_kept:
             try:
-                sighting.is_kept = self._keep(path, sighting)
+                sighting.is_kept = self._keep(path, sighting, copy)
             finally:
                 with suppress(OSError):
-                    durable.remove(self._copy)
+                    durable.remove(copy)
         if sighting.is_kept and signature_of(path.lstat()) == sighting.signature:
             durable.remove(path)
 
-    def _keep(self, path: Path, sighting: _Sighting) -> bool:
+    def _keep(self, path: Path, sighting: _Sighting, copy: Path) -> bool:
         check_size(path.lstat().st_size)
         # Not for ever: network shares may claim a writer for every file.
         if time.monotonic() < sighting.give_up_s and has_writer(path):
             return False
-        if not copy_unchanged(path, sighting.signature, self._copy):
+        if not copy_unchanged(path, sighting.signature, copy):
             return False
         try:
-            name = self._intake.check(path.name, self._copy)
+            self._intake.store(self._intake.check(path.name, copy), copy)
+        except AsideFullError:
+            raise
         except FormatError as fault:
             if not sighting.was_faulty:
                 # An upload that has stalled looks just the same.
@@ -127,7 +152,14 @@ class FolderSource:
                 )
                 sighting.was_faulty, sighting.due_s = True, sighting.give_up_s
                 return False
-            self._intake.reject(path.name, self._copy, fault)
-        else:
-            self._intake.store(name, self._copy)
+            self._intake.reject(path.name, copy, fault)
         return True
+
+
+def _lane_of(path: Path, size_bytes: int) -> tuple[str, int] | None:
+    """The station and the plain size of a file that may be slow."""
+    try:
+        name = parse_name(path.name)
+    except FormatError:
+        return ("", size_bytes) if size_bytes > QUICK_BYTES else None
+    return None if is_quick(name, size_bytes) else (name.station, plain_bytes(name, size_bytes))

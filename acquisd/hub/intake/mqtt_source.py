@@ -19,6 +19,7 @@ from acquisd.errors import FormatError, condition_of, saying_of
 from acquisd.formats.names import parse_name
 from acquisd.hub.intake.admission import Admission, NotNowError
 from acquisd.hub.intake.batches import Batches
+from acquisd.hub.intake.limits import is_quick
 from acquisd.hub.intake.transfers import Answer, Arrival, Chunk, Transfers, Trouble
 from acquisd.tasks import Backoff, Fault, run_together
 
@@ -48,7 +49,7 @@ class MqttSource:
         self.fault = Fault(Words("source", "数据来源"), source.url)
         self.settings = source
         self.connection: broker.Connection | None = None
-        self._admission = admission
+        self._admission, self._transfers = admission, transfers
         # Apart, so that chunks are answered while whole files wait for the disk
         self._receiving = Batches(transfers.receive, BATCH_SIZE)
         self._finishing = Batches(transfers.finish, BATCH_SIZE)
@@ -215,7 +216,11 @@ class MqttSource:
 
     async def _finish(self, arrival: Arrival, is_awaited: bool) -> Answer | Trouble:
         if not (verdict := self._verdicts.get(arrival)):
-            verdict = self._verdicts[arrival] = self._finishing.call(arrival)
+            if is_quick(arrival.entry.name, arrival.entry.size_bytes):
+                verdict = self._finishing.call(arrival)
+            else:
+                verdict = asyncio.wrap_future(self._transfers.finish_apart(arrival))
+            self._verdicts[arrival] = verdict
             verdict.add_done_callback(lambda _: self._verdicts.pop(arrival))
         last_byte = arrival.entry.size_bytes - 1
         await asyncio.wait([verdict], timeout=HOLD_ON_S if is_awaited and last_byte >= 0 else None)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal, NamedTuple, TypeVar
@@ -10,7 +11,8 @@ from acquisd.conditions.condition import Saying, Words
 from acquisd.delivery.messages import Head
 from acquisd.errors import FormatError, saying_of
 from acquisd.formats.names import ProductName, parse_name
-from acquisd.hub.intake.checks import check_size
+from acquisd.hub.intake.checks import BrokenStepError
+from acquisd.hub.intake.limits import check_size, plain_bytes
 from acquisd.hub.intake.storing import Intake
 from acquisd.storage import durable
 from acquisd.storage.archive.catalogue import CatalogueError, Entry
@@ -63,7 +65,7 @@ class Transfers:
         good = {arrival.entry.name: arrival for arrival in verdicts if verdicts[arrival] is None}
         stored: list[ProductName] = []
         if len(good) > 1:
-            with suppress(OSError, CatalogueError):  # met again below, file by file
+            with suppress(Exception):  # met again below, file by file
                 stored = self._intake.store_new({n: each.partial for n, each in good.items()})
         verdicts |= {good[name]: Answer("stored") for name in stored}
         answers = {each: verdicts[each] or _tried(self._store, each) for each in verdicts}
@@ -72,6 +74,14 @@ class Transfers:
                 with suppress(OSError):  # it expires
                     durable.remove(arrival.partial)
         return [answers[arrival] for arrival in arrivals]
+
+    def finish_apart(self, arrival: Arrival) -> Future[Answer | Trouble]:
+        """For a file that may be slow. Returns at once."""
+        name = arrival.entry.name
+        size_bytes = plain_bytes(name, arrival.entry.size_bytes)
+        return self._intake.lanes.submit(
+            name.station, size_bytes, lambda: self.finish([arrival])[0]
+        )
 
     def expire(self) -> None:
         """Drop the transfers that were given up."""
@@ -138,7 +148,12 @@ class Transfers:
         return None
 
     def _store(self, arrival: Arrival) -> Answer:
-        if self._intake.store(arrival.entry.name, arrival.partial) is Outcome.CONFLICT:
+        try:
+            outcome = self._intake.store(arrival.entry.name, arrival.partial)
+        except BrokenStepError as fault:
+            self._intake.reject(str(arrival.entry.name), arrival.partial, fault)
+            raise
+        if outcome is Outcome.CONFLICT:
             return Answer("refused", reason=CONFLICT_REASON, is_conflict=True)
         return Answer("stored")
 
@@ -150,6 +165,8 @@ def _tried(step: Callable[[Item], T], item: Item) -> T | Answer | Trouble:
         return Answer("refused", reason=saying_of(fault))
     except (OSError, CatalogueError) as error:
         return error
+    except Exception as error:
+        return Answer("refused", reason=saying_of(BrokenStepError(repr(error))))
 
 
 def _make_room(folder: Path) -> None:

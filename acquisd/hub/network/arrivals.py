@@ -3,12 +3,20 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
-from datetime import UTC, timedelta
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from typing import NamedTuple
 
-from acquisd.errors import FormatError
+import numpy as np
+
+from acquisd.conditions.hub import FilePassedOver
+from acquisd.errors import FormatError, saying_of
 from acquisd.formats.meridian import TecFile, decode_tec
 from acquisd.formats.names import SENDABLE_PRODUCTS, ProductName, parse_name
+from acquisd.gnss.possible_values import VERTICAL_TECU
+from acquisd.hub.intake.checks import check_content
+from acquisd.hub.intake.dates import EarlyError, check_stamp, latest_stamp
+from acquisd.hub.intake.meaning import check_range
 from acquisd.storage.archive.store import Archive
 
 HOUR_S = 3600
@@ -16,7 +24,15 @@ SHOWN_HOURS = 24
 GRACE_S = 900  # after its hour's end, a file has this long to come
 _KEPT_HOURS = SHOWN_HOURS + 2
 _LARGEST_SHIFT_HOURS = 14
+_KNOWN_HOURS = _KEPT_HOURS + _LARGEST_SHIFT_HOURS  # withdrawn hours may lie ahead
+_LARGEST_WITHDRAWAL_BYTES = 1 << 15
 _ROWS_AT_ONCE = 500
+_HOURLY = ("tec", "rinex-hourly")
+
+
+class _Issue(NamedTuple):
+    rank: tuple[datetime, int]
+    unix_s: float | None
 
 
 @dataclass
@@ -28,6 +44,27 @@ class Heard:
     first_hour: float = math.inf
     arrivals_unix_s: dict[int, float] = field(default_factory=dict)  # of each hour's first file
     tec: dict[int, TecFile] = field(default_factory=dict)
+    issues: dict[int, dict[str, _Issue]] = field(default_factory=dict)  # each product's newest
+
+    def add(self, hour: int, name: ProductName, unix_s: float | None) -> bool:
+        """False if a newer version has come already. A withdrawal has no time of arrival."""
+        issues, rank = self.issues.setdefault(hour, {}), (name.stamp, name.version)
+        if known := issues.get(name.product):
+            if rank < known.rank:
+                return False
+            unix_s = unix_s and (known.unix_s or unix_s)  # a reissue is no delay
+        issues[name.product] = _Issue(rank, unix_s)
+        if name.product == "tec":
+            self.tec.pop(hour, None)
+        if times_s := [issue.unix_s for issue in issues.values() if issue.unix_s]:
+            self.first_hour = min(self.first_hour, hour)
+            self.arrivals_unix_s[hour] = min(times_s)
+        else:
+            self.arrivals_unix_s.pop(hour, None)
+        for hours, most in (self.arrivals_unix_s, _KEPT_HOURS), (self.issues, _KNOWN_HOURS):
+            if len(hours) > most:
+                del hours[min(hours)]
+        return True
 
     def shift_hours(self) -> int:
         """How far its names are ahead of UTC: no hour can arrive before it is over."""
@@ -42,6 +79,16 @@ class Arrivals:
         self._igs_owners = {name: code for code, name in igs_names.items()}
         self._opening: int | None = None
         self._last_id = 0
+        self._passed_over: dict[ProductName, Exception] = {}
+
+    def passed_over(self) -> FilePassedOver | None:
+        """For as long as such a file lies in the archive."""
+        for name, error in list(self._passed_over.items()):
+            was_clock = isinstance(error, EarlyError) and name.stamp <= latest_stamp()
+            if self._archive.path(name).exists() and not was_clock:
+                return FilePassedOver(str(name), saying_of(error))
+            del self._passed_over[name]
+        return None
 
     def update(self) -> bool:
         """Whether there is news."""
@@ -69,7 +116,7 @@ class Arrivals:
 
     def _newest_rows(self) -> Iterator[list[tuple[int, str, float]]]:
         """A station at a time, hopping along the index, so that files never wait for long."""
-        station = ""
+        station, latest = "", latest_stamp().isoformat()
         while True:
             with self._database.transaction() as db:
                 query = "SELECT min(station) FROM files WHERE station > ?"
@@ -77,27 +124,56 @@ class Arrivals:
                     return
                 rows = []
                 for product in SENDABLE_PRODUCTS:
-                    count = _KEPT_HOURS if product in ("tec", "rinex-hourly") else 1
+                    count = _KEPT_HOURS if product in _HOURLY else 1
+                    # Every version of the newest spans, and the furthest false date
                     rows += db.execute(
                         """SELECT id, name, archived_unix_s FROM files
-                        WHERE station = ? AND product = ? ORDER BY stamp DESC LIMIT ?""",
-                        (station, product, count),
+                        WHERE station = :station AND product = :product AND stamp IN (
+                            SELECT * FROM (SELECT DISTINCT stamp FROM files
+                                WHERE station = :station AND product = :product
+                                AND stamp <= :latest ORDER BY stamp DESC LIMIT :count)
+                            UNION SELECT max(stamp) FROM files
+                                WHERE station = :station AND product = :product)""",
+                        {"station": station, "product": product, "latest": latest, "count": count},
                     ).fetchall()
             yield rows
 
     def _take(self, name: ProductName, unix_s: float) -> None:
+        try:
+            self._note(name, unix_s)
+        except OSError:
+            pass  # deleted or unreadable, it shows as a gap
+        except Exception as error:
+            self._passed_over[name] = error.with_traceback(None)
+
+    def _note(self, name: ProductName, unix_s: float) -> None:
         code = self._igs_owners.get(name.station + name.igs_suffix, name.station)
         heard = self.stations.setdefault(code, Heard())
         heard.last_file, heard.last_file_unix_s = str(name), unix_s
+        if name.product not in _HOURLY:
+            return
+        is_withdrawal = self._withdraws(name)
+        if is_withdrawal:
+            for version in range(name.version):
+                self._passed_over.pop(replace(name, version=version), None)
+        else:
+            check_stamp(name)
         hour = int(name.stamp.replace(tzinfo=UTC).timestamp() // HOUR_S)
         is_misdated = hour > unix_s / HOUR_S + _LARGEST_SHIFT_HOURS
-        if is_misdated or name.span != timedelta(hours=1) or not name.is_meridian:
+        if is_misdated or not heard.add(hour, name, None if is_withdrawal else unix_s):
             return
-        heard.first_hour = min(heard.first_hour, hour)
-        heard.arrivals_unix_s.setdefault(hour, unix_s)
-        if name.product == "tec":
-            with suppress(OSError, FormatError):  # deleted or damaged, it shows as a gap
-                heard.tec[hour] = decode_tec(self._archive.path(name).read_bytes())
-        for hours in (heard.arrivals_unix_s, heard.tec):
-            if len(hours) > _KEPT_HOURS:
-                del hours[min(hours)]
+        if name.product == "tec" and not is_withdrawal:
+            tec = decode_tec(self._archive.path(name).read_bytes())
+            check_range("TEC", np.array(tec.values_tecu, float), VERTICAL_TECU)
+            heard.tec[hour] = tec
+            if len(heard.tec) > _KEPT_HOURS:
+                del heard.tec[min(heard.tec)]
+
+    def _withdraws(self, name: ProductName) -> bool:
+        if name.is_reissue:
+            with suppress(OSError, FormatError):
+                path = self._archive.path(name)
+                return path.stat().st_size <= _LARGEST_WITHDRAWAL_BYTES and check_content(
+                    name, path
+                )
+        return False

@@ -14,6 +14,7 @@ from acquisd.conditions.condition import Saying, Words
 from acquisd.conditions.hub import MapNotMade
 from acquisd.errors import saying_of
 from acquisd.formats.ionex import ionex_name
+from acquisd.hub.intake.dates import latest_stamp
 from acquisd.storage import durable
 from acquisd.tasks import Fault
 
@@ -50,9 +51,11 @@ class DailyMaps:
 
     def _due(self) -> list[tuple[str, list[Path], int]]:
         """Each day whose files have changed, with its folders and their number of files."""
-        days = defaultdict(list)
+        days, last_day = defaultdict(list), f"{latest_stamp():%Y%m%d}"
         for station in self._archive.glob("*/GTEX"):
-            for folder in sorted(station.glob("[0-9]" * 8))[-RECENT_DAYS:]:
+            # False dates must not pass for the most recent days.
+            folders = (day for day in station.glob("[0-9]" * 8) if day.name <= last_day)
+            for folder in sorted(folders)[-RECENT_DAYS:]:
                 days[folder.name].append(folder)
         due = []
         for day in sorted(days, reverse=True)[:RECENT_DAYS]:

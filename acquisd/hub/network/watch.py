@@ -37,6 +37,7 @@ class Glance:
     first_hour_unix_s: int | None = None
     # So that a restart never shows a moment's health
     problem: Condition | None = field(default_factory=StillLooking)
+    passed_over: Condition | None = None
 
 
 class Network:
@@ -104,6 +105,7 @@ class Network:
             overview.chain(rows, heard, now_s),
             overview.first_shown_hour(now_s) * HOUR_S,
             _alarm(sorted(row["code"] for row in rows if row["state"] in ("silent", "never"))),
+            self._arrivals.passed_over(),
         )
 
     def _awaited_since(self, codes: set[str], now_s: float) -> dict[str, float]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from acquisd.formats.names import ProductName
+from acquisd.formats.names import ProductName, shifted
 from acquisd.storage.archive.catalogue import Catalogue, Entry
 from acquisd.storage.archive.store import archived_names, file_sha256
 
@@ -20,11 +20,11 @@ class Span:
     shift: timedelta = timedelta()  # of the stamps in Meridian names
 
     def start_of(self, name: ProductName) -> datetime:
-        return name.stamp - self.shift if name.is_meridian else name.stamp
+        return shifted(name.stamp, -self.shift) if name.is_meridian else name.stamp
 
     def touches(self, name: ProductName) -> bool:
         start = self.start_of(name)
-        is_early = self.start and start + name.span <= self.start
+        is_early = self.start and shifted(start, name.span) <= self.start
         return not (is_early or (self.end and start >= self.end))
 
 
@@ -86,4 +86,4 @@ def _gaps(name: ProductName, starts: set[datetime], span: Span) -> Iterator[Gap]
     for start in [*sorted(start for start in starts if start < end), end]:
         if start > covered:
             yield Gap(name.station, name.product, covered, start)
-        covered = max(covered, start + name.span)
+        covered = max(covered, shifted(start, name.span))

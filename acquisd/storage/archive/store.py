@@ -135,6 +135,23 @@ class Archive:
             self.catalogue.add(*entries)
         return [entry.name for entry in entries]
 
+    def publish_large(self, name: ProductName, source: Path) -> Outcome | None:
+        """Copies before it takes the lock, so one call at a time. None leaves it for `publish`."""
+        path = self.path(name)
+        twin = path.with_name(f"{name}.large")
+        try:
+            staged = durable.stage(twin, read_chunks(source))
+            entry = Entry(name, staged.stat().st_size, file_sha256(staged))
+            with self._writing():
+                if (known := self._published(name)) not in (None, entry):
+                    return None
+                self.catalogue.mark_unfinished(name)
+                durable.commit(staged, path)
+                self.catalogue.add(entry)
+            return Outcome.DUPLICATE if known else Outcome.NEW
+        finally:
+            durable.remove(durable.temporary_path(twin))
+
     def set_aside(self, claimed_name: str, source: Path, reason: Saying) -> Path:
         """Keep a copy of a file that the archive cannot take, with the reason beside it."""
         safe_name = re.sub(r"[^A-Za-z0-9_.-]", "_", claimed_name)[:100].lstrip(".")
