@@ -12,7 +12,7 @@ from acquisd.conversion.ismr_inputs import END_OF_TIME_NS, IsmrFeed
 from acquisd.errors import AcquisdError
 from acquisd.formats.names import ProductName
 from acquisd.gnss.notes import Batch
-from acquisd.gnss.stretches import NEVER, FalseStretch
+from acquisd.gnss.stretches import NEVER, FalseStretch, revised
 from acquisd.gnss.time import from_calendar, to_calendar
 from acquisd.products.pipeline import Pipeline, PipelineState, RewindError
 from acquisd.products.scintex import ScintexProducts, ScintexState
@@ -63,7 +63,7 @@ def convert_files(inputs: Inputs, folder: Path, settings: Settings, effort: Effo
             try:
                 _convert(inputs, output, settings, effort, false_stretches)
             except RewindError as rewind:
-                false_stretches += rewind.false_stretches
+                false_stretches = revised(false_stretches, rewind.false_stretches)
                 for path in output.written:
                     durable.remove(path)
             else:

@@ -5,10 +5,11 @@ false, and the stretch before both tells which.
 """
 
 from collections.abc import Sequence
+from datetime import datetime
 from itertools import pairwise
 from typing import NamedTuple
 
-from acquisd.gnss.time import DAY_NS, HOUR_NS, MINUTE_NS, ROLLOVER_S, SECOND_NS
+from acquisd.gnss.time import DAY_NS, HOUR_NS, MINUTE_NS, ROLLOVER_S, SECOND_NS, from_calendar
 
 NEVER = -1
 # A longer step is a jump, and so long must time run on before a jump or a return is believed.
@@ -18,6 +19,8 @@ LONGEST_RETURN_NS = 2 * DAY_NS
 LONGEST_OUTLASTED_NS = 6 * HOUR_NS
 MAX_STRETCHES = 64
 _ROLLOVER_NS = ROLLOVER_S * SECOND_NS
+# Of two dates that are 1024 weeks apart, a receiver in use today means the one nearer to this.
+_OUR_ERA_NS = from_calendar(datetime(2030, 1, 1))
 
 
 class Stretch(NamedTuple):
@@ -57,7 +60,10 @@ def taken_back(stretches: Sequence[Stretch], *, final: bool = False) -> list[Fal
         earlier, (first_ns, _) = stretches[:place], stretches[place]
         after_ns, suspects = out_of_order(earlier, first_ns)
         step_ns = first_ns - earlier[-1].last_ns
-        if is_whole_rollovers(step_ns) and not suspects:
+        is_into_our_era = is_whole_rollovers(step_ns) and (
+            abs(first_ns - _OUR_ERA_NS) < abs(earlier[-1].last_ns - _OUR_ERA_NS)
+        )
+        if is_into_our_era and not suspects:
             after_ns, suspects = NEVER, earlier  # no station is silent for just 1024 weeks
         away_ns, since_ns = duration_ns(suspects), duration_ns(stretches[place:])
         pause_ns = LONGEST_OUTLASTED_NS if final else JUMP_NS
@@ -65,13 +71,46 @@ def taken_back(stretches: Sequence[Stretch], *, final: bool = False) -> list[Fal
             final or since_ns >= JUMP_NS
         )
         # With nothing before either, a far step back may just be an older recording.
-        is_related = after_ns != NEVER or abs(step_ns) <= 2 * DAY_NS or is_whole_rollovers(step_ns)
+        is_related = after_ns != NEVER or abs(step_ns) <= 2 * DAY_NS or is_into_our_era
         is_outlasted = is_related and away_ns <= min(since_ns, LONGEST_OUTLASTED_NS)
         if suspects and (is_outlasted or (has_returned and away_ns <= LONGEST_RETURN_NS)):
             return [FalseStretch(after_ns, each) for each in suspects]
         if step_ns <= 0:
             break  # what came before this step has no one run of time to answer to
     return []
+
+
+def wrongly_taken_back(
+    stretches: Sequence[Stretch], passed: Sequence[FalseStretch]
+) -> list[FalseStretch]:
+    """Time that was only outlasted may come back, and have the longer run after all.
+
+    Returns what outlasted it, as false. `passed` are the stretches that were left out.
+    """
+    if not passed:
+        return []
+    after_ns = passed[-1].after_ns
+    left_out = [each.stretch for each in passed if each.after_ns == after_ns]
+    ends_ns = [NEVER, *(each.last_ns for each in stretches)]
+    if after_ns not in ends_ns[:-1]:
+        return []
+    since = stretches[ends_ns.index(after_ns) :]
+    if is_return(after_ns, duration_ns(left_out), since[0].first_ns):
+        return []
+    for place in range(1, len(since)):
+        rivals, again = since[:place], since[place:]
+        is_jump = abs(again[0].first_ns - rivals[-1].last_ns) > JUMP_NS
+        has_returned = is_return(left_out[-1].last_ns, duration_ns(rivals), again[0].first_ns)
+        if is_jump and has_returned and duration_ns([*left_out, *again]) > duration_ns(rivals):
+            return [FalseStretch(left_out[-1].last_ns, each) for each in rivals]
+    return []
+
+
+def revised(known: Sequence[FalseStretch], found: Sequence[FalseStretch]) -> list[FalseStretch]:
+    """What a newly found stretch follows is true, whatever was thought of it."""
+    ends_ns = {each.after_ns for each in found}
+    cleared = {each.after_ns for each in known if each.stretch.last_ns in ends_ns}
+    return [*(each for each in known if each.after_ns not in cleared), *found]
 
 
 def thinned(stretches: list[Stretch]) -> list[Stretch]:

@@ -55,6 +55,7 @@ class Timeline:
     on_probation: Stretch | None = None  # the latest held epochs, once enough of them agree
     refusal: Refusal | None = None
     passed: list[FalseStretch] = field(default_factory=list)  # those known, and now behind us
+    was_last_false: bool = False  # whether the stream's last epoch was of such a stretch
     repeated_epochs: int = 0
     wild_epochs: int = 0
 
@@ -62,14 +63,17 @@ class Timeline:
         """The believed epochs. A note waits for the next of them, which dates it."""
         held, earlier_ns = len(self.doubtful), self.last_ns
         observations = Observations.join([self.doubtful, batch.observations])
-        notes = self.held_notes + [(held + before, note) for before, note in batch.notes]
+        # An ephemeris that came with a false date may have been dated by it.
+        new = [(n, x) for n, x in batch.notes if n or not (self.was_last_false and _is_orbit(x))]
+        notes = self.held_notes + [(held + before, note) for before, note in new]
         sifting = _Sifting(self, observations, held, evidence or Evidence())
         sifting.run(final=final)
         believed, doubtful = sifting.believed, sifting.held.indexes
         self.doubtful = observations.take(np.array(doubtful, np.int64))
         self.on_probation = sifting.held.latest()
+        if len(batch.observations):
+            self.was_last_false = len(observations) - 1 in sifting.false
 
-        # An ephemeris that came with a false date may have been dated by it.
         notes = [(n, x) for n, x in notes if n - 1 not in sifting.false or not _is_orbit(x)]
         due = len(observations) if final else believed[-1] if believed else -1
         waiting = [(bisect_left(doubtful, before), note) for before, note in notes if before > due]

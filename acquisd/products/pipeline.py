@@ -24,7 +24,7 @@ from acquisd.gnss.position import fix
 from acquisd.gnss.probation import SMALL_STEP_NS
 from acquisd.gnss.rollover import with_rollovers
 from acquisd.gnss.signals import satellite_name
-from acquisd.gnss.stretches import NEVER, FalseStretch, taken_back
+from acquisd.gnss.stretches import NEVER, FalseStretch, taken_back, wrongly_taken_back
 from acquisd.gnss.time import DAY_NS, HOUR_NS, span_start
 from acquisd.gnss.time_from_orbits import measured_time_ns
 from acquisd.gnss.timeline import Evidence, Timeline
@@ -121,9 +121,12 @@ class Pipeline:
         state = self.state
         if not (len(believed) or final):
             return
-        found = taken_back(state.timeline.stretches, final=final)
+        stretches, passed = state.timeline.stretches, state.timeline.passed
+        found = wrongly_taken_back(stretches, passed)
+        since_ns = passed[-1].after_ns if found else None
+        found = found or taken_back(stretches, final=final)
         if new := [each for each in found if each not in self._false_stretches]:
-            raise RewindError(new[0].after_ns, new)
+            raise RewindError(since_ns or new[0].after_ns, new)
         if len(believed) and (first_ns := int(believed.time_ns[0])) > state.last_ns != NEVER:
             closed = {HOUR_NS, DAY_NS}.difference(state.open_spans_ns)
             if any(first_ns // span_ns == state.last_ns // span_ns for span_ns in closed):

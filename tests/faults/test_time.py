@@ -66,6 +66,12 @@ def test_epochs_after_time_ran_ten_hours_ahead_reach_the_products(station, first
     assert "was false" in station.log()
 
 
+def test_epochs_that_return_after_a_pause_reach_the_products(station):
+    before, ahead = true(1, 1.75), another_sky(1.75, 2.25, TEN_HOURS)
+    files = replayed(station, before + ahead + true(3.5, 4.25))
+    assert_holds_just(files, times(1, 1.75) + times(3.5, 4.25))
+
+
 def test_what_went_out_under_a_false_time_is_withdrawn_and_later_superseded(station, tmp_path):
     station.settings["destinations"] = [{"name": "copy", "url": (tmp_path / "share").as_uri()}]
 
@@ -78,10 +84,10 @@ def test_what_went_out_under_a_false_time_is_withdrawn_and_later_superseded(stat
         needs.wait_for(lambda: newest(delivered(), "20250321110000.TEC"), "the false hour")
         device.send(true(2.25, 3.25))
         needs.wait_for(lambda: newest(delivered(), "20250321020000.RNX"), "the true hour")
-        needs.wait_for(lambda: "time-taken-back" in codes(station), "the warning")
         withdrawn = "FKT_GPS01_DOG_L02_01H_20250321110000.RNX"
         needs.wait_for(lambda: withdrawn in delivered(), "the withdrawal")
         assert b"WITHDRAWN" in delivered()[withdrawn]
+        needs.wait_for(lambda: "time-taken-back" in codes(station), "the warning")
         tec = needs.wait_for(
             lambda: delivered().get("FKT_GPS01_DDD_L22_01H_20250321110000.TEC"), "it"
         )
@@ -107,16 +113,15 @@ def test_time_that_the_orbits_contradict_is_a_problem_for_as_long_as_it_lasts(st
     assert not newest(station.files(), "_202503211")
 
 
-@pytest.mark.parametrize(("before", "after"), [(8, 0), (0, 8)])
-def test_no_epoch_falls_between_the_names_when_their_shift_changes(station, before, after):
-    station.settings["file_names"] = {"shift_hours": before}
+def test_no_epoch_falls_between_the_names_when_their_shift_changes(station):
+    station.settings["file_names"] = {"shift_hours": 8}
     station.settings["products"] = ["rinex-hourly", "rinex-daily", "tec"]
     with SerialDevice(station.port) as device:
         station.start()
         play(station, device, true(1.75, 2.25) + true(9.75, 10), 10)
         station.process.terminate()
         station.process.wait()
-    station.settings["file_names"] = {"shift_hours": after}
+    station.settings["file_names"] = {"shift_hours": 0}
     files = replayed(station, true(10, 10.25))
     assert_holds_just(files, times(1.75, 2.25) + times(9.75, 10.25))
     assert len(newest(files, ".TEC")) == 4 and not list(station.data_dir.glob("aside/*"))

@@ -1,25 +1,7 @@
 import pytest
 
-from acquisd.products.settings import Settings
-from acquisd.station.recording.archiver import Archiver
-from acquisd.storage.archive.store import Archive
-from acquisd.storage.journal.files import Journal
+from tests.station.archiving import process
 from tests.stations import archived, epochs
-
-
-def process(data_dir, data, *, finish=False):
-    """Journals the data, works through it, and stops as if killed."""
-    archive, journal = Archive(data_dir), Journal(data_dir / "raw")
-    archiver = Archiver(Settings("FKT"), data_dir, archive)
-    journal.add(data)
-    journal.sync()
-    while archiver.step(journal.end):
-        pass
-    if finish:
-        archiver.finish()
-    archiver.close()
-    archive.close()
-    return archiver.state
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +14,7 @@ def unbroken(tmp_path_factory):
 
 def test_epochs_repeated_across_a_restart_are_dropped_and_counted(tmp_path, unbroken):
     process(tmp_path, b"".join(epochs()[:100]))
-    state = process(tmp_path, b"".join(epochs()[50:]), finish=True)
+    state = process(tmp_path, b"".join(epochs()[50:]), finish=True).state
     assert state.timeline.repeated_epochs == 50
     rinex = [name for name in unbroken if name.endswith(".RNX")]
     assert [archived(tmp_path)[name] for name in rinex] == [unbroken[name] for name in rinex]

@@ -66,6 +66,7 @@ class ArchivingLoop:
         self.processed_bytes = 0  # of those received since the start
         self._on_progress, self._ticks = on_progress, 0
         self._heard_s: float | None = None  # when the last epoch came, believed or held
+        self._newest: tuple[int, object] | None = None
 
     async def run(self) -> None:
         backoff = Backoff()
@@ -114,7 +115,8 @@ class ArchivingLoop:
         archiver = self.archiver
         if not archiver or self.settings is not self._settings_in_use:
             archiver = await self._in_thread(self._renew)
-        newest = _newest_ns(archiver)
+        # From the last time that it was level: a replay brings no news of the receiver.
+        newest = self._newest = self._newest or _newest_ns(archiver)
         # Only as far as now: a pipeline that never drew level would never name the journal's
         # hour, and would take the receiver for silent.
         synced_bytes = self._journal_thread.received_bytes - self._journal_thread.unsynced_bytes
@@ -123,7 +125,8 @@ class ArchivingLoop:
             self._on_turn()
         if self._is_jump_borne_out(archiver):
             await self._in_thread(archiver.believe_held_epochs)
-        if _newest_ns(archiver) != newest:
+        self._newest = _newest_ns(archiver)
+        if self._newest != newest:
             self._heard_s = time.monotonic()
         if (last_ns := archiver.state.last_ns) not in (newest[0], NEVER):
             self.last_epoch_s = time.monotonic()

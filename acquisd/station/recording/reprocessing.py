@@ -12,7 +12,14 @@ from acquisd.conditions.condition import Words
 from acquisd.errors import AcquisdError
 from acquisd.formats.names import ProductName
 from acquisd.gnss.probation import AGREEMENT_NS
-from acquisd.gnss.stretches import JUMP_NS, LONGEST_RETURN_NS, FalseStretch, Stretch, duration_ns
+from acquisd.gnss.stretches import (
+    JUMP_NS,
+    LONGEST_RETURN_NS,
+    FalseStretch,
+    Stretch,
+    duration_ns,
+    revised,
+)
 from acquisd.gnss.time import DAY_NS, HOUR_NS, from_calendar, span_start
 from acquisd.products.pipeline import RewindError
 from acquisd.products.settings import Settings
@@ -97,7 +104,7 @@ def replay(
             found = replays.survey()
             break
         except RewindError as rewind:
-            replays.false_stretches += rewind.false_stretches
+            replays.false_stretches = revised(replays.false_stretches, rewind.false_stretches)
     issuer.false = [*(each.stretch for each in replays.false_stretches), *found.dropped]
     replays.remake(found.last_place)
 

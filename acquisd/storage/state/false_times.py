@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from acquisd.gnss.stretches import FalseStretch, Stretch
+from acquisd.gnss.stretches import FalseStretch, Stretch, revised
 from acquisd.storage.state import sealed
 
 VERSION = 1
@@ -23,8 +23,8 @@ class FalseTimes:
         return self.stretches[len(self.stretches) - self._unsettled :]
 
     def add(self, stretches: Sequence[FalseStretch]) -> None:
-        self.stretches = [*self.stretches, *stretches][-REMEMBERED:]
-        self._unsettled = min(self._unsettled + len(stretches), REMEMBERED)
+        self.stretches = revised(self.stretches, stretches)[-REMEMBERED:]
+        self._unsettled = min(self._unsettled + len(stretches), len(self.stretches))
         self._save()
 
     def mark_settled(self) -> None:

@@ -53,6 +53,9 @@ class StartingPoints:
         return Checkpoint(Place(numbers[0])) if numbers else Checkpoint()
 
     def has_believed_a_false_time(self, saved: Checkpoint) -> bool:
+        passed = saved.pipeline.timeline.passed
+        if self._false_stretches and not set(passed) <= set(self._false_stretches):
+            return True  # it left out what has since proved true
         # By the time before it too: a true stretch may begin at the same time later on.
         starts = {(each.after_ns, each.stretch.first_ns) for each in self._false_stretches}
         stretches = saved.pipeline.timeline.stretches

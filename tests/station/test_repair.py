@@ -1,0 +1,249 @@
+"""Each kind of false time and of damage costs only its own span."""
+
+import os
+import shutil
+import subprocess
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import pytest
+
+from acquisd.formats.names import parse_name
+from acquisd.gnss.time import from_calendar
+from acquisd.station.recording.reprocessing import reprocess
+from acquisd.station.recording.verifying import flaws_against_journal
+from acquisd.storage.archive.unmended import Unmended
+from tests import needs
+from tests.conversions import converted, read_epochs
+from tests.faults.false_times import (
+    ROLLOVER,
+    another_sky,
+    assert_holds_just,
+    at,
+    newest,
+    retagged,
+    times,
+    true,
+)
+from tests.station.archiving import SETTINGS, process
+from tests.stations import archived
+
+HOUR, DAY = timedelta(hours=1), timedelta(days=1)
+EVER = datetime(1980, 1, 1), datetime(9000, 1, 1)
+
+
+def silence_until(hour):
+    return lambda archiver: archiver.close_until(from_calendar(at(hour)))
+
+
+def flaws(data_dir):
+    found = flaws_against_journal(SETTINGS, data_dir, *EVER)
+    return {str(name): str(flaw) for name, flaw in found.items()}
+
+
+def assert_no_version_holds_less(files, true_times):
+    for name in (name for name in files if name.endswith(".RNX")):
+        version = parse_name(name).version
+        if earlier := files.get(str(replace(parse_name(name), version=version - 1))):
+            held = read_epochs(files[name]).keys()
+            assert read_epochs(earlier).keys() & set(true_times) <= held, name
+
+
+@pytest.mark.parametrize(
+    ("kind", "offset"),
+    [
+        *((another_sky, each) for each in (10 * HOUR, -10 * HOUR, DAY, -ROLLOVER, 9000 * DAY)),
+        *((retagged, each) for each in (-10 * HOUR, -ROLLOVER, ROLLOVER)),
+    ],
+)
+def test_time_that_is_false_for_longer_than_any_probation_is_taken_back(tmp_path, kind, offset):
+    process(tmp_path, true(10.5, 12), kind(12, 13.25, offset), true(13.25, 13.75), finish=True)
+    files, expected = archived(tmp_path), times(10.5, 12) + times(13.25, 13.75)
+    assert_holds_just(files, expected)
+    assert_no_version_holds_less(files, expected)
+    assert flaws(tmp_path) == {}
+    unbroken, _ = converted(true(10.5, 12) + true(13.25, 13.75), tmp_path / "unbroken")
+    last_tec = "_DDD_L2_01H_20250321130000.TEC"
+    assert newest(files, last_tec) == newest(unbroken, last_tec), "it reached the calibration"
+
+
+def test_new_stations_true_time_that_was_outlasted_is_reinstated_when_it_comes_back(tmp_path):
+    process(tmp_path, true(11.5, 12), another_sky(12, 12.75, -10 * HOUR))
+    process(tmp_path, true(12.75, 13.25), finish=True)
+    assert_holds_just(archived(tmp_path), times(11.5, 12) + times(12.75, 13.25))
+
+
+def test_same_false_time_twice_is_taken_back_twice(tmp_path):
+    first, second = another_sky(2, 2.75, 10 * HOUR), another_sky(3, 3.75, 10 * HOUR)
+    process(tmp_path, true(1.5, 2), first, true(2.75, 3), second, true(3.75, 4), finish=True)
+    assert_holds_just(archived(tmp_path), times(1.5, 2) + times(2.75, 3) + times(3.75, 4))
+
+
+def test_time_that_returns_into_times_it_has_given_replaces_them(tmp_path):
+    ahead = another_sky(12, 12.5, HOUR / 4)
+    process(tmp_path, true(11.5, 12), ahead, true(12.5, 13.25), finish=True)
+    assert_holds_just(archived(tmp_path), times(11.5, 12) + times(12.5, 13.25))
+
+
+@pytest.mark.parametrize("pause_h", [0.25, 3])
+def test_time_that_returns_after_a_silence_is_followed(tmp_path, pause_h):
+    back = 2.25 + pause_h
+    parts = true(1, 1.75), another_sky(1.75, 2.25, 10 * HOUR), silence_until(12.25 + pause_h)
+    process(tmp_path, *parts, true(back, back + 0.75), finish=True)
+    assert_holds_just(archived(tmp_path), times(1, 1.75) + times(back, back + 0.75))
+
+
+def test_five_false_epochs_and_a_pause_publish_nothing(tmp_path):
+    false = another_sky(12.25, 12.3, DAY)
+    process(tmp_path, true(12, 12.25), false, silence_until(24 + 12.6))
+    assert archived(tmp_path) == {}
+    process(tmp_path, true(12.75, 13), finish=True)
+    assert_holds_just(archived(tmp_path), times(12, 12.25) + times(12.75, 13))
+
+
+def test_first_epochs_that_are_1024_weeks_behind_are_withdrawn(tmp_path):
+    process(tmp_path, retagged(11.75, 12.25, -ROLLOVER), true(12.25, 13.5), finish=True)
+    assert_holds_just(archived(tmp_path), times(12.25, 13.5))
+
+
+# The sky repeats after 23 h 56 min, which must not pass for a false time.
+@pytest.mark.parametrize("gap_h", [0.2, 1, 3, 23.925, 24, 30 * 24])
+def test_real_gap_loses_nothing(tmp_path, gap_h):
+    later = 12 + gap_h
+    process(tmp_path, true(11.5, 12), true(later, later + 0.25), true(later + 2, later + 3.25))
+    process(tmp_path, finish=True)
+    expected = times(11.5, 12) + times(later, later + 0.25) + times(later + 2, later + 3.25)
+    assert_holds_just(files := archived(tmp_path), expected)
+    assert all(parse_name(name).version == 1 for name in files)
+
+
+def test_old_epochs_sent_again_take_nothing_back(tmp_path):
+    parts = true(10, 10.5), true(10.75, 12), true(10.25, 11), true(12, 12.5)
+    process(tmp_path, *parts, finish=True)
+    assert_holds_just(archived(tmp_path), times(10, 10.5) + times(10.75, 12.5))
+
+
+@pytest.mark.parametrize("silent_until", [24, 48], ids=["its hour", "its day"])
+def test_span_that_a_silence_closed_is_reissued_when_the_rest_comes(tmp_path, silent_until):
+    first = 22 if silent_until == 24 else 23
+    parts = true(first, first + 0.5), silence_until(first + 1), true(first + 0.5, first + 1.25)
+    process(tmp_path, *parts, finish=True)
+    files = archived(tmp_path)
+    assert_holds_just(files, times(first, first + 1.25))
+    assert f"FKT_GPS01_DDD_L22_01H_20250321{first}0000.JSON" in files
+
+
+def test_convert_takes_a_false_time_back_too(tmp_path):
+    data = true(1, 1.75) + another_sky(1.75, 2.25, 10 * HOUR) + true(2.25, 3)
+    files, warnings = converted(data, tmp_path)
+    assert sorted(files) == sorted(os.listdir(tmp_path / "out"))
+    assert_holds_just(files, times(1, 1.75) + times(2.25, 3))
+    assert warnings == ["60 epochs had a false date, and were dropped."]
+
+
+@pytest.fixture(scope="module")
+def two_days(tmp_path_factory):
+    """A data folder in the middle of its second day, the rest of its stream, and its products."""
+    folder = tmp_path_factory.mktemp("two-days")
+    process(folder / "begun", true(23, 23.5), true(23.5, 24.5), true(24.5, 25.5))
+    shutil.copytree(folder / "begun", folder / "whole")
+    process(folder / "whole", rest := true(25.5, 26), finish=True)
+    return folder / "begun", rest, archived(folder / "whole")
+
+
+def flip(path):
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2] ^= 4
+    path.write_bytes(content)
+
+
+def as_folder(path):
+    shutil.rmtree(path) if path.is_dir() else path.unlink()
+    path.mkdir()
+
+
+def as_pipe(path):
+    shutil.rmtree(path) if path.is_dir() else path.unlink()
+    os.mkfifo(path)
+
+
+def as_full_device(path):
+    path.unlink()
+    path.symlink_to("/dev/full")
+
+
+@pytest.mark.parametrize(
+    ("pattern", "harm"),
+    [
+        *((kind, flip) for kind in ("v2/*.npz", "v2/*.spool", "index/*", "**/*.*")),
+        *((kind, os.remove) for kind in ("v2/*.npz", "v2/*.spool", "index/*")),
+        *((kind, as_pipe) for kind in ("v2/*.npz", "v2/days/*", "v2", "../current")),
+        ("v2/*.npz", as_folder),
+        ("index/*", as_folder),
+        ("v2/*.spool", as_full_device),
+        ("../state", shutil.rmtree),
+    ],
+)
+def test_any_working_file_may_be_harmed_and_no_product_changes(tmp_path, two_days, pattern, harm):
+    begun, rest, expected = two_days
+    shutil.copytree(begun, tmp_path, dirs_exist_ok=True)
+    paths = [path.resolve() for path in (tmp_path / "state").glob(pattern)]
+    assert paths
+    for path in paths:
+        harm(path)
+    process(tmp_path, rest, finish=True)
+    assert archived(tmp_path) == expected
+    assert flaws(tmp_path) == {} and Unmended(tmp_path).names() == []
+
+
+def test_working_file_that_cannot_even_be_moved_is_left_behind(tmp_path, two_days):
+    begun, rest, expected = two_days
+    shutil.copytree(begun, tmp_path, dirs_exist_ok=True)
+    chattr, spool = needs.program("chattr"), max(tmp_path.glob("state/v2/*.spool"))
+    if subprocess.run([chattr, "+i", spool], capture_output=True).returncode:
+        needs.missing("needs root, and a file system with immutable files")
+    try:
+        process(tmp_path, rest, finish=True)
+    finally:
+        subprocess.run([chattr, "-i", *tmp_path.glob("**/*.spool")], check=True)
+    assert archived(tmp_path) == expected
+
+
+@pytest.mark.parametrize("harm", [flip, os.remove])
+def test_published_file_that_is_harmed_is_restored_after_its_day(tmp_path, two_days, harm):
+    begun, rest, expected = two_days
+    shutil.copytree(begun, tmp_path, dirs_exist_ok=True)
+    [path] = tmp_path.glob("archive/**/*_L01_01H_20250322000000.RNX")
+    harm(path)
+    assert flaws(tmp_path) == {path.name: "damaged"}
+    process(tmp_path, rest, finish=True)
+    assert archived(tmp_path) == expected
+
+
+def test_hour_that_the_pipeline_left_short_is_found_by_the_index_and_reissued(tmp_path):
+    def lose_the_next_epochs(archiver):
+        rinex = archiver.pipeline.rinex
+        rinex.add = lambda epochs: delattr(rinex, "add")
+
+    process(tmp_path, true(22, 22.25), lose_the_next_epochs, true(22.25, 23.25))
+    assert flaws(tmp_path) == {"FKT_GPS01_DOG_L01_01H_20250321220000.RNX": "short"}
+    process(tmp_path, true(23.25, 24.25), finish=True)
+    assert_holds_just(archived(tmp_path), times(22, 24.25))
+    assert flaws(tmp_path) == {}
+
+
+def test_no_version_is_issued_from_a_journal_that_now_holds_less(tmp_path):
+    process(tmp_path, true(22, 22.25), true(22.25, 22.5), true(22.5, 23.25), finish=True)
+    before, said = archived(tmp_path), []
+    next(tmp_path.glob("raw/00000002*")).write_bytes(bytes(1000))
+    reprocess(replace(SETTINGS, products=("rinex-daily",)), tmp_path, at(0), at(24), said.append)
+    assert archived(tmp_path) == before and "lacks some of the published data" in said[0]
+
+
+def test_file_without_a_version_digit_is_named_and_its_whole_form_is_kept(tmp_path):
+    settings = replace(SETTINGS, products=("gtex",))
+    parts = true(22, 22.5), silence_until(24), true(22.5, 23)
+    process(tmp_path, *parts, settings=settings, finish=True)
+    [name] = Unmended(tmp_path).names()
+    whole, _ = converted(parts[0] + parts[2], tmp_path / "whole", products="gtex")
+    assert (tmp_path / "unmended" / name).read_bytes() == whole[name] != archived(tmp_path)[name]
