@@ -41,9 +41,9 @@ class SpoolFolder:
         self.folder = folder
         # Texts can be made again, so they are neither synced nor known after a restart.
         self._texts: dict[str, frozenset[str]] = {}
-        durable.ensure_folder(folder)
 
     def append(self, name: str, observations: Observations) -> int:
+        durable.ensure_folder(self.folder)
         return _append(self.folder / name, observations)
 
     def read(self, name: str) -> Iterator[Observations]:
