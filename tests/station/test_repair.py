@@ -136,7 +136,7 @@ def test_span_that_a_silence_closed_is_reissued_when_the_rest_comes(tmp_path, si
 def test_convert_takes_a_false_time_back_too(tmp_path):
     data = true(1, 1.75) + another_sky(1.75, 2.25, 10 * HOUR) + true(2.25, 3)
     files, warnings = converted(data, tmp_path)
-    assert sorted(files) == sorted(os.listdir(tmp_path / "out"))
+    assert sorted(files) == sorted(path.name for path in (tmp_path / "out").iterdir())
     assert_holds_just(files, times(1, 1.75) + times(2.25, 3))
     assert warnings == ["60 epochs had a false date, and were dropped."]
 

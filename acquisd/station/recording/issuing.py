@@ -3,10 +3,9 @@ its next version, only if the new file mends it and loses nothing."""
 
 import errno
 import hashlib
-import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
@@ -59,16 +58,26 @@ class Issuer(ABC):
         span = Stretch(start_ns, start_ns + int(name.span.total_seconds()) * SECOND_NS - 1)
         name, chunks = self.names.lasting(name), self._ticking(chunks)
         if latest := self.archive.latest_version(name):
-            with tempfile.NamedTemporaryFile(dir=self.scratch, suffix=".made") as made:
-                made.writelines(chunks)
-                made.flush()
-                held = self._judge(latest, Path(made.name), span)
+            with self.made(chunks) as made:
+                held = self._judge(latest, made, span)
         else:
             held = self.issue(name, chunks, Flaw.MISSING)
         self._tec = held if name.product == "tec" else None
 
     def show_current(self, name: ProductName, content: bytes) -> None:  # noqa: B027
         """Only a running station has an open hour."""
+
+    @contextmanager
+    def made(self, chunks: Iterable[bytes]) -> Iterator[Path]:
+        """Under one name, so that crashes leave one stray file and not a pile."""
+        path = self.scratch / "made.part"
+        durable.ensure_folder(self.scratch)
+        try:
+            with path.open("wb") as file:
+                file.writelines(chunks)
+            yield path
+        finally:
+            path.unlink(missing_ok=True)
 
     def is_sound(self, name: ProductName) -> bool:
         """Whether its file is as published, or was deleted on purpose."""

@@ -1,9 +1,7 @@
 """Supersedes the files of a span that only a false time ever reached."""
 
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 from acquisd.formats.meridian import SLOTS, decode_tec, encode_tec
 from acquisd.formats.names import ProductName
@@ -60,10 +58,8 @@ def _withdraw(
         is_false = len(times_ns) > 0 and bool(comparing.within(times_ns, false).all())
     if not is_false:
         return
-    with tempfile.NamedTemporaryFile(dir=issuer.scratch, suffix=".made") as made:
-        made.write(content)
-        made.flush()
-        issued = issuer.reissue(name, Path(made.name), Flaw.FALSE_TIME)
+    with issuer.made([content]) as made:
+        issued = issuer.reissue(name, made, Flaw.FALSE_TIME)
     if issued and name.product == "tec":
         quality = encode_quality(name.station, start_ns, VerticalTec())
         issuer.issue(replace(issued, product="tec-quality"), [quality], Flaw.MISSING)

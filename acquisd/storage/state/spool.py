@@ -50,10 +50,10 @@ class SpoolFolder:
         self.folder, self._tick = folder, tick
         # Types, size and checksum. Texts can be made again, so a restart forgets them.
         self._texts: dict[str, tuple[frozenset[str], int, int]] = {}
-        durable.ensure_folder(folder)
 
     def append(self, name: str, observations: Observations) -> bytes:
         block = _encoded(observations)
+        durable.ensure_folder(self.folder)
         durable.append(self.folder / name, block)
         return block
 
