@@ -70,8 +70,9 @@ def taken_back(stretches: Sequence[Stretch], *, final: bool = False) -> list[Fal
         has_returned = is_return(after_ns, away_ns, first_ns, pause_ns) and (
             final or since_ns >= JUMP_NS
         )
-        # With nothing before either, a far step back may just be an older recording.
+        # With nothing before either, a far step back from a long run may be an older recording.
         is_related = after_ns != NEVER or abs(step_ns) <= 2 * DAY_NS or is_into_our_era
+        is_related |= away_ns < JUMP_NS
         is_outlasted = is_related and away_ns <= min(since_ns, LONGEST_OUTLASTED_NS)
         if suspects and (is_outlasted or (has_returned and away_ns <= LONGEST_RETURN_NS)):
             return [FalseStretch(after_ns, each) for each in suspects]

@@ -198,10 +198,11 @@ class Station:
                 self._outbox.announce("notice", notice)
 
     def _on_turn(self) -> None:
-        if archiver := self._archiving.archiver:
-            if archiver.issuer.issued_files != self._published_files:
-                self._published_files = archiver.issuer.issued_files
-                self._outbox.wake()
+        archiver = self._archiving.archiver
+        if archiver and archiver.issuer.issued_files != self._published_files:
+            self._published_files = archiver.issuer.issued_files
+            self._outbox.wake()
+        if archiver and not archiver.is_rebuilding:  # a replay's values are no news
             if (tec := archiver.pipeline.tec.latest) and tec != self._status.tec:
                 self._status.tec = tec
                 self._outbox.announce("tec", tec)

@@ -11,6 +11,7 @@ from acquisd.conversion.converter import FolderOutput
 from acquisd.formats.rinex.header import Site
 from acquisd.formats.rinex.observation_reader import ObservationReader
 from acquisd.hub.intake.rinex_check import observation_times
+from acquisd.hub.intake.rinex_lines import Lines
 from acquisd.products.pipeline import Pipeline, PipelineState
 from acquisd.products.settings import Settings
 from acquisd.receivers.stream import StreamDecoder
@@ -47,7 +48,7 @@ def both(first, end, each=b""):
 
 def made(folder, pieces, *, restarts=False, **keys):
     """The files, and the codes of the remarks."""
-    folder.mkdir(exist_ok=True)
+    (folder / "s").mkdir(parents=True, exist_ok=True)
     settings = Settings("FKT", **{"products": ("rinex-hourly", "rinex-daily")} | keys)
     output, state, decoder = FolderOutput(folder, folder / "s"), PipelineState(), StreamDecoder()
     pipeline = Pipeline(settings, state, SpoolFolder(folder / "s"), output)
@@ -160,7 +161,7 @@ def test_other_programs_and_ours_read_every_epoch_around_the_event(tmp_path, ver
     compact = hatanaka.crx2rnx(gzip.decompress(named(files, ".crx")[0]))
     for content in (files[name], compact, hatanaka.crx2rnx(hatanaka.rnx2crx(files[name]))):
         assert receivers_in(content) == [("22:30:00", *F9P), ("22:35:00", *OEM)]
-        assert len(list(observation_times(io.BytesIO(content)))) == 20
+        assert len(list(observation_times(Lines(io.BytesIO(content)), may_withdraw=False))) == 20
         reader = ObservationReader()
         assert (len(reader.feed(content, final=True).observations), reader.remarks()) == (20, [])
     copy, _ = convbin(tmp_path / name, "rinex", "3.04", "-r", "rinex")

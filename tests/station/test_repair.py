@@ -21,6 +21,7 @@ from tests.faults.false_times import (
     assert_holds_just,
     at,
     newest,
+    newest_epochs,
     retagged,
     times,
     true,
@@ -104,6 +105,11 @@ def test_five_false_epochs_and_a_pause_publish_nothing(tmp_path):
 def test_first_epochs_that_are_1024_weeks_behind_are_withdrawn(tmp_path):
     process(tmp_path, retagged(11.75, 12.25, -ROLLOVER), true(12.25, 13.5), finish=True)
     assert_holds_just(archived(tmp_path), times(12.25, 13.5))
+
+
+def test_five_first_epochs_of_a_far_date_publish_nothing(tmp_path):
+    process(tmp_path, another_sky(12, 12.05, 400 * DAY), true(12.05, 12.5), finish=True)
+    assert {parse_name(name).stamp.date() for name in archived(tmp_path)} == {at(0).date()}
 
 
 # The sky repeats after 23 h 56 min, which must not pass for a false time.
@@ -218,6 +224,14 @@ def test_published_file_that_is_harmed_is_restored_after_its_day(tmp_path, two_d
     assert flaws(tmp_path) == {path.name: "damaged"}
     process(tmp_path, rest, finish=True)
     assert archived(tmp_path) == expected
+
+
+def test_rewind_does_not_publish_the_part_of_a_day_that_it_starts_in(tmp_path, two_days):
+    begun, rest, _ = two_days
+    shutil.copytree(begun, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "state/v2/checkpoint.npz").unlink()
+    process(tmp_path, rest, settings=replace(SETTINGS, instrument=2), finish=True)
+    assert newest_epochs(newest(archived(tmp_path), "_GPS02_"), "01D") == times(24, 26)
 
 
 def test_hour_that_the_pipeline_left_short_is_found_by_the_index_and_reissued(tmp_path):

@@ -151,6 +151,7 @@ class Archiver:
             saved.indexed_from = saved.place.number + bool(saved.place.offset_bytes)
         false_stretches = self.false_times.stretches
         self.issuer.false = [each.stretch for each in false_stretches]
+        self.issuer.partial_day_ns = saved.partial_day_ns
         spool, journal = SpoolFolder(self._folder.path, self._tick), self._data_dir / "raw"
         feed = JournalFeed(self._settings, journal, saved, spool, self.issuer, false_stretches)
         feed.on_dated, feed.on_next_file = self.save, self._write_index
@@ -173,6 +174,8 @@ class Archiver:
             yield
             return
         except DamagedSpoolError as error:
+            if self.is_rebuilding:
+                raise  # the disk spoils what is written, and another try needs a pause
             self._set_aside(error.path, error)
             time_ns = self.state.last_ns
         except RewindError as rewind:

@@ -8,6 +8,7 @@ import structlog
 
 from acquisd.conditions.condition import Routine, Words, joined
 from acquisd.formats.names import ProductName
+from acquisd.gnss.time import DAY_NS, from_calendar, span_start
 from acquisd.products.settings import Settings
 from acquisd.station.recording.comparing import FLAW_WORDS, Flaw
 from acquisd.station.recording.issuing import Issuer, put
@@ -30,10 +31,12 @@ class LiveIssuer(Issuer):
         super().__init__(archive, settings, scratch, tick)
         self._current_folder = data_dir / "current"
         self.unmended = Unmended(data_dir)
-        self.issued_files = 0
+        self.issued_files = self.partial_day_ns = 0
 
     def publish(self, name: ProductName, chunks: Iterable[bytes]) -> None:
-        super().publish(name, chunks)
+        start_ns = from_calendar(self.names.start_of(name))
+        if span_start(start_ns, DAY_NS) != self.partial_day_ns:
+            super().publish(name, chunks)
         if name.product == "tec":
             self.clear_current()
 

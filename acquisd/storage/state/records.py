@@ -59,6 +59,7 @@ class Checkpoint:
     unreconciled_from: int = 0
     days_reconciled: int = 0  # of the pipeline's `days_closed`
     vouched_ns: int = 0  # the last jump that a clock bore out led to this time
+    partial_day_ns: int = 0  # the start of a day that a replay joined too late to make whole
 
 
 class Field(NamedTuple):
@@ -85,7 +86,7 @@ RECORDS = (
     # The root
     Record("checkpoint", Checkpoint,
         "place pipeline rtcm3 pending runs indexed_from unreconciled_from days_reconciled "
-        "vouched_ns"),
+        "vouched_ns partial_day_ns"),
     Record("index-run", Run, "first_ns step_ns epochs"),
     Record("journal-place", Place, "number offset_bytes"),
     # Products

@@ -32,13 +32,14 @@ class StartingPoints:
         self._false_stretches, self._on_damage = false_stretches, on_damage
 
     def before_the_day_of(self, time_ns: int) -> Checkpoint | None:
-        """The last snapshot from before that day. Its own day comes out in part only."""
+        """The last snapshot from before that day. Its own day cannot be made from it."""
         day_ns = span_start(max(time_ns, 0), DAY_NS)
         for _, saved in self._snapshots(to_calendar(day_ns)):
             stretches = saved.pipeline.timeline.stretches
             has_seen_it = any(each.overlaps(day_ns, day_ns + DAY_NS) for each in stretches)
             if not (has_seen_it or self.has_believed_a_false_time(saved)):
                 saved.pipeline.rinex.day, saved.pipeline.rinex.hour = [], None  # spools are gone
+                saved.partial_day_ns = span_start(saved.pipeline.last_ns, DAY_NS)
                 return saved
         return None
 
