@@ -9,6 +9,7 @@ import signal
 import threading
 import time
 from contextlib import suppress
+from pathlib import Path
 
 from acquisd.storage import durable
 
@@ -42,7 +43,7 @@ def lose_unsynced_content(folder):
 
 def wire_up(folder):
     """In the daemon's process."""
-    switches, monotonic = switches_of(folder), time.monotonic
+    switches, monotonic, access = switches_of(folder), time.monotonic, os.access
     syncs = os.open(folder / "syncs", os.O_WRONLY | os.O_CREAT | os.O_APPEND)
     unnoted, noting = [], threading.Lock()
     if switches.disk_errno:  # for SQLite, which writes past the seam; it stops the log too
@@ -70,7 +71,12 @@ def wire_up(folder):
 
         return call
 
-    os.fsync = fsync
+    def may_access(path, mode, **options):
+        is_ours = mode & os.W_OK and Path(path).is_relative_to(folder / "data")
+        is_refused = is_ours and _refusal("truncate", Path(path), switches)
+        return not is_refused and access(path, mode, **options)
+
+    os.fsync, os.access = fsync, may_access
     time.monotonic = lambda: monotonic() + switches.clock_ahead_s
     for name in ("append", "truncate", "rename", "remove", "make_folder"):
         setattr(durable, name, guarded(name, getattr(durable, name)))

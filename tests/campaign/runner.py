@@ -218,8 +218,9 @@ class Run:
         self._station.wait_until_processed()
         synced = self.evidence.synced
         synced += burst
-        # The very first epochs have nothing to contradict.
-        if burst and not burst[-1].is_true and any(epoch.is_true for epoch in synced):
+        # The very first epochs have nothing to contradict, and fewer than five name no file.
+        lately = [epoch.is_true for epoch in synced[-5:]]
+        if self._receiver.offset and not any(lately) and any(epoch.is_true for epoch in synced):
             self._faults.add("false date")
 
     # Checks
