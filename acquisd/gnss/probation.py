@@ -62,6 +62,9 @@ class HeldEpochs:
     def continues(self, time_ns: int) -> bool:
         return bool(self._links) and self._links[-1].is_followed_by(time_ns)
 
+    def newest_chain(self) -> list[int]:
+        return self._links[-1].chain()
+
     def has_agreement(self) -> bool:
         return bool(self._ends and self._agreed())
 

@@ -1,13 +1,18 @@
 """Works out when an epoch was measured from its ranges alone, whatever time it bears."""
 
+from collections.abc import Sequence
+from statistics import median_low
+
 import numpy as np
 
 from acquisd.gnss.broadcast import USABLE_S, Broadcast
+from acquisd.gnss.ephemeris import KeplerEphemeris
 from acquisd.gnss.geometry import Position
+from acquisd.gnss.notes import Note
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.orbits import EARTH_TURN_RAD_S, locate, turned
 from acquisd.gnss.signals import LIGHT_M_S
-from acquisd.gnss.time import SECOND_NS
+from acquisd.gnss.time import HOUR_NS, ROLLOVER_S, SECOND_NS, nearest_in_cycle
 
 FEWEST_SATELLITES = 6
 # Over the atmosphere and the offsets between systems; under what a day's repeat of the sky misses
@@ -43,3 +48,23 @@ def measured_time_ns(
             fits = np.abs(range_m - now_m - design @ step).max() < MAX_MISS_M
             return round(time_s * SECOND_NS) if fits else None
     return None
+
+
+def time_by_own_notes_ns(
+    epoch: Observations, notes: Sequence[Note], station: Position | None
+) -> int | None:
+    """By the orbits that came with an epoch, if none of them is near the time that it bears."""
+    tag_s = int(epoch.time_ns[0]) // SECOND_NS
+    orbits = [note for note in notes if isinstance(note, KeplerEphemeris)]
+    places = (n for n in reversed(notes) if isinstance(n, Position) and n.is_on_the_ground())
+    station = station or next(places, None)
+    toes_s = [(each.satellite, nearest_in_cycle(each.toe_s, ROLLOVER_S, tag_s)) for each in orbits]
+    if not (orbits and station) or any(abs(toe_s - tag_s) <= USABLE_S for _, toe_s in toes_s):
+        return None
+    toe_s = median_low(dict(toes_s).values())
+    broadcast = Broadcast()
+    for orbit in orbits:
+        broadcast.add(orbit, toe_s)
+    starts_ns = (toe_s * SECOND_NS + hours * HOUR_NS for hours in (-1, 0, 1, -2))
+    fits_ns = (measured_time_ns(epoch, broadcast, station, each) for each in starts_ns)
+    return next(filter(None, fits_ns), None)

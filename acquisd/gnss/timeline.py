@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from acquisd.gnss.broadcast import USABLE_S
 from acquisd.gnss.ephemeris import Ephemeris
 from acquisd.gnss.indices import Indices
 from acquisd.gnss.notes import Batch, EpochSource, Note, ReceiverInfo
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.probation import AGREEMENT_NS, HeldEpochs, keeps_pace
 from acquisd.gnss.stretches import NEVER, FalseStretch, Stretch, is_whole_rollovers, thinned
-from acquisd.gnss.time import DAY_NS, MINUTE_NS, SECOND_NS, WEEK_NS
+from acquisd.gnss.time import DAY_NS, MINUTE_NS, ROLLOVER_S, SECOND_NS, WEEK_NS, nearest_in_cycle
 
 # A cold receiver counts from week 0. None measured before week 300, in 1985.
 EARLIEST_NS = 300 * WEEK_NS
@@ -30,8 +31,8 @@ class Evidence(NamedTuple):
     """What is known besides the epochs' own times."""
 
     false_stretches: Sequence[FalseStretch] = ()  # from an earlier reading of the same stream
-    # When an epoch was really measured, given a time near that
-    measured_ns: Callable[[Observations, int], int | None] = lambda epoch, near_ns: None
+    # When an epoch was really measured, given a time near that and the notes that wait with it
+    measured_ns: Callable[[Observations, int, list[Note]], int | None] = lambda *_: None
     on_dropped: Callable[[int], object] = lambda time_ns: None
 
 
@@ -66,7 +67,7 @@ class Timeline:
         # An ephemeris that came with a false date may have been dated by it.
         new = [(n, x) for n, x in batch.notes if n or not (self.was_last_false and _is_orbit(x))]
         notes = self.held_notes + [(held + before, note) for before, note in new]
-        sifting = _Sifting(self, observations, held, evidence or Evidence())
+        sifting = _Sifting(self, Batch(observations, notes), evidence or Evidence())
         sifting.run(final=final)
         believed, doubtful = sifting.believed, sifting.held.indexes
         self.doubtful = observations.take(np.array(doubtful, np.int64))
@@ -74,7 +75,7 @@ class Timeline:
         if len(batch.observations):
             self.was_last_false = len(observations) - 1 in sifting.false
 
-        notes = [(n, x) for n, x in notes if n - 1 not in sifting.false or not _is_orbit(x)]
+        notes = [(n, x) for n, x in notes if not sifting.is_of_a_false_sky(x, n - 1)]
         due = len(observations) if final else believed[-1] if believed else -1
         waiting = [(bisect_left(doubtful, before), note) for before, note in notes if before > due]
         self.held_notes = _newest(waiting)
@@ -90,14 +91,19 @@ class Timeline:
 class _Sifting:
     """One batch on its way through a timeline. Epochs go by their index in it."""
 
-    def __init__(self, line: Timeline, epochs: Observations, held: int, evidence: Evidence) -> None:
+    def __init__(self, line: Timeline, batch: Batch, evidence: Evidence) -> None:
+        """The batch begins with the timeline's held epochs."""
+        epochs, held = batch.observations, len(line.doubtful)
         self._line, self._epochs, self._evidence = line, epochs, evidence
+        self._notes = batch.notes
+        self._after_orbits = {before for before, note in batch.notes if _is_orbit(note)}
         self._times_ns: list[int] = epochs.time_ns.tolist()
         self._first_new = held
         self.held = HeldEpochs(self._times_ns, range(held))
         self._held_rows = int(epochs.counts[:held].sum())
         self.believed: list[int] = []
         self.false: set[int] = set()  # dropped with their date, which several of them bore
+        self._strays: dict[int, int] = {}  # dropped alone, each with the time believed instead
 
     def run(self, *, final: bool) -> None:
         line, times_ns = self._line, self._times_ns
@@ -114,6 +120,17 @@ class _Sifting:
         if final:
             self._believe(self.held.best_at_the_end(line.stretches))
 
+    def is_of_a_false_sky(self, note: Note, index: int) -> bool:
+        """Whether a note that follows this epoch is an orbit that shares its false date."""
+        if not isinstance(note, Ephemeris):
+            return False
+        if index not in self._strays:
+            return index in self.false
+        tag_ns, true_ns, toe_ns = self._times_ns[index], self._strays[index], note.toe_s * SECOND_NS
+        return is_whole_rollovers(tag_ns - true_ns) or (
+            _apart_ns(toe_ns, tag_ns) <= USABLE_S * SECOND_NS < _apart_ns(toe_ns, true_ns)
+        )
+
     def _judge(self, index: int) -> None:
         line, held, time_ns = self._line, self.held, self._times_ns[index]
         if time_ns < EARLIEST_NS:
@@ -122,6 +139,8 @@ class _Sifting:
             self.false.add(index)
             self._drop(index)
         elif self._is_disproved(index):
+            if held.continues(time_ns):
+                self._drop_newest_chain()
             self._drop(index)
         elif line.follows(time_ns) and not held.has_agreement():
             self._believe([index])
@@ -129,6 +148,7 @@ class _Sifting:
             line.repeated_epochs += 1
         else:
             for stray in held.add(index):
+                self._strays[stray] = line.last_ns
                 self._drop(stray)
             self._held_rows += int(self._epochs.counts[index])
             if held.has_passed(line.stretches, is_hurried=self._held_rows > MAX_HELD_ROWS):
@@ -151,14 +171,26 @@ class _Sifting:
         refusal, line.refusal = line.refusal, None
         if refusal and keeps_pace(time_ns - refusal.tag_ns, line.step_ns):
             line.refusal = Refusal(time_ns, refusal.ahead_ns)
-        elif not (line.last_ns == NEVER or line.follows(time_ns) or self.held.continues(time_ns)):
+        elif not line.follows(time_ns) and (
+            index in self._after_orbits or not self.held.continues(time_ns)
+        ):
             near_ns = refusal.tag_ns - refusal.ahead_ns if refusal else line.last_ns
             epoch = self._epochs.between(index, index + 1)
-            ahead_ns = time_ns - (self._evidence.measured_ns(epoch, near_ns) or time_ns)
+            used = self.believed[-1] if self.believed else -1
+            notes = [note for before, note in self._notes if used < before <= index]
+            ahead_ns = time_ns - (self._evidence.measured_ns(epoch, near_ns, notes) or time_ns)
             # The orbits' own weeks wrap, so they cannot tell which side of a rollover is right.
             if abs(ahead_ns) > TAG_TOLERANCE_NS and not is_whole_rollovers(ahead_ns):
                 line.refusal = Refusal(time_ns, ahead_ns)
         return line.refusal is not None
+
+    def _drop_newest_chain(self) -> None:
+        gone = self.held.newest_chain()
+        for index in gone:
+            self._drop(index)
+        kept = sorted(set(self.held.indexes).difference(gone))
+        self.held = HeldEpochs(self._times_ns, kept)
+        self._held_rows = int(self._epochs.counts[kept].sum())
 
     def _is_repeat(self, time_ns: int) -> bool:
         line = self._line
@@ -174,6 +206,8 @@ class _Sifting:
         if self.held.indexes:
             self.false |= self.held.in_agreement() - {keep, *chain}
             for index in sorted(set(self.held.indexes) - {keep, *chain}):
+                if index not in self.false:
+                    self._strays[index] = self._times_ns[chain[0]] if chain else line.last_ns
                 self._drop(index)
             self.held, self._held_rows = HeldEpochs(self._times_ns, ()), 0
         for place, index in enumerate(chain):
@@ -206,6 +240,11 @@ def _undoes_a_jump(line: Timeline, time_ns: int) -> bool:
     jump_ns = line.stretches[-1].first_ns - line.stretches[-2].last_ns
     left_ns = jump_ns + time_ns - line.last_ns
     return jump_ns > 10 * line.step_ns and 0 < left_ns <= 3 * line.step_ns
+
+
+def _apart_ns(one_ns: int, other_ns: int) -> int:
+    """An orbit's week may wrap at 1024."""
+    return abs(nearest_in_cycle(one_ns, ROLLOVER_S * SECOND_NS, other_ns) - other_ns)
 
 
 def _is_orbit(note: Note) -> bool:

@@ -26,7 +26,7 @@ from acquisd.gnss.rollover import with_rollovers
 from acquisd.gnss.signals import satellite_name
 from acquisd.gnss.stretches import NEVER, FalseStretch, taken_back, wrongly_taken_back
 from acquisd.gnss.time import DAY_NS, HOUR_NS, span_start
-from acquisd.gnss.time_from_orbits import measured_time_ns
+from acquisd.gnss.time_from_orbits import measured_time_ns, time_by_own_notes_ns
 from acquisd.gnss.timeline import Evidence, Timeline
 from acquisd.ionosphere.vertical import SLOT_NS, VerticalTec
 from acquisd.products import setting_checks
@@ -112,10 +112,11 @@ class Pipeline:
             self._check_time(believed.observations, final=is_final)
             self._use(believed)
 
-    def _measured_ns(self, epoch: Observations, near_ns: int) -> int | None:
+    def _measured_ns(self, epoch: Observations, near_ns: int, notes: list[Note]) -> int | None:
         facts = self.state.facts
         station = facts.survey.position()
-        return station and measured_time_ns(epoch, facts.broadcast, station, near_ns)
+        by_known_ns = station and measured_time_ns(epoch, facts.broadcast, station, near_ns)
+        return by_known_ns or time_by_own_notes_ns(epoch, notes, station)
 
     def _check_time(self, believed: Observations, *, final: bool) -> None:
         state = self.state

@@ -13,15 +13,16 @@ from acquisd.gnss.time import from_calendar
 from acquisd.station.recording.reprocessing import reprocess
 from acquisd.station.recording.verifying import flaws_against_journal
 from acquisd.storage.archive.unmended import Unmended
+from simulators.scenario import Scenario
+from simulators.sky import Sky
 from tests import needs
-from tests.conversions import converted, read_epochs
+from tests.conversions import converted, named, read_epochs, stream_of
 from tests.faults.false_times import (
     ROLLOVER,
     another_sky,
     assert_holds_just,
     at,
     newest,
-    newest_epochs,
     retagged,
     times,
     true,
@@ -110,6 +111,35 @@ def test_first_epochs_that_are_1024_weeks_behind_are_withdrawn(tmp_path):
 def test_five_first_epochs_of_a_far_date_publish_nothing(tmp_path):
     process(tmp_path, another_sky(12, 12.05, 400 * DAY), true(12.05, 12.5), finish=True)
     assert {parse_name(name).stamp.date() for name in archived(tmp_path)} == {at(0).date()}
+
+
+@pytest.mark.parametrize("offset", [10 * HOUR, ROLLOVER])
+def test_orbits_of_a_stray_epoch_are_dropped_only_if_they_share_its_date(tmp_path, offset):
+    def nav(name, *stray):
+        data = b"".join([true(12, 12.25), *stray, true(12.25, 12.5)])
+        return converted(data, tmp_path / name, products=["nav"])[0]
+
+    other = Sky(Scenario(start=at(12.25) + offset, duration_s=30, seed=2))
+    assert nav("stray", *stream_of(*other.ephemerides(), other.observations())) == nav("sound")
+
+
+def test_true_orbits_that_follow_a_stale_first_epoch_are_kept(tmp_path):
+    stale, now = (Sky(Scenario(start=at(hour), duration_s=s)) for hour, s in ((2, 30), (12, 600)))
+    rest = stream_of(*now.ephemerides(), now.observations())
+    files, _ = converted(stream_of(stale.observations()) + rest, tmp_path / "a", products=["nav"])
+    assert files and files == converted(rest, tmp_path / "b", products=["nav"])[0]
+
+
+@pytest.mark.parametrize("before", [(), (-169, -168)], ids=["at the start", "after a week's gap"])
+@pytest.mark.parametrize("offset", [-10 * HOUR, -DAY])
+def test_epochs_are_disproved_by_the_orbits_that_come_with_them(tmp_path, before, offset):
+    sky = Sky(Scenario(start=at(12), duration_s=1800))
+    epochs = sky.observations()
+    epochs = replace(epochs, time_ns=epochs.time_ns + offset // timedelta(seconds=1) * 10**9)
+    false = stream_of(epochs.between(0, 2), *sky.ephemerides(), epochs.between(2, 60))
+    earlier = true(*before) if before else b""
+    process(tmp_path, earlier + b"".join(false), true(12.5, 13), finish=True)
+    assert_holds_just(archived(tmp_path), (times(*before) if before else []) + times(12.5, 13))
 
 
 # The sky repeats after 23 h 56 min, which must not pass for a false time.
@@ -226,12 +256,13 @@ def test_published_file_that_is_harmed_is_restored_after_its_day(tmp_path, two_d
     assert archived(tmp_path) == expected
 
 
-def test_rewind_does_not_publish_the_part_of_a_day_that_it_starts_in(tmp_path, two_days):
-    begun, rest, _ = two_days
-    shutil.copytree(begun, tmp_path, dirs_exist_ok=True)
-    (tmp_path / "state/v2/checkpoint.npz").unlink()
-    process(tmp_path, rest, settings=replace(SETTINGS, instrument=2), finish=True)
-    assert newest_epochs(newest(archived(tmp_path), "_GPS02_"), "01D") == times(24, 26)
+def test_rewind_does_not_publish_the_part_of_a_day_that_it_starts_in(tmp_path):
+    process(tmp_path, true(21.5, 22.5), true(22.5, 23.5), true(23.5, 24.5), true(24.5, 25.5))
+    for path in tmp_path.glob("state/v2/*.spool"):
+        flip(path)
+    process(tmp_path, true(25.5, 26), settings=replace(SETTINGS, instrument=2), finish=True)
+    days = [list(read_epochs(each)) for each in named(archived(tmp_path), "_GPS02_DOG_L01_01D")]
+    assert days == [times(21.5, 24), times(24, 26)]
 
 
 def test_hour_that_the_pipeline_left_short_is_found_by_the_index_and_reissued(tmp_path):
