@@ -1,5 +1,6 @@
 """Each kind of false time and of damage costs only its own span."""
 
+import errno
 import os
 import shutil
 import subprocess
@@ -12,6 +13,7 @@ from acquisd.formats.names import parse_name
 from acquisd.gnss.time import from_calendar
 from acquisd.station.recording.reprocessing import reprocess
 from acquisd.station.recording.verifying import flaws_against_journal
+from acquisd.storage import durable
 from acquisd.storage.archive.unmended import Unmended
 from simulators.scenario import Scenario
 from simulators.sky import Sky
@@ -243,6 +245,26 @@ def test_working_file_that_cannot_even_be_moved_is_left_behind(tmp_path, two_day
     finally:
         subprocess.run([chattr, "-i", *tmp_path.glob("**/*.spool")], check=True)
     assert archived(tmp_path) == expected
+
+
+@pytest.mark.parametrize(
+    ("operation", "number"), [("append", errno.EIO), ("truncate", errno.EACCES)]
+)
+def test_spool_that_only_looks_writable_is_rebuilt(
+    tmp_path, two_days, monkeypatch, operation, number
+):
+    begun, rest, expected = two_days
+    shutil.copytree(begun, tmp_path, dirs_exist_ok=True)
+    bad, sound = max(tmp_path.glob("state/v2/*.spool")).stat(), getattr(durable, operation)
+
+    def failing(path, *arguments):
+        if path.exists() and os.path.samestat(path.stat(), bad):
+            raise OSError(number, os.strerror(number))
+        sound(path, *arguments)
+
+    monkeypatch.setattr(durable, operation, failing)
+    process(tmp_path, rest, finish=True)
+    assert archived(tmp_path) == expected and list(tmp_path.glob("aside/*.spool.*"))
 
 
 @pytest.mark.parametrize("harm", [flip, os.remove])

@@ -71,7 +71,11 @@ class Archiver:
         elif not saved:
             saved = starts.before_the_open_day() or starts.from_nothing()
             self.is_rebuilding = self.issuer.archive.catalogue.last_added() is not None
-        self._start(saved)
+        try:
+            self._start(saved)
+        except DamagedSpoolError as error:
+            self._set_aside(error.path, error)
+            self._start(self._rewound(saved.pipeline.last_ns))
 
     @property
     def saved(self) -> Checkpoint:

@@ -8,6 +8,7 @@ import errno
 import struct
 import zlib
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -35,11 +36,13 @@ COLUMNS = {
 _ROW_BYTES = sum(np.dtype(dtype).itemsize for dtype in COLUMNS.values())
 BATCH_ROWS = 20_000
 _COPY_BYTES = 1 << 20
+# Unlike a full or read-only disk, these can be one file's alone.
+_FAULTS_OF_A_FILE = (errno.EACCES, errno.EPERM, errno.EIO)
 
 
 class DamagedSpoolError(FormatError):
-    def __init__(self, path: Path) -> None:
-        super().__init__(f"{path} is missing, or does not match its checksum.")
+    def __init__(self, path: Path, fault: str = "is missing, or does not match its checksum"):
+        super().__init__(f"{path} {fault}.")
         self.path = path
 
 
@@ -54,7 +57,8 @@ class SpoolFolder:
     def append(self, name: str, observations: Observations) -> bytes:
         block = _encoded(observations)
         durable.ensure_folder(self.folder)
-        durable.append(self.folder / name, block)
+        with _writing(self.folder / name) as path:
+            durable.append(path, block)
         return block
 
     def read(self, name: str, size_bytes: int, crc32: int | None) -> Iterator[Observations]:
@@ -81,11 +85,13 @@ class SpoolFolder:
         self._texts[name] = types, size_bytes, crc32
 
     def cut(self, name: str, size_bytes: int) -> None:
-        durable.truncate(self.folder / name, size_bytes)
+        with _writing(self.folder / name) as path:
+            durable.truncate(path, size_bytes)
 
     def sync(self, name: str) -> None:
         """The file's name is synced with the checkpoint's, in the same folder."""
-        durable.sync(self.folder / name)
+        with _writing(self.folder / name) as path:
+            durable.sync(path)
 
     def keep_only(self, names: set[str]) -> None:
         self._texts = {name: text for name, text in self._texts.items() if name in names}
@@ -108,6 +114,16 @@ def checksum(path: Path, size_bytes: int) -> int | None:
         if error.errno in (errno.EMFILE, errno.ENFILE, errno.ENOMEM):
             raise
     return crc32 if read_bytes == size_bytes else None
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[Path]:
+    try:
+        yield path
+    except OSError as error:
+        if error.errno in _FAULTS_OF_A_FILE and path.exists():
+            raise DamagedSpoolError(path, f"cannot be written: {error.strerror}") from error
+        raise
 
 
 def _chunks(path: Path, size_bytes: int) -> Iterator[bytes]:
