@@ -203,7 +203,7 @@ def test_faults_of_the_disk_and_of_delivery_show(station):
     ]
     # No file may grow beyond 20 MB, which to the journal is a full disk.
     station.start(prefix=[needs.program("prlimit"), "--fsize=20000000"])
-    shows(station, "problems", "Undelivered products will be deleted")
+    shows(station, "problems", "Deleting cannot reach the floor")
     shows(station, "problems", "node: Cannot reach")
     shows(station, "warnings", "100 files are waiting for node")
     shows(station, "problems", "other content are set aside")
