@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from acquisd.formats.names import parse_name
-from acquisd.gnss.time import from_calendar
+from acquisd.gnss.time import WEEK_NS, from_calendar
 from acquisd.station.recording.reprocessing import reprocess
 from acquisd.station.recording.verifying import flaws_against_journal
 from acquisd.storage import durable
@@ -177,6 +177,16 @@ def test_convert_takes_a_false_time_back_too(tmp_path):
     assert sorted(files) == sorted(path.name for path in (tmp_path / "out").iterdir())
     assert_holds_just(files, times(1, 1.75) + times(2.25, 3))
     assert warnings == ["60 epochs had a false date, and were dropped."]
+
+
+@pytest.mark.parametrize("protocol", ["novatel", "sbf", "ubx"])
+def test_epochs_dated_after_2079_are_counted_too(tmp_path, protocol):
+    epochs = Sky(Scenario(start=at(12), duration_s=600)).observations()
+    time_ns = epochs.time_ns.copy()
+    time_ns[8:11] += 3000 * WEEK_NS
+    data = stream_of(replace(epochs, time_ns=time_ns), protocol=protocol)
+    _, warnings = converted(data, tmp_path, products=["rinex-hourly"])
+    assert warnings == ["3 epochs had a false date, and were dropped."]
 
 
 @pytest.fixture(scope="module")

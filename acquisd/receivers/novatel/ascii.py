@@ -99,10 +99,12 @@ class AsciiDecoder(Decoder):
 
 def _time_ns(head: list[str]) -> int | None:
     week, time_of_week_s = int(head[WEEK]), float(head[TIME_OF_WEEK])
-    possible = 0 <= week <= MAX_WEEK and 0 <= time_of_week_s <= WEEK_S
+    possible = week >= 0 and 0 <= time_of_week_s <= WEEK_S
     if not possible or head[TIME_STATUS] in TIME_NOT_FROM_SATELLITES:
         return None
-    return week * WEEK_NS + round(time_of_week_s * 1000) * MILLISECOND_NS
+    return (week if week <= MAX_WEEK else 0) * WEEK_NS + round(
+        time_of_week_s * 1000
+    ) * MILLISECOND_NS
 
 
 def _value(code: str, text: str) -> Any:

@@ -3,12 +3,13 @@
 import numpy as np
 
 from acquisd.gnss.arrays import Bools, Bytes, Ints
-from acquisd.gnss.time import MAX_WEEK, MILLISECOND_NS, SECOND_NS, WEEK_NS, WEEK_S
+from acquisd.gnss.time import MILLISECOND_NS, SECOND_NS, WEEK_NS, WEEK_S
 from acquisd.receivers.contract import Decoder, Findings, Frames
 from acquisd.receivers.frame_reading import count_types, read_at, read_runs
 from acquisd.receivers.novatel import indices, ranges
 from acquisd.receivers.novatel.crc import crc32
 from acquisd.receivers.novatel.notes import note_logs
+from acquisd.receivers.weeks import week_or_zero
 
 HEAD = np.dtype([
     ("sync", "S3"),
@@ -59,8 +60,8 @@ class BinaryDecoder(Decoder):
         bodies = frames.starts + head["head_bytes"]
         wanted = head["kind"] & (SECOND_ANTENNA | RESPONSE) == 0
         time_of_week_ms = head["time_of_week_ms"].astype(np.int64)
-        time_ns = head["week"].astype(np.int64) * WEEK_NS + time_of_week_ms * MILLISECOND_NS
-        timed = (head["time_status"] >= TIME_FROM_SATELLITES) & (head["week"] <= MAX_WEEK)
+        time_ns = week_or_zero(head["week"]) * WEEK_NS + time_of_week_ms * MILLISECOND_NS
+        timed = head["time_status"] >= TIME_FROM_SATELLITES
         timed &= time_of_week_ms <= WEEK_S * 1000
         counts = read_at(data, bodies, "<u4").astype(np.int64)
 

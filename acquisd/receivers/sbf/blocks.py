@@ -4,11 +4,13 @@ import numpy as np
 
 from acquisd.gnss.arrays import Bools, Ints
 from acquisd.gnss.signals import satellite_number
-from acquisd.gnss.time import MAX_WEEK, WEEK_S
+from acquisd.gnss.time import WEEK_S
 from acquisd.receivers.contract import Frames
 from acquisd.receivers.frame_reading import Records, read_at, signal_table
+from acquisd.receivers.weeks import week_or_zero
 
 HEAD = [("sync", ">u2"), ("crc", "<u2"), ("id", "<u2"), ("block_bytes", "<u2")]
+UNKNOWN_WEEK = 0xFFFF
 STAMPED_HEAD = [*HEAD, ("time_of_week_ms", "<u4"), ("week", "<u2")]
 DO_NOT_USE = -2e10  # in any floating-point field
 
@@ -53,6 +55,6 @@ def read_blocks(frames: Frames, layout: np.dtype[np.void]) -> tuple[Ints, Record
 
 def stamps_ms(blocks: Records) -> Ints:
     """GPS time since 1980, or -1 while the receiver does not know it."""
-    week, of_week_ms = blocks["week"].astype(np.int64), blocks["time_of_week_ms"]
-    known = (week <= MAX_WEEK) & (of_week_ms < WEEK_S * 1000)
+    week, of_week_ms = week_or_zero(blocks["week"]), blocks["time_of_week_ms"]
+    known = (blocks["week"] != UNKNOWN_WEEK) & (of_week_ms < WEEK_S * 1000)
     return np.where(known, week * WEEK_S * 1000 + of_week_ms, -1)

@@ -6,9 +6,10 @@ from acquisd.gnss.arrays import Bools, Ints
 from acquisd.gnss.notes import LeapSeconds
 from acquisd.gnss.observations import HALF_CYCLE, Observations
 from acquisd.gnss.signals import NO_SIGNAL, UNKNOWN_CHANNEL
-from acquisd.gnss.time import MAX_WEEK, SECOND_NS, WEEK_NS, WEEK_S
+from acquisd.gnss.time import SECOND_NS, WEEK_NS, WEEK_S
 from acquisd.receivers.contract import Findings, Frames
 from acquisd.receivers.frame_reading import read_at, read_runs, satellite_table, signal_table
+from acquisd.receivers.weeks import week_or_zero
 
 HEAD = np.dtype([
     ("time_of_week_s", "<f8"),
@@ -98,7 +99,7 @@ def decode_rawx(clock: Clock, payloads: Frames, found: Findings) -> None:
     heads = read_at(data, starts, HEAD)
     counts = heads["count"].astype(np.int64)
     sound = ends - starts == HEAD.itemsize + counts * MEASUREMENT.itemsize
-    sound &= (np.abs(heads["time_of_week_s"]) < WEEK_S + 1) & (heads["week"] <= MAX_WEEK)
+    sound &= np.abs(heads["time_of_week_s"]) < WEEK_S + 1
     starts, heads, counts = starts[sound], heads[sound], counts[sound]
 
     rows = read_runs(data, starts + HEAD.itemsize, counts, MEASUREMENT)
@@ -106,7 +107,7 @@ def decode_rawx(clock: Clock, payloads: Frames, found: Findings) -> None:
     has_channel = (system == UBX_GLONASS) & (rows["channel_plus_7"] <= 13)
     # Before version 1 the signal's field was reserved.
     signal = rows["signal"] * np.repeat(heads["version"] > 0, counts)
-    time_ns = heads["week"].astype(np.int64) * WEEK_NS
+    time_ns = week_or_zero(heads["week"]) * WEEK_NS
     time_ns += np.rint(heads["time_of_week_s"] * SECOND_NS).astype(np.int64)
     observations = Observations.of(
         time_ns,
