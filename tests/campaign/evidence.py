@@ -21,7 +21,7 @@ class Epoch(NamedTuple):
     frame: bytes  # the measurements
     data: bytes  # with the messages that follow them
     values: dict  # by PRN and RINEX 2 type
-    eccentricities: dict  # by PRN; they tell one sky's ephemerides from another's
+    eccentricities: dict  # of the true sky's ephemerides, by PRN, whatever time the epoch bears
     tecu: float | None
 
 

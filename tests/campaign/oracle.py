@@ -144,7 +144,7 @@ class _Oracle:
                 return
 
     def _of_navigation(self, name):
-        true = {pair for epoch in self._true.values() for pair in epoch.eccentricities.items()}
+        true = {pair for epoch in self._evidence.epochs for pair in epoch.eccentricities.items()}
         is_true = _day_of(name) in {_start(time, DAY) for time in self._true} and all(
             any(prn == true_prn and abs(value - true_value) < 1e-9 for true_prn, true_value in true)
             for prn, value in read.read_eccentricities(self._evidence.centre[name])

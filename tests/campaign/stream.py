@@ -86,7 +86,7 @@ class Receiver:
             frame=frame,
             data=data + encoder.fix(time_ns, FUKE, len(orbits)),
             values=_rinex_values(observations, self.make),
-            eccentricities={orbit.satellite: orbit.eccentricity for orbit in orbits},
+            eccentricities={o.satellite: o.eccentricity for o in orbits if not self._other_sky},
             tecu=None if self.offset else float(true_sky.sky.vertical_tec(time_ns)),
         )
         self.now += 1

@@ -17,7 +17,8 @@ pytestmark = pytest.mark.endurance
 
 
 def seeds():
-    chosen = os.environ.get("ACQUISD_SEEDS") or ("1-200" if IS_FULL else "1-2")
+    # 38 has a silence that lets held epochs in.
+    chosen = os.environ.get("ACQUISD_SEEDS") or ("1-200" if IS_FULL else "1,38")
     spans = [span.split("-") for span in chosen.split(",")]
     return [seed for span in spans for seed in range(int(span[0]), int(span[-1]) + 1)]
 

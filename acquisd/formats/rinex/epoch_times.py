@@ -1,6 +1,5 @@
 """Which epochs one of our own RINEX observation files holds, without reading their values."""
 
-import hashlib
 import re
 from collections.abc import Iterable
 from itertools import chain
@@ -21,7 +20,7 @@ class EpochTimes(NamedTuple):
     times_ns: Ints
     interval_ns: int  # 0 if the header gives none
     layout: tuple[bytes, ...]  # the header's records that decide how values are written
-    body_sha256: str
+    header_bytes: int
 
 
 def epoch_times(chunks: Iterable[bytes]) -> EpochTimes:
@@ -29,18 +28,18 @@ def epoch_times(chunks: Iterable[bytes]) -> EpochTimes:
     first = next(chunks := iter(chunks), b"")
     header_bytes = match.end() if (match := _END_OF_HEADER.search(first)) else len(first)
     records = [(line[:60], line[60:].strip()) for line in first[:header_bytes].splitlines()]
-    digest, texts, rest = hashlib.sha256(), [], b""
+    texts, rest = [], b""
     for chunk in chain([first[header_bytes:]], chunks):
-        digest.update(chunk)
-        lines, end, rest = (rest + chunk).rpartition(b"\n")
-        texts += _EPOCH.findall(lines)
-        rest = end + rest
+        lines = rest + chunk
+        end = max(lines.rfind(b"\n"), 0)
+        texts += _EPOCH.findall(lines, 0, end)
+        rest = lines[end:]
     intervals_s = [float(text[:10]) for text, label in records if label == b"INTERVAL"]
     return EpochTimes(
         _times_ns(texts),
         round(1000 * sum(intervals_s[:1])) * SECOND_NS // 1000,
         tuple(text for text, label in records if label in _LAYOUT_LABELS),
-        digest.hexdigest(),
+        header_bytes,
     )
 
 

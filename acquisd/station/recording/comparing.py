@@ -1,6 +1,7 @@
 """How a file made from the journal stands to the published file of its span."""
 
 import enum
+import hashlib
 import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import zip_longest
@@ -71,9 +72,11 @@ def lacking(published: EpochTimes, true_ns: Ints) -> Ints:
 
 
 def of_rinex(
-    old: EpochTimes, new: EpochTimes, span: Stretch, false: Sequence[Stretch]
+    paths: tuple[Path, Path], span: Stretch, false: Sequence[Stretch], tick: Callable[[], object]
 ) -> Difference:
-    if old.body_sha256 == new.body_sha256:
+    """The published file comes first."""
+    old, new = (read_epochs(path, tick) for path in paths)
+    if _body_digest(paths[0], old) == _body_digest(paths[1], new):
         return Difference(None)
     is_false = within(old.times_ns, false)
     # A flipped bit in a time puts it off the grid or out of the span.
@@ -85,6 +88,12 @@ def of_rinex(
         return Difference(Flaw.SHORT, loses)
     is_alike = old.layout == new.layout and np.array_equal(old.times_ns, new.times_ns)
     return Difference(Flaw.WRONG_VALUES if is_alike else None, loses)
+
+
+def _body_digest(path: Path, epochs: EpochTimes) -> bytes:
+    with path.open("rb") as file:
+        file.seek(epochs.header_bytes)
+        return hashlib.file_digest(file, "sha256").digest()
 
 
 def of_tec(old: Path, new: Path, span: Stretch, false: Sequence[Stretch]) -> Difference:

@@ -141,8 +141,7 @@ class Issuer(ABC):
         if is_whole and name.product == "tec":
             return comparing.of_tec(old, made, span, false)
         if is_whole and name.is_meridian:
-            times = (comparing.read_epochs(path, self.tick) for path in (old, made))
-            return comparing.of_rinex(next(times), next(times), span, false)
+            return comparing.of_rinex((old, made), span, false, self.tick)
         # Only the sizes can be compared. A header or a number of ours moves them a little.
         growth = made.stat().st_size / max(latest.size_bytes, 1) - 1
         flaw = Flaw.SHORT if growth > _SIZE_TOLERANCE else None
