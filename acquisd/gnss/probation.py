@@ -12,6 +12,8 @@ AGREEMENT_NS = HOUR_NS  # epochs that are further apart say nothing for one anot
 # A jump to another date closes the day, and some of a day's files can never be reissued.
 LONGEST_PROBATION_NS = HOUR_NS
 MAX_STRAYS = 16
+# Short runs that follow one another, as of one hour from each of many days, end their probation.
+MAX_HELD_RUNS = 8
 _LONGEST_COUNTED_STEP_NS = 5 * MINUTE_NS
 
 
@@ -80,7 +82,7 @@ class HeldEpochs:
         self._link(index)
         if len(self._ends) <= MAX_STRAYS:
             return []
-        shortest = min(self._ends.values(), key=lambda end: end.epochs)
+        shortest = min(list(self._ends.values())[:-1], key=lambda end: end.epochs)
         kept = {n for end in self._ends.values() if end is not shortest for n in end.chain()}
         gone, self._links, self._ends = sorted(set(self.indexes) - kept), [], {}
         for each in sorted(kept):
@@ -92,8 +94,10 @@ class HeldEpochs:
         newest = self._links[-1]
         if newest.epochs < EPOCHS_TO_AGREE or not newest.before:
             return False
+        if is_hurried or len(self._agreed()) >= MAX_HELD_RUNS:
+            return True
         # Up to the last but one: a return is judged by the epochs that are believed.
-        return is_hurried or newest.before.lasted_ns >= self._probation_ns(newest, believed)
+        return newest.before.lasted_ns >= self._probation_ns(newest, believed)
 
     def leading_to_the_newest(self, believed: Sequence[Stretch]) -> list[int]:
         return self._leading_to(self._links[-1], believed)

@@ -115,10 +115,11 @@ def revised(known: Sequence[FalseStretch], found: Sequence[FalseStretch]) -> lis
 
 
 def thinned(stretches: list[Stretch]) -> list[Stretch]:
-    """At most MAX_STRETCHES, by forgetting the shortest gap."""
+    """At most MAX_STRETCHES, by forgetting the shortest old gap: a new one may be a false jump."""
     if len(stretches) <= MAX_STRETCHES:
         return stretches
-    gaps = [(b.first_ns - a.last_ns, n) for n, (a, b) in enumerate(pairwise(stretches[:-1]))]
+    older = stretches[: MAX_STRETCHES // 2]
+    gaps = [(b.first_ns - a.last_ns, n) for n, (a, b) in enumerate(pairwise(older))]
     _, n = min((gap for gap in gaps if gap[0] > 0), default=(0, -1))
     if n < 0:
         return stretches[1:]

@@ -80,10 +80,10 @@ def test_memory_descriptors_and_working_files_stay_level(tmp_path):
             clock.advance(86_400)
             name = f"FKT_GPS01_DOG_L0?_01D_{START + timedelta(days=day):%Y%m%d}000000.RNX"
             needs.wait_for(lambda name=name: list(share.glob(f"**/{name}")), "the day's file")
+    report("A year", **{f"day_{day}": figures for day, figures in looks.items()})
     days = newest({path.name: path.read_bytes() for path in share.glob("**/*_01D_*.RNX")}, "01D")
     faults = len(range(3, DAYS, LOOK_EVERY_DAYS))
     assert sum(len(read_epochs(day)) for day in days.values()) == DAYS * HOURS * 12 - 5 * faults
-    report("A year", **{f"day_{day}": figures for day, figures in looks.items()})
     first, *_, last = list(looks.values())[IS_FULL:]
     assert last["resident_kb"] < first["resident_kb"] + 10_000
     assert last["descriptors"] <= first["descriptors"]

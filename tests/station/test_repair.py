@@ -10,7 +10,8 @@ from datetime import datetime, timedelta
 import pytest
 
 from acquisd.formats.names import parse_name
-from acquisd.gnss.time import WEEK_NS, from_calendar
+from acquisd.gnss.stretches import MAX_STRETCHES
+from acquisd.gnss.time import DAY_NS, WEEK_NS, from_calendar
 from acquisd.station.recording.reprocessing import reprocess
 from acquisd.station.recording.verifying import flaws_against_journal
 from acquisd.storage import durable
@@ -25,6 +26,7 @@ from tests.faults.false_times import (
     assert_holds_just,
     at,
     newest,
+    newest_epochs,
     retagged,
     times,
     true,
@@ -81,6 +83,29 @@ def test_same_false_time_twice_is_taken_back_twice(tmp_path):
     first, second = another_sky(2, 2.75, 10 * HOUR), another_sky(3, 3.75, 10 * HOUR)
     process(tmp_path, true(1.5, 2), first, true(2.75, 3), second, true(3.75, 4), finish=True)
     assert_holds_just(archived(tmp_path), times(1.5, 2) + times(2.75, 3) + times(3.75, 4))
+
+
+def earlier_days(count, epochs):
+    sky = Sky(Scenario(start=at(0), duration_s=30 * epochs)).observations()
+    days = (replace(sky, time_ns=sky.time_ns + day * DAY_NS) for day in range(-count, 0))
+    return b"".join(stream_of(*days))
+
+
+def test_a_few_minutes_from_each_of_many_days_all_come_out(tmp_path):
+    files, warnings = converted(earlier_days(40, 6), tmp_path, products=["rinex-daily"])
+    assert ([len(read_epochs(each)) for each in files.values()], warnings) == (40 * [6], [])
+
+
+def test_time_is_believed_after_many_short_false_runs(tmp_path):
+    data = true(11.75, 12) + earlier_days(20, 3) + true(15, 15.25)
+    files, _ = converted(data, tmp_path, products=["rinex-daily"])
+    assert newest_epochs(files, "01D") == times(11.75, 12) + times(15, 15.25)
+
+
+def test_time_is_taken_back_after_more_gaps_than_are_remembered(tmp_path):
+    data = earlier_days(MAX_STRETCHES, 10) + true(0.5, 1.75) + another_sky(1.75, 2.25, 10 * HOUR)
+    files, _ = converted(data + true(2.25, 3), tmp_path, products=["rinex-daily"])
+    assert list(read_epochs(files[max(files)])) == times(0.5, 1.75) + times(2.25, 3)
 
 
 def test_time_that_returns_into_times_it_has_given_replaces_them(tmp_path):
