@@ -127,17 +127,21 @@ def test_power_cut_or_kill_at_any_operation_loses_and_changes_nothing(loss, reco
 
 def test_removing_any_one_sync_is_caught():
     reference, disk = unbroken()
-    firsts = sorted(disk.syncs.values())
-    plans = [[], *([(first + later, "everything")] for first in firsts for later in (2, 6))]
-    # Some syncs are reached, and needed, only after a kill.
-    sites = set()
-    for first in firsts:
-        sites |= {site for site, *_ in trial([(first, "nothing")], reference)[1].syncs}
-        plans += [[(first, "nothing"), (second, "everything")] for second in (3, 7, 12)]
+    # Each plan goes with the syncs that it is likely to catch, and is tried first for those.
+    usual, plans = {site for site, *_ in disk.syncs}, []
+    for (site, *_), first in disk.syncs.items():
+        plans += [({site}, [(first + later, "everything")]) for later in (2, 6)]
+        # Some syncs are reached, and needed, only after a kill.
+        kill = first, "nothing"
+        plans += [({site}, [kill, (second, "everything")]) for second in (3, 7, 12)]
+        for (rare, *_), at in trial([kill], reference)[1].syncs.items():
+            if rare not in usual:
+                plans += [({rare}, [kill, (at + later, "everything")]) for later in (1, 2, 6)]
+    sites = set().union(*(likely for likely, _ in plans))
 
     def is_caught(site):
         try:
-            for faults in plans:
+            for _, faults in [({}, []), *sorted(plans, key=lambda plan: site not in plan[0])]:
                 trial(faults, reference, site)
         except (AssertionError, FileNotFoundError):
             return True
