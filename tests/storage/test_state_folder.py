@@ -98,3 +98,11 @@ def test_days_first_snapshot_is_kept_whichever_version_wrote_it(data_dir):
         "state/days/20250321.npz",
         "state/v2/days/20250320.npz",
     ]
+
+
+def test_release_that_went_on_in_the_file_that_we_had_left_is_the_further(data_dir):
+    state = leave_ours(data_dir, Place(99, 0))
+    ours = checkpoint.load(state.path / "checkpoint.npz", Checkpoint)
+    ours.pipeline.last_epoch.time_ns[:] -= 30 * 10**9
+    state.save(ours)
+    assert state.take_over(no_damage).place.number < 99

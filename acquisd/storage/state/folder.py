@@ -83,8 +83,9 @@ class StateFolder:
 
 
 def _progress(saved: Checkpoint) -> tuple[int, ...]:
-    """A silent receiver's spans are closed without a step in the journal."""
-    return *saved.place, -len(saved.pipeline.open_spans_ns)
+    """The place alone does not tell. A roll-back may go on in a journal file that we had left, and
+    a silent receiver's spans are closed without a step."""
+    return saved.pipeline.last_ns, *saved.place, -len(saved.pipeline.open_spans_ns)
 
 
 def _whole(path: Path, set_aside: Callable[[Path, FormatError], object]) -> Checkpoint | None:
