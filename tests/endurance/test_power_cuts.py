@@ -132,8 +132,11 @@ def test_removing_any_one_sync_is_caught():
     for (site, *_), first in disk.syncs.items():
         plans += [({site}, [(first + later, "everything")]) for later in (2, 6)]
         # Some syncs are reached, and needed, only after a kill.
-        rare = {site for site, *_ in trial([(first, "nothing")], reference)[1].syncs} - usual
-        plans += [(rare | {site}, [(first, "nothing"), (n, "everything")]) for n in (3, 7, 12)]
+        kill = first, "nothing"
+        plans += [({site}, [kill, (second, "everything")]) for second in (3, 7, 12)]
+        for (rare, *_), at in trial([kill], reference)[1].syncs.items():
+            if rare not in usual:
+                plans += [({rare}, [kill, (at + later, "everything")]) for later in (1, 2, 6)]
     sites = set().union(*(likely for likely, _ in plans))
 
     def is_caught(site):
