@@ -108,7 +108,8 @@ class ArchivingLoop:
             last_ns = held.last_ns if held else archiver.state.last_ns
             until_ns = last_ns + round((silent_s - GRACE_S) * SECOND_NS)
             await self._in_thread(lambda: archiver.close_until(until_ns))
-            self._newest = _newest_ns(archiver)  # held epochs that it let in are no sign of life
+            if not archiver.is_rebuilding:  # held epochs that it let in are no sign of life
+                self._newest = _newest_ns(archiver)
         self._on_turn()
         await wait_at_most(self._synced, TURN_S)
 
