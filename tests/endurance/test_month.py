@@ -222,8 +222,10 @@ def test_every_epoch_of_many_rough_days_is_in_its_files_and_nothing_grows(tmp_pa
     assert gaps == line.faults["unpluggings"]
     by_hour = grouped(line.whole, minute=0, second=0)
     by_day = grouped(line.whole, hour=0, minute=0, second=0)
-    del by_hour[max(by_hour)], by_day[max(by_day)]  # still open
-    assert epochs_in_files(station.data_dir, "rinex-hourly") == by_hour
+    del by_day[max(by_day)]  # still open
+    # So is the last hour, unless the last look took over a minute and the silence closed it.
+    last_hour = {max(by_hour): by_hour[max(by_hour)]}
+    assert last_hour | epochs_in_files(station.data_dir, "rinex-hourly") == by_hour
     assert epochs_in_files(station.data_dir, "rinex-daily") == by_day
     assert not (station.data_dir / "aside").exists()
     assert "Traceback" not in station.log()
