@@ -2,8 +2,10 @@
 
 import struct
 import zlib
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from acquisd.gnss.arrays import Ints
 from acquisd.gnss.ephemeris import KeplerEphemeris, Klobuchar, UtcOffset
@@ -29,7 +31,7 @@ _HEADER = struct.Struct(
     "<3s"  # sync
     "B"  # header length
     "H"  # message ID
-    "x"  # message type: binary, from the first antenna
+    "B"  # message type: binary, and in its lowest bit the antenna
     "B"  # port
     "H"  # body length
     "2x"  # sequence
@@ -110,6 +112,14 @@ _PAC_CORRELATOR = 4
 
 
 def epochs(observations: Observations) -> list[bytes]:
+    return [
+        binary_log(_RANGE, time_ns, struct.pack("<I", len(share)) + share.tobytes())
+        for time_ns, share in rows.by_epoch(*range_records(observations))
+    ]
+
+
+def range_records(observations: Observations) -> tuple[Observations, NDArray[Any]]:
+    """The rows that a RANGE log can carry, and its record for each."""
     observations = rows.carried(observations, _SIGNAL_TYPES)
     system, number = np.divmod(observations.satellite, SATELLITES_PER_SYSTEM)
     has_channel = (system == GLONASS) & (observations.channel != UNKNOWN_CHANNEL)
@@ -124,10 +134,7 @@ def epochs(observations: Observations) -> list[bytes]:
     records["cn0_dbhz"] = np.nan_to_num(observations.cn0_dbhz)
     records["lock_s"] = rows.lock_times_s(observations)
     records["status"] = _tracking_status(observations, system, number)
-    return [
-        _log(_RANGE, time_ns, struct.pack("<I", len(share)) + share.tobytes())
-        for time_ns, share in rows.by_epoch(observations, records)
-    ]
+    return observations, records
 
 
 def ephemeris(orbit: KeplerEphemeris) -> bytes:
@@ -136,7 +143,7 @@ def ephemeris(orbit: KeplerEphemeris) -> bytes:
     body = struct.pack("<3I", orbit.satellite, *divmod(orbit.toe_s, WEEK_S))
     for subframe in lnav.ephemeris_subframes(orbit):
         body += b"".join(word.to_bytes(3, "big") for word in subframe)
-    return _log(_RAWEPHEM, orbit.transmitted_s * SECOND_NS, body)
+    return binary_log(_RAWEPHEM, orbit.transmitted_s * SECOND_NS, body)
 
 
 def ionosphere(time_ns: int, model: Klobuchar, utc: UtcOffset) -> bytes:
@@ -144,7 +151,7 @@ def ionosphere(time_ns: int, model: Klobuchar, utc: UtcOffset) -> bytes:
     body = _IONUTC_BODY.pack(
         *model, utc.week, utc.reference_s, utc.a0_s, utc.a1_s_s, utc.week - 1, 7, leap_s, leap_s
     )
-    return _log(_IONUTC, time_ns, body)
+    return binary_log(_IONUTC, time_ns, body)
 
 
 def fix(time_ns: int, position: Position, satellites: int) -> bytes:
@@ -154,7 +161,7 @@ def fix(time_ns: int, position: Position, satellites: int) -> bytes:
     body = _BESTPOS_BODY.pack(
         _COMPUTED, _SINGLE, *place, *deviations_m, *[satellites] * 4, _GPS_L1_AND_L2
     )
-    return _log(_BESTPOS, time_ns, body)
+    return binary_log(_BESTPOS, time_ns, body)
 
 
 def _tracking_status(observations: Observations, system: Ints, number: Ints) -> Ints:
@@ -181,13 +188,16 @@ def _tracking_status(observations: Observations, system: Ints, number: Ints) -> 
     return status
 
 
-def _log(message_id: int, time_ns: int, body: bytes) -> bytes:
-    week, of_week_ms = divmod(
-        (time_ns + MILLISECOND_NS // 2) // MILLISECOND_NS, WEEK_NS // MILLISECOND_NS
-    )
-    header = _HEADER.pack(
-        _SYNC, _HEADER.size, message_id, _COM1, len(body), _IDLE, _FINE_STEERING, week, of_week_ms
-    )
+def week_and_ms(time_ns: int) -> tuple[int, int]:
+    return divmod((time_ns + MILLISECOND_NS // 2) // MILLISECOND_NS, WEEK_NS // MILLISECOND_NS)
+
+
+def crc(content: bytes) -> int:
     # zlib's polynomial, without its inversions at the start and the end
-    crc = zlib.crc32(header + body, 0xFFFFFFFF) ^ 0xFFFFFFFF
-    return header + body + struct.pack("<I", crc)
+    return zlib.crc32(content, 0xFFFFFFFF) ^ 0xFFFFFFFF
+
+
+def binary_log(message_id: int, time_ns: int, body: bytes, antenna: int = 0) -> bytes:
+    clock = (_IDLE, _FINE_STEERING, *week_and_ms(time_ns))
+    header = _HEADER.pack(_SYNC, _HEADER.size, message_id, antenna, _COM1, len(body), *clock)
+    return header + body + struct.pack("<I", crc(header + body))
