@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cache
 
+from acquisd.gnss.observations import Observations
 from simulators.scenario import Scenario
 from simulators.sky import Sky
 from tests.conversions import read_epochs, stream_of
@@ -24,14 +25,16 @@ def times(first_hour, end_hour):
 
 @cache
 def _sky(start, hours):
-    sky = Sky(Scenario(start=start, duration_s=round(hours * 3600), slips_per_hour=0))
-    return sky.ephemerides(), sky.observations()
+    sky = list(Sky(Scenario(start=start, duration_s=round(hours * 3600), slips_per_hour=0)))
+    orbits = [item for item in sky if not isinstance(item, Observations)]
+    return orbits, Observations.join([item for item in sky if isinstance(item, Observations)])
 
 
 def true(first_hour, end_hour):
     return another_sky(first_hour, end_hour, timedelta())
 
 
+@cache
 def another_sky(first_hour, end_hour, offset):
     """All of it fits the false time, as from a signal generator: only its return gives it away."""
     orbits, epochs = _sky(at(first_hour) + offset, end_hour - first_hour)

@@ -107,9 +107,11 @@ def test_time_is_believed_after_many_short_false_runs(tmp_path):
 
 
 def test_time_is_taken_back_after_more_gaps_than_are_remembered(tmp_path):
-    data = earlier_days(MAX_STRETCHES, 10) + true(0.5, 1.75) + another_sky(1.75, 2.25, 10 * HOUR)
-    files, _ = converted(data + true(2.25, 3), tmp_path, products=["rinex-daily"])
-    assert list(read_epochs(files[max(files)])) == times(0.5, 1.75) + times(2.25, 3)
+    # The earlier days are copies of today's midnight, which the orbits of its hour would disprove.
+    data = earlier_days(MAX_STRETCHES, 10) + true(6.5, 7.75) + another_sky(7.75, 8.25, 10 * HOUR)
+    files, _ = converted(data + true(8.25, 9), tmp_path, products=["rinex-daily"])
+    assert list(read_epochs(files[max(files)])) == times(6.5, 7.75) + times(8.25, 9)
+    assert len(files) == MAX_STRETCHES + 1
 
 
 def test_time_that_returns_into_times_it_has_given_replaces_them(tmp_path):
