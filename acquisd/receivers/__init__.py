@@ -11,6 +11,7 @@ FOLDERS = (
     "ubx",
     "sbf",
     "rtcm3",
+    "unicore",
 )
 # By protocol, which is the folder's name
 MAKES: dict[str, Make] = {name: import_module(f"{__name__}.{name}").MAKE for name in FOLDERS}

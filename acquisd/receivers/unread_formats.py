@@ -14,7 +14,6 @@ from operator import xor
 from acquisd.conditions.condition import Condition, Words, quoted
 from acquisd.conditions.unread import UnreadFormat, UnreadFormatByName
 from acquisd.receivers.navigation.lnav import PARITY_MASKS, PARITY_OF_PREVIOUS
-from acquisd.receivers.novatel.crc import crc32
 
 FRAMES_IN_A_ROW = 3
 MOST_TRIED = 5000  # starts of one format, so that no file takes long
@@ -98,11 +97,6 @@ _SBP = Framing(
     lambda head: 8 + head[5],
     lambda frame: any(frame[1:]) and crc_hqx(frame[1:-2], 0) == _little(frame[-2:]),
 )
-_UNICORE = Framing(
-    rb"\xaa\x44\xb5.....",
-    lambda head: 28 + _little(head[6:]),
-    lambda frame: crc32(memoryview(frame)) == 0,
-)
 _OEM3 = Framing(
     rb"\xaa\x44\x11...\x00\x00..\x00\x00",
     lambda head: max(_little(head[8:]), len(head)),
@@ -146,7 +140,6 @@ def _convbin(name: str) -> Words:
 
 _TRIMBLES = Words("Trimble's `convertToRINEX`", "Trimble 的 `convertToRINEX`")
 _BINARY_FORMATS: tuple[tuple[Callable[[bytes], bool], str, Words], ...] = (
-    (_UNICORE, "Unicore binary", Words("Unicore's converter", "和芯星通的转换工具")),
     (_OEM3, "NovAtel OEM3", _convbin("oem3")),
     (_HEMISPHERE, "Hemisphere binary", _convbin("hemis")),
     (_SKYTRAQ, "SkyTraq binary", _convbin("stq")),

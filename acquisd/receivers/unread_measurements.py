@@ -73,7 +73,6 @@ _OLD_UBX = _cure(
 )
 _MEASX = Cure(_OLD_UBX.at_receiver, _NO_WHOLE_RANGES)
 _NOVATEL = _cure("RANGEB or RANGECMPB", "NovAtel Convert", "RANGEB 或 RANGECMPB")
-_UNICORE = _cure("RTCM MSM7", "Unicore's converter", converter_zh="和芯星通的转换工具")
 
 
 class Kind(NamedTuple):
@@ -107,9 +106,6 @@ KINDS = {
         f"NovAtel {name} (abbreviated ASCII)": Kind("", _NOVATEL)
         for name in ("RANGE", "RANGECMP", *_NOVATEL_LOGS.values())
     },
-    # Unicore's ASCII has NovAtel's framing.
-    "NovAtel OBSVMA": Kind("Unicore", _UNICORE),
-    "NovAtel OBSVMCMPA": Kind("Unicore", _UNICORE),
 }
 
 # By RTCM's message number: the system of those that we read

@@ -8,7 +8,7 @@ from typing import Protocol
 from acquisd.gnss.ephemeris import KeplerEphemeris, Klobuchar, UtcOffset
 from acquisd.gnss.geometry import Position
 from acquisd.gnss.observations import Observations
-from simulators.encoders import novatel, rtcm3, sbf, ubx
+from simulators.encoders import novatel, rtcm3, sbf, ubx, unicore
 
 
 class Encoder(Protocol):
@@ -24,4 +24,10 @@ class Encoder(Protocol):
     def fix(self, time_ns: int, position: Position, satellites: int) -> bytes: ...
 
 
-ENCODERS: dict[str, Encoder] = {"novatel": novatel, "ubx": ubx, "sbf": sbf, "rtcm3": rtcm3}
+ENCODERS: dict[str, Encoder] = {
+    "novatel": novatel,
+    "ubx": ubx,
+    "sbf": sbf,
+    "rtcm3": rtcm3,
+    "unicore": unicore,
+}

@@ -56,7 +56,6 @@ def test_msm3_stream_is_refused_with_each_type_its_count_and_what_to_turn_on(tmp
         (make.ubx(0x0310, bytes(160)), "UBX 0310 (TRK-MEAS)", "RXM-RAWX"),
         (make.novatel(2050, bytes(40)), "NovAtel 2050 (RANGECMP4)", "RANGEB"),
         (make.novatel_ascii("RANGECMP2A", "1,00"), "NovAtel RANGECMP2A", "NovAtel Convert"),
-        (make.novatel_ascii("OBSVMA", "0"), "NovAtel OBSVMA (Unicore)", "MSM7"),
         (ABBREVIATED, "NovAtel RANGE (abbreviated ASCII)", "RANGEB"),
         (make.ubx(0x0135, bytes(8)), "UBX 0135", "raw measurements"),
     ],
@@ -136,11 +135,6 @@ def sbp(body):
     return b"\x55" + checked + struct.pack("<H", crc_hqx(checked, 0))
 
 
-def unicore(body):
-    frame = b"\xaa\x44\xb5" + struct.pack("<BHH16x", 0, 12, len(body)) + body
-    return frame + struct.pack("<I", make.crc32(frame))
-
-
 def oem3(body):
     tail = struct.pack("<II", 32, len(body) + 12) + body
     return b"\xaa\x44\x11" + bytes([reduce(xor, b"\xaa\x44\x11" + tail)]) + tail
@@ -160,7 +154,6 @@ FORMATS = {
     "RT17": trimble,
     "GREIS": greis,
     "SBP": sbp,
-    "Unicore": unicore,
     "OEM3": oem3,
     "RTCM 2": rtcm2,
     "Hemisphere": lambda b: (
@@ -182,9 +175,7 @@ def test_format_is_known_by_its_frames_though_the_first_is_cut(name):
     assert name in unread_format(stream_in(name)).format
 
 
-@pytest.mark.parametrize(
-    "name", ["BINEX", "RT17", "GREIS", "SBP", "Unicore", "OEM3", "Hemisphere", "SkyTraq"]
-)
+@pytest.mark.parametrize("name", ["BINEX", "RT17", "GREIS", "SBP", "OEM3", "Hemisphere", "SkyTraq"])
 def test_frames_with_false_checksums_name_no_format(name):
     frame = bytearray(FORMATS[name](bytes(range(87))))
     frame[40] ^= 1

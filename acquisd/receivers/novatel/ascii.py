@@ -13,8 +13,8 @@ from acquisd.gnss.time import MAX_WEEK, MILLISECOND_NS, SECOND_NS, WEEK_NS, WEEK
 from acquisd.receivers.contract import Decoder, Findings, Frames
 from acquisd.receivers.frame_reading import Records, read_at, text_lengths
 from acquisd.receivers.novatel import indices, ranges
-from acquisd.receivers.novatel.crc import crc32
 from acquisd.receivers.novatel.notes import ENUMERATIONS, note_logs
+from acquisd.receivers.oem_logs import lines
 
 TRAILER_BYTES = len("*0123abcd")
 MAX_LINE_BYTES = 65_536
@@ -46,14 +46,15 @@ RANGE_LOGS: dict[
 
 class AsciiDecoder(Decoder):
     FIRST_BYTE = ord("#")
-    HEAD_BYTES = 5
+    HEAD_BYTES = lines.HEAD_BYTES
 
     def __init__(self) -> None:
         self._logs = {f"{log.name}A": log for log in note_logs()}
 
     def lengths(self, data: Bytes, starts: Ints) -> Ints:
         name = read_at(data, starts + 1, "<u4").view(np.uint8).reshape(-1, 4)
-        named = ((name >= ord("A")) & (name <= ord("Z"))).all(axis=1)
+        named = np.flatnonzero(((name >= ord("A")) & (name <= ord("Z"))).all(axis=1))
+        named = named[~lines.has_unicore_head(data, starts[named])]
         lengths = np.zeros(len(starts), np.int64)
         lengths[named] = text_lengths(data, starts[named], TRAILER_BYTES, MAX_LINE_BYTES)
         # RXCONFIG quotes a command with that command's own checksum, so it ends at its second star.
@@ -62,12 +63,7 @@ class AsciiDecoder(Decoder):
         return lengths
 
     def intact(self, data: Bytes, starts: Ints, ends: Ints) -> Bools:
-        view = data.data
-        stars = (ends - TRAILER_BYTES).tolist()
-        return np.array([
-            bytes(view[star : star + TRAILER_BYTES]).lower() == b"*%08x" % crc32(view[first:star])
-            for first, star in zip((starts + 1).tolist(), stars, strict=True)
-        ])  # fmt: skip
+        return lines.intact(data, starts, ends)
 
     def decode(self, frames: Frames, found: Findings) -> None:
         epochs: dict[str, list[tuple[int, int, Records]]] = {name: [] for name in RANGE_LOGS}

@@ -8,8 +8,8 @@ from acquisd.gnss.time import MILLISECOND_NS, SECOND_NS, WEEK_NS, WEEK_S
 from acquisd.receivers.contract import Decoder, Findings, Frames
 from acquisd.receivers.frame_reading import count_types, read_at, read_runs
 from acquisd.receivers.novatel import indices, ranges
-from acquisd.receivers.novatel.crc import crc32
 from acquisd.receivers.novatel.notes import note_logs
+from acquisd.receivers.oem_logs.crc import crc32
 from acquisd.receivers.weeks import week_or_zero
 
 HEAD = np.dtype([

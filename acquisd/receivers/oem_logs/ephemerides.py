@@ -7,12 +7,26 @@ from acquisd.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris
 from acquisd.gnss.notes import Note
 from acquisd.gnss.time import BEIDOU_BEHIND_S, DAY_S, WEEK_S, nearest_in_cycle
 from acquisd.receivers.navigation import galileo, glonass
+from acquisd.receivers.oem_logs.log import Fields
 
-Fields = dict[str, Any]
 FIRST_BAD_GLONASS_HEALTH = 4
 
+HARMONICS = "d:cuc_rad d:cus_rad d:crc_m d:crs_m d:cic_rad d:cis_rad"
+ORBIT = f"""d:delta_n_rad_s d:m0_rad d:eccentricity d:perigee_rad {HARMONICS} d:i0_rad
+    d:i_dot_rad_s d:omega0_rad d:omega_dot_rad_s"""
+CLOCK = "d:af0_s d:af1_s_s d:af2_s_s2"
+GPS_LAYOUT = f"""I:satellite d:transmitted_s I:health I:iode I:iode_again I:toe_week I:z_week
+    d:toe_s d:a_m {ORBIT} I:iodc d:toc_s d:tgd_s {CLOCK} I:anti_spoofing d:motion d:variance_m2"""
+GALILEO_LAYOUT = f"""I:satellite I:fnav_heard I:inav_heard B:e1_hs B:e5a_hs B:e5b_hs B:e1_dvs
+    B:e5a_dvs B:e5b_dvs B:sisa B:_ I:iode I:toe_s d:sqrt_a {ORBIT}
+    I:fnav_toc_s d:fnav_af0_s d:fnav_af1_s_s d:fnav_af2_s_s2
+    I:inav_toc_s d:inav_af0_s d:inav_af1_s_s d:inav_af2_s_s2 d:tgd_s d:tgd2_s"""
+GLONASS_LAYOUT = """H:satellite H:channel_plus_7 B:kind B:_ H:week I:toe_ms I:moscow_ahead_s H:day
+    B:_ B:_ I:issue I:health d:x d:y d:z d:vx d:vy d:vz d:ax d:ay d:az d:tau_s d:l2_delay_s d:gamma
+    I:tk_s I:p I:ft I:age_days I:flags"""
 
-def _kepler(fields: Fields, sent_s: int, **more: Any) -> KeplerEphemeris:
+
+def kepler(fields: Fields, sent_s: int, **more: Any) -> KeplerEphemeris:
     known = {k: v for k, v in (fields | more).items() if k in KeplerEphemeris._fields}
     for name in ("toc_s", "toe_s"):
         known[name] = nearest_in_cycle(int(known[name]), WEEK_S, sent_s)
@@ -25,7 +39,7 @@ def gps(fields: Fields) -> list[Note]:
     toe_s = fields["toe_week"] * WEEK_S + int(fields["toe_s"])
     sent_s = nearest_in_cycle(int(fields["transmitted_s"]), WEEK_S, toe_s)
     accuracy_m = math.sqrt(abs(fields["variance_m2"]))
-    return [_kepler(fields, sent_s, sqrt_a=math.sqrt(fields["a_m"]), accuracy_m=accuracy_m)]
+    return [kepler(fields, sent_s, sqrt_a=math.sqrt(fields["a_m"]), accuracy_m=accuracy_m)]
 
 
 def qzss(fields: Fields) -> list[Note]:
@@ -53,12 +67,12 @@ def galileo_both(fields: Fields) -> list[Note]:
 
 def _galileo(fields: Fields, **more: Any) -> list[Note]:
     accuracy_m = galileo.accuracy_m(fields["sisa"])
-    return [_kepler(fields, fields["now_s"], iodc=fields["iode"], accuracy_m=accuracy_m, **more)]
+    return [kepler(fields, fields["now_s"], iodc=fields["iode"], accuracy_m=accuracy_m, **more)]
 
 
 def beidou_d1_d2(fields: Fields) -> list[Note]:
     times = {name: fields[name] + BEIDOU_BEHIND_S for name in ("toc_s", "toe_s")}
-    return [_kepler(fields, fields["now_s"], **times)]
+    return [kepler(fields, fields["now_s"], **times)]
 
 
 def glonass_state(fields: Fields) -> list[Note]:

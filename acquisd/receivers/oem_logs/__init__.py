@@ -1,0 +1,1 @@
+"""What NovAtel's logs and Unicore's have in common, byte for byte."""
