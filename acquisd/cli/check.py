@@ -7,13 +7,14 @@ import click
 from acquisd.cli.station_or_hub import load_station_or_hub, station_or_hub_option
 from acquisd.config.hub import HubConfig
 from acquisd.config.pipeline_settings import settings_of
+from acquisd.delivery.transports.login import spoilt_file
 
 
 @click.command("check")
 @station_or_hub_option
 def command(path: Path) -> None:
     """Check a configuration file, without starting anything."""
-    config = load_station_or_hub(path)
+    config = load_station_or_hub(path, checks_logins=True)
     if isinstance(config, HubConfig):
         click.echo(f"{path}: a valid configuration for a hub.")
         rows = {"sources": str(len(config.sources))}
@@ -33,3 +34,6 @@ def command(path: Path) -> None:
     rows["destinations"] = ", ".join(each.name for each in config.destinations) or "none"
     for label, value in rows.items():
         click.echo(f"  {label:<14}{value}")
+    for link in [*config.destinations, *getattr(config, "sources", [])]:
+        if problem := spoilt_file(link):
+            click.echo(f"  {'warning':<14}{problem}")

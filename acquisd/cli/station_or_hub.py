@@ -15,8 +15,10 @@ from acquisd.storage.archive.store import CATALOGUE_NAME
 station_or_hub_option = config_option("A station's or a hub's YAML file.", "path")
 
 
-def load_station_or_hub(path: Path) -> StationConfig | HubConfig:
-    return load(path, HubConfig) if _is_for_a_hub(top_keys(path)) else load(path, StationConfig)
+def load_station_or_hub(path: Path, *, checks_logins: bool = False) -> StationConfig | HubConfig:
+    if _is_for_a_hub(top_keys(path)):
+        return load(path, HubConfig, checks_logins=checks_logins)
+    return load(path, StationConfig, checks_logins=checks_logins)
 
 
 def stamp_shift(config: StationConfig | HubConfig) -> timedelta:

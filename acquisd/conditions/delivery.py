@@ -145,10 +145,11 @@ class LoginFilesSilent(Condition):
 
 class PasswordOfSeveralLines(Condition):
     code = "password-of-several-lines"
-    en = "The password for {url} has several lines. Leave only the password."
-    zh = "{url} 的密码有多行。请只保留密码本身。"
+    en = "The password for {url} has several lines. Leave only the password in {place}."
+    zh = "{url} 的密码有多行。请在 {place} 中只保留密码本身。"
 
     url: str
+    place: str
 
 
 class KeyUnusable(Condition):

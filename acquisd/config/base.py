@@ -61,6 +61,11 @@ def beside_file(path: Path, info: ValidationInfo) -> Path:
     return folder / os.path.expanduser(path)  # noqa: PTH111 (Path's raises for an unknown user)
 
 
+def checks_logins(info: ValidationInfo) -> bool:
+    """Whether what a login needs must be there now. A daemon records without it."""
+    return bool((info.context or {}).get("checks_logins", True))
+
+
 def likely_intent(word: str, choices: Iterable[str]) -> str | None:
     matches = difflib.get_close_matches(word.lower(), list(choices), n=1, cutoff=0.7)
     return matches[0] if matches else None

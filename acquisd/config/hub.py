@@ -1,6 +1,7 @@
 """The configuration file of a node station or a data centre."""
 
 import hashlib
+import os
 import re
 import socket
 from pathlib import Path
@@ -107,4 +108,7 @@ class HubConfig(Section):
 
 
 def _place(link: Link) -> Path | Broker:
-    return look(link.folder.resolve, link.folder) if link.scheme == "file" else link.broker
+    if link.scheme != "file":
+        return link.broker
+    # Path's own raises at a loop of links.
+    return Path(look(lambda: os.path.realpath(link.folder), str(link.folder)))

@@ -1,14 +1,22 @@
 """Where files go to, and where they come from."""
 
+import os
 import re
 from importlib.util import find_spec
 from pathlib import Path, PurePosixPath
 from typing import Annotated, ClassVar, NamedTuple, Self
 from urllib.parse import unquote, urlsplit
 
-from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    SecretStr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
-from acquisd.config.base import ProblemBelow, Section, one_of
+from acquisd.config.base import ProblemBelow, Section, checks_logins, one_of
 from acquisd.config.durations import IN_SECONDS
 from acquisd.config.secrets import SecretPlace
 from acquisd.formats.names import SENDABLE_PRODUCTS, SENT_BY_DEFAULT, ProductName
@@ -108,8 +116,8 @@ class Link(Section):
 
     @field_validator("ca_file")
     @classmethod
-    def _check_ca_file(cls, path: Path | None) -> Path | None:
-        if path and not look(path.is_file, if_silent=True):
+    def _check_ca_file(cls, path: Path | None, info: ValidationInfo) -> Path | None:
+        if path and _is_lacking(path, info):
             raise ValueError(f"There is no file {path}. Give the full path of a PEM certificate.")
         return path
 
@@ -175,14 +183,14 @@ class Destination(Link):
         return template
 
     @model_validator(mode="after")
-    def _check_sftp(self) -> Self:
+    def _check_sftp(self, info: ValidationInfo) -> Self:
         if self.scheme != "sftp":
             return self
-        if not find_spec("asyncssh"):
+        if checks_logins(info) and not find_spec("asyncssh"):
             raise ProblemBelow(("url",), "SFTP needs asyncssh. Run: pip install 'acquisd[sftp]'")
         if not (self.username and (self.password or self.password_from or self.key_from)):
             raise ProblemBelow(("url",), "SFTP needs a username, and a password or key_from.")
-        if not (self.known_hosts and look(self.known_hosts.is_file, if_silent=True)):
+        if not self.known_hosts or _is_lacking(self.known_hosts, info):
             host, port = self.address
             raise ProblemBelow(
                 ("known_hosts",) if self.known_hosts else ("url",),
@@ -233,6 +241,11 @@ def _have_names_of_their_own(destinations: list[Destination]) -> list[Destinatio
 
 
 Destinations = Annotated[list[Destination], AfterValidator(_have_names_of_their_own)]
+
+
+def _is_lacking(path: Path, info: ValidationInfo) -> bool:
+    # Path's own test raises in a folder that is closed to us.
+    return checks_logins(info) and not look(lambda: os.path.isfile(path), True)  # noqa: PTH113
 
 
 def _either(schemes: tuple[str, ...]) -> str:

@@ -17,13 +17,15 @@ MAX_PROBLEMS_SHOWN = 20
 Model = TypeVar("Model", bound=Section)
 
 
-def load(path: Path, model: type[Model]) -> Model:
+def load(path: Path, model: type[Model], *, checks_logins: bool = False) -> Model:
+    """With `checks_logins`, a file or library that a link lacks is a mistake too."""
+    context = {"folder": path.absolute().parent, "checks_logins": checks_logins}
     text = read_text(path)
     document = _parse(path, text)
     problems = list(document.problems)
     values = {} if document.values is None else document.values
     try:
-        config = model.model_validate(values, context={"folder": path.absolute().parent})
+        config = model.model_validate(values, context=context)
     except ValidationError as error:
         problems += [
             Problem(document.line_of(key_path), key_path, message)

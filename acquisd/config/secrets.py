@@ -8,8 +8,11 @@ from typing import Annotated
 from pydantic import AfterValidator, ValidationInfo
 
 from acquisd.conditions.condition import Words, system_reason
-from acquisd.config.base import beside_file
+from acquisd.config.base import beside_file, checks_logins
 from acquisd.threads import look
+
+# Far more than any key, so that a wrong file cannot use up the memory
+MAX_CHARACTERS = 1 << 20
 
 
 def read_secret(place: str) -> str:
@@ -40,7 +43,8 @@ def read_secret(place: str) -> str:
 def _read(path: Path) -> str:
     try:
         # Editors add a last newline, and some a byte-order mark. Spaces may be meant.
-        secret = path.read_text("utf-8-sig").strip("\n")
+        with path.open(encoding="utf-8-sig") as file:
+            secret = file.read(MAX_CHARACTERS).strip("\n")
     except OSError as error:
         raise ValueError(
             Words(
@@ -74,7 +78,8 @@ def _checked_place(place: str, info: ValidationInfo) -> str:
     if not place.startswith("file:"):
         raise ValueError("Say where the secret is: file:PATH, env:VARIABLE or credential:NAME.")
     path = beside_file(Path(place.removeprefix("file:").strip()), info)
-    look(lambda: _read(path), if_silent="")  # the login will report a share that hangs
+    if checks_logins(info):
+        look(lambda: _read(path), if_silent="")  # the login will report a share that hangs
     return f"file:{path}"
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import structlog
 
-from acquisd.conditions.condition import Condition, Routine, Words, system_reason
+from acquisd.conditions.condition import Condition, Routine, Words, quoted, system_reason
 from acquisd.conditions.delivery import (
     ArchivedFileChanged,
     ArchivedFileUnreadable,
@@ -18,9 +18,11 @@ from acquisd.conditions.delivery import (
     FilesRefused,
     NotDelivered,
 )
+from acquisd.conditions.service import OtherFault
 from acquisd.config.links import Destination
 from acquisd.delivery.refill import OnLacking, Refiller
 from acquisd.delivery.refusals import LastingRefusal, conflicts, earlier_refusal
+from acquisd.delivery.transports import login
 from acquisd.delivery.transports.contract import (
     LastingRefusalError,
     LinkError,
@@ -87,6 +89,7 @@ class Courier:
             destination, sender, worker, self._retry_now, self._refiller
         )
         self._fault = Fault(Words("destination", "传输目的地"), destination.name)
+        self._login = login.Watch(destination)
         self._last_refusal: Condition | None = None
         self._conflict: Condition | None = None
         self._may_have_conflicts = True
@@ -99,7 +102,12 @@ class Courier:
 
     async def run(self) -> None:
         # Apart, so that the count of waiting files is right while the link is down.
-        await run_together(self._watch_archive(), self._stay_connected(), self._refiller.run())
+        await run_together(
+            self._watch_archive(),
+            self._stay_connected(),
+            self._refiller.run(),
+            self._login.run(self._retry_now.set),
+        )
 
     def wake(self) -> None:
         self._woken.set()
@@ -115,7 +123,10 @@ class Courier:
             summary.waiting_files,
             summary.refused_files,
             summary.last_success_unix_s,
-            self._fault.condition or self._last_refusal or self._conflict,
+            self._login.fault.condition
+            or self._fault.condition
+            or self._last_refusal
+            or self._conflict,
             self._conflict,
         )
 
@@ -163,7 +174,10 @@ class Courier:
                 await self.transport.while_connected(self._deliver_for_ever)
             except PASSING_FAILURES as error:
                 self._fault.report(condition_of(error))
-            await backoff.wait()
+            except Exception as error:  # nothing about a destination may stop the recording
+                self._fault.report(OtherFault(quoted(repr(error)[:200])))
+            self._retry_now.clear()
+            await backoff.wait(cut_short=self._retry_now)
 
     async def _deliver_for_ever(self) -> None:
         self._fault.clear()
@@ -246,10 +260,8 @@ def _make_transport(
 
 
 def _sftp_session(destination: Destination) -> Session:
-    # asyncssh is an extra, and costs memory that other stations need not spend.
-    from acquisd.delivery.transports.sftp import SftpSession
-
-    return SftpSession(destination)
+    session: Session = login.sftp_module().SftpSession(destination)
+    return session
 
 
 def _verify(entry: Entry, path: Path) -> None:

@@ -55,6 +55,6 @@ def test_hub_is_unhealthy_while_a_file_that_its_configuration_names_is_gone(star
         return {}
 
     password.unlink()
-    shows(status, "problems", "hub.yaml:1: destinations.password_from")
+    shows(status, "problems", f"{password} cannot be read")
     password.write_text("secret")
-    wait_for(lambda: "configuration" not in codes(status()), "the problem to end")
+    wait_for(lambda: "secret-unusable" not in codes(status()), "the problem to end")

@@ -13,7 +13,7 @@ from acquisd.conditions.hub import NotTaken
 from acquisd.config.hub import HUB_NAME
 from acquisd.config.links import Source
 from acquisd.delivery.messages import ANY_HUB, PARTY, Head, Presence, Reply, Topics, decode, encode
-from acquisd.delivery.transports import broker
+from acquisd.delivery.transports import broker, login
 from acquisd.delivery.transports.contract import LinkError
 from acquisd.errors import FormatError, condition_of, saying_of
 from acquisd.formats.names import parse_name
@@ -48,6 +48,7 @@ class MqttSource:
         self.url = source.url
         self.fault = Fault(Words("source", "数据来源"), source.url)
         self.settings = source
+        self._login, self._retry_now = login.Watch(source), asyncio.Event()
         self.connection: broker.Connection | None = None
         self._admission, self._transfers = admission, transfers
         # Apart, so that chunks are answered while whole files wait for the disk
@@ -62,12 +63,19 @@ class MqttSource:
         self._complaints: dict[str, tuple[float, Saying]] = {}  # when and why, by sender
 
     def warnings(self) -> list[Condition]:
-        """Who was lately turned away, and why."""
+        """What the next login would lack, and who was lately turned away."""
         self._forget_old_complaints()
-        return [NotTaken(s, reason) for s, (_, reason) in self._complaints.items()]
+        lack = self._login.fault.condition
+        found = [lack] if lack and lack != self.fault.condition else []
+        return found + [NotTaken(s, reason) for s, (_, reason) in self._complaints.items()]
 
     async def run(self) -> None:
-        await run_together(self._stay_connected(), self._receiving.run(), self._finishing.run())
+        await run_together(
+            self._stay_connected(),
+            self._receiving.run(),
+            self._finishing.run(),
+            self._login.run(self._retry_now.set),
+        )
 
     async def _stay_connected(self) -> None:
         # A broker would go on giving a share of the offers to the kept session of a dead hub.
@@ -85,7 +93,8 @@ class MqttSource:
                 self.fault.report(condition_of(errors.exceptions[0]))
             finally:
                 self.connection = None
-            await backoff.wait()
+            self._retry_now.clear()
+            await backoff.wait(cut_short=self._retry_now)
 
     async def _serve(self, connection: broker.Connection) -> None:
         topics = self._topics
