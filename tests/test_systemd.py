@@ -6,7 +6,7 @@ import pytest
 
 from tests.needs import ACQUISD, PATIENCE_S, PROJECT, program
 
-UNITS = [PROJECT / "systemd/acquisd.service", PROJECT / "systemd/acquisd-hub.service"]
+UNITS = [PROJECT / f"systemd/acquisd{kind}.service" for kind in ("", "@", "-hub")]
 
 pytestmark = pytest.mark.parametrize("unit", UNITS, ids=lambda unit: unit.name)
 

@@ -8,6 +8,7 @@ import sys
 import click
 
 from acquisd.errors import AcquisdError
+from acquisd.last_words import mark_tracebacks, say_fatal
 from acquisd.version import VERSION
 
 COMMANDS = (
@@ -56,12 +57,13 @@ def acquisd() -> None:
 def main() -> None:
     # Our matrices are small: more threads only cost time, and change the last bit of a sum.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    mark_tracebacks()
     try:
         acquisd(prog_name="acquisd")
     except AcquisdError as error:
-        click.echo(str(error), err=True)
+        say_fatal(str(error))
         sys.exit(error.exit_status)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        click.echo(f"{place}{error.strerror or error}", err=True)
+        say_fatal(f"{place}{error.strerror or error}")
         sys.exit(1)

@@ -14,6 +14,7 @@ from structlog.typing import EventDict, Processor, WrappedLogger
 
 from acquisd.conditions.condition import Condition, Saying
 from acquisd.errors import AcquisdError
+from acquisd.last_words import stderr_is_the_journal
 from acquisd.threads import SharedThreads
 
 _SYSLOG_PRIORITIES = {"critical": 2, "error": 3, "warning": 4, "info": 6, "debug": 7}
@@ -23,7 +24,7 @@ _MAX_STATUS_CHARACTERS = 500
 def configure_logging() -> None:
     """To standard error: JSON for systemd's journal, otherwise lines for people."""
     rendering: list[Processor]
-    if _stderr_is_the_journal():
+    if stderr_is_the_journal():
         rendering = [structlog.processors.format_exc_info, _render_for_journal]
     else:
         rendering = [
@@ -49,6 +50,7 @@ def configure_logging() -> None:
         )
     )
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    logging.captureWarnings(True)
     logger = logging.getLogger("acquisd")
     logger.setLevel(logging.INFO)
     structlog.configure(
@@ -68,14 +70,6 @@ def _in_english(logger: WrappedLogger, method: str, event: EventDict) -> EventDi
         elif isinstance(value, list):
             event[key] = [str(item) if isinstance(item, Saying) else item for item in value]
     return event
-
-
-def _stderr_is_the_journal() -> bool:
-    # The variable is inherited by programs whose output goes elsewhere, so compare it.
-    with contextlib.suppress(OSError, ValueError):
-        stream = os.fstat(sys.stderr.fileno())
-        return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
-    return False
 
 
 def _render_for_journal(logger: WrappedLogger, method: str, event: EventDict) -> str:

@@ -74,12 +74,12 @@ def test_error_inside_a_task_group_keeps_its_message_and_kind():
         run_service(work)
 
 
-def log_line(path, is_the_journal):
+def log_line(path, is_the_journal, program=LOGGING):
     with path.open("wb") as file:
         stat = path.stat()
         stream = f"{stat.st_dev}:{stat.st_ino if is_the_journal else 0}"
         environment = os.environ | {"JOURNAL_STREAM": stream}
-        subprocess.run([sys.executable, "-c", LOGGING], stderr=file, env=environment, check=True)
+        subprocess.run([sys.executable, "-c", program], stderr=file, env=environment)
     return path.read_text()
 
 
@@ -93,3 +93,24 @@ def test_any_other_stream_gets_plain_lines_without_colour(tmp_path):
     line = log_line(tmp_path / "log", is_the_journal=False)
     assert "No data" in line and "station=富克" in line
     assert "{" not in line and "\x1b" not in line
+
+
+DYING = """
+import sys, threading
+from acquisd.cli import main
+sys.argv[1:] = ["check", "-c", {config!r}]
+try:
+    main()
+except SystemExit:
+    thread = threading.Thread(target=lambda: [][0])
+    thread.start()
+    thread.join()
+1 / 0
+"""
+
+
+def test_every_line_of_a_fatal_error_or_a_traceback_has_the_priority_err(tmp_path):
+    (config := tmp_path / "station.yaml").write_text("colour: red")
+    text = log_line(tmp_path / "log", True, DYING.format(config=str(config)))
+    assert all(each in text for each in ("colour", "data_dir", "IndexError", "ZeroDivisionError"))
+    assert {line[:3] for line in text.splitlines()} == {"<3>"}  # syslog(3): LOG_ERR
