@@ -8,25 +8,33 @@ import sys
 import textwrap
 from collections import Counter
 from collections.abc import AsyncIterator
+from dataclasses import replace
 from pathlib import Path
 
 import click
 import structlog
 
+from acquisd.cli import sandbox
 from acquisd.cli.printing import printable
 from acquisd.cli.station_or_hub import load_station_or_hub, station_or_hub_option
-from acquisd.conditions.condition import Words
+from acquisd.conditions.condition import PROBLEM, Condition, Words, quoted
 from acquisd.conditions.doctor import NoDestination
+from acquisd.conditions.sandbox import SandboxUntried
 from acquisd.config.hub import HubConfig
 from acquisd.config.pipeline_settings import settings_of
 from acquisd.config.station import StationConfig
 from acquisd.monitor.health import terminal_language
 from acquisd.station.doctor import receiver, surroundings
 from acquisd.station.doctor.findings import Finding
+from acquisd.station.link.port_users import SEEN_BY_ROOT, other_readers
+from acquisd.storage.foreign_files import foreign_file
+from acquisd.storage.owner import as_owner
+from acquisd.storage.places import misplaced
 from acquisd.threads import SharedThreads
 
 _COLOURS = {"ok": "green", "warning": "yellow", "FAILED": "red"}
 _INDENT = 22
+_NO_SERVICE = Words("No installed service reads this file.", "没有已安装的服务读取这个文件。")
 
 
 @click.command("doctor")
@@ -43,17 +51,24 @@ _INDENT = 22
 def command(path: Path, wait_s: int) -> None:
     """Try the receiver, the disk and each server, and say how to mend what fails.
 
-    It is safe while the station runs. The exit status is 1 if anything failed.
+    With sudo, it tries as the service's user and inside its sandbox. It is safe while the station
+    runs. The exit status is 1 if anything failed.
     """
     config = load_station_or_hub(path)
+    unit = os.environ.get(sandbox.INSIDE)
+    obstacle = None if unit else _hand_over(path, config, wait_s)
     # The findings say all that the daemon's parts would log.
     structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.CRITICAL))
-    verdicts = asyncio.run(_report(config, wait_s))
-    if os.getuid() == 0:
-        user = "acquisd-hub" if isinstance(config, HubConfig) else "acquisd"
+    with as_owner(config.data_dir):
+        verdicts = asyncio.run(_report(_findings(config, path, wait_s)))
+        user = surroundings.user_name()
+    if obstacle:
+        click.echo("\n" + SandboxUntried(user, obstacle).text(terminal_language()))
+        verdicts["skipped"] += obstacle != _NO_SERVICE
+    else:
         _conclude(
-            f"Root may open anything. To try the service's rights, use: sudo -u {user}",
-            f"root 可以打开任何文件。要以服务的权限检查，请使用：sudo -u {user}",
+            f"This was tried as {user}, inside the sandbox of {unit}.",
+            f"以上是以 {user} 的身份、在 {unit} 的沙箱内检查的。",
         )
     if failed := verdicts["FAILED"]:
         _conclude(
@@ -67,14 +82,29 @@ def command(path: Path, wait_s: int) -> None:
         _conclude("All is well.", "一切正常。")
 
 
+def _hand_over(path: Path, config: StationConfig | HubConfig, wait_s: int) -> Words:
+    """Exits with the status of a doctor in the service's sandbox, or says why there is none."""
+    if not (service := sandbox.service_of(path)):
+        return _NO_SERVICE
+    if os.geteuid() != 0:
+        cure = f"`sudo acquisd doctor -c {path}`"
+        return Words(f"Only root can enter it: run {cure}.", f"只有 root 才能进入：请运行 {cure}。")
+    port = config.receiver.port if isinstance(config, StationConfig) else None
+    readers = " ".join(str(pid) for _, pid in other_readers(port)) if port else ""
+    try:
+        sys.exit(sandbox.run_doctor(service, [f"--wait={wait_s}"], {SEEN_BY_ROOT: readers}))
+    except sandbox.Unreachable as error:
+        return quoted(str(error))
+
+
 def _conclude(english: str, chinese: str) -> None:
     click.echo("\n" + Words(english, chinese).text(terminal_language()))
 
 
-async def _report(config: StationConfig | HubConfig, wait_s: int) -> Counter[str]:
+async def _report(findings: AsyncIterator[Finding]) -> Counter[str]:
     asyncio.get_running_loop().set_default_executor(SharedThreads())
     verdicts: Counter[str] = Counter()
-    async for finding in _findings(config, wait_s):
+    async for finding in findings:
         verdict, subject = finding.verdict, finding.subject
         verdicts[verdict] += 1
         lines = [printable(finding.saying.text(terminal_language()))]
@@ -86,17 +116,34 @@ async def _report(config: StationConfig | HubConfig, wait_s: int) -> Counter[str
     return verdicts
 
 
-async def _findings(config: StationConfig | HubConfig, wait_s: int) -> AsyncIterator[Finding]:
+async def _findings(
+    config: StationConfig | HubConfig, path: Path, wait_s: int
+) -> AsyncIterator[Finding]:
     if isinstance(config, StationConfig):
         settings = settings_of(config)
         click.echo(f"Listening to the receiver, for up to {wait_s} s.", err=True)
         for finding in await receiver.examine(config, settings, wait_s):
             yield finding
-    yield surroundings.disk(config.data_dir, config.retention)
+    data_dir = config.data_dir
+    if fault := foreign_file(data_dir, in_all_days=True) or misplaced(data_dir, path):
+        yield Finding("disk", fault)
+    if not _is_problem(fault):
+        yield surroundings.disk(data_dir, config.retention)
     if isinstance(config, HubConfig):
         for source in config.sources:
-            yield await surroundings.source(source)
+            if fault := misplaced(source.folder, path) if source.scheme == "file" else None:
+                yield Finding("source", fault)
+            if not _is_problem(fault):
+                yield await surroundings.source(source)
     elif not config.destinations:
         yield Finding("destination", NoDestination())
     for destination in config.destinations:
-        yield await surroundings.destination(destination)
+        finding = await surroundings.destination(destination)
+        is_open_folder = destination.scheme == "file" and finding.verdict == "ok"
+        if is_open_folder and (fault := misplaced(destination.folder, path)):
+            finding = Finding("destination", replace(fault, destination=destination.name))
+        yield finding
+
+
+def _is_problem(condition: Condition | None) -> bool:
+    return condition is not None and condition.severity == PROBLEM

@@ -19,7 +19,9 @@ def command(config_path: Path) -> None:
     from acquisd.config.loading import load
     from acquisd.hub.daemon import run_hub
     from acquisd.monitor.service import configure_logging, run_service
+    from acquisd.storage.owner import as_owner
 
     config = load(config_path, HubConfig)
     configure_logging()
-    run_service(lambda: run_hub(config, config_path))
+    with as_owner(config.data_dir, for_daemon=True):
+        run_service(lambda: run_hub(config, config_path))

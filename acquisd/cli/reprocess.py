@@ -7,6 +7,7 @@ import click
 
 from acquisd.cli.options import config_option
 from acquisd.cli.span import span_options
+from acquisd.cli.station_or_hub import own_data_dir
 from acquisd.conditions.equipment import PastEquipmentKept
 from acquisd.config.loading import load
 from acquisd.config.pipeline_settings import settings_of
@@ -27,7 +28,9 @@ def command(config_path: Path, start: datetime, end: datetime) -> None:
     """
     config = load(config_path, StationConfig)
     configure_logging()
-    settings = with_history(settings_of(config), config.data_dir)
+    settings = settings_of(config)
+    own_data_dir(config.data_dir)
+    settings = with_history(settings, config.data_dir)
     if not (count := reprocess(settings, config.data_dir, start, end, click.echo)):
         raise AcquisdError("The journal has no finished hour in that span. Check the dates.")
     click.echo(f"{count} files were rebuilt and compared.", err=True)

@@ -11,6 +11,7 @@ from acquisd.cli.span import span_options
 from acquisd.cli.station_or_hub import (
     existing_catalogue,
     load_station_or_hub,
+    own_data_dir,
     stamp_shift,
     station_or_hub_option,
 )
@@ -51,6 +52,7 @@ def command(
         known = ", ".join(each.name for each in config.destinations)
         raise click.UsageError(f"{path} has no destination {destination!r}. Choose from: {known}.")
     span, queued_files = Span(start, end, stamp_shift(config)), 0
+    own_data_dir(config.data_dir)
     with closing(existing_catalogue(config.data_dir)) as catalogue:
         is_removed = {
             entry.name: removed

@@ -21,8 +21,10 @@ def command(config_path: Path, once: bool) -> None:
     from acquisd.config.station import StationConfig
     from acquisd.monitor.service import configure_logging, run_service
     from acquisd.station.daemon import run_station
+    from acquisd.storage.owner import as_owner
 
     heap.share_one_heap()
     config = load(config_path, StationConfig)
     configure_logging()
-    run_service(lambda: run_station(config, config_path, once=once))
+    with as_owner(config.data_dir, for_daemon=True):
+        run_service(lambda: run_station(config, config_path, once=once))

@@ -3,6 +3,8 @@
 from datetime import timedelta
 from pathlib import Path
 
+import click
+
 from acquisd.cli.options import config_option
 from acquisd.config.base import likely_intent
 from acquisd.config.hub import HubConfig
@@ -10,7 +12,9 @@ from acquisd.config.loading import load, top_keys
 from acquisd.config.station import StationConfig
 from acquisd.errors import AcquisdError
 from acquisd.storage.archive.catalogue import Catalogue
-from acquisd.storage.archive.store import CATALOGUE_NAME
+from acquisd.storage.archive.store import CATALOGUE_NAME, may_write
+from acquisd.storage.foreign_files import foreign_file
+from acquisd.storage.owner import as_owner
 
 station_or_hub_option = config_option("A station's or a hub's YAML file.", "path")
 
@@ -26,6 +30,18 @@ def stamp_shift(config: StationConfig | HubConfig) -> timedelta:
     return timedelta(hours=0 if isinstance(config, HubConfig) else config.file_names.shift_hours)
 
 
+def own_data_dir(data_dir: Path) -> None:
+    """For the rest of a command that writes there."""
+    click.get_current_context().with_resource(as_owner(data_dir))
+    if data_dir.is_dir() and not may_write(data_dir):
+        raise AcquisdError(
+            f"This user may not write in {data_dir}. Put sudo before the command, or check that "
+            "its disk is not read-only."
+        )
+    if found := foreign_file(data_dir, in_all_days=False):
+        raise AcquisdError(found)
+
+
 def existing_catalogue(data_dir: Path) -> Catalogue:
     """Never a rebuilt one, whose checksums would agree with any damage."""
     if not (data_dir / CATALOGUE_NAME).exists():
@@ -33,7 +49,7 @@ def existing_catalogue(data_dir: Path) -> Catalogue:
             f"There is no catalogue in {data_dir}. Check data_dir, or start the daemon, which "
             "makes one from the files."
         )
-    return Catalogue(data_dir / CATALOGUE_NAME)
+    return Catalogue(data_dir / CATALOGUE_NAME, read_only=not may_write(data_dir))
 
 
 def _is_for_a_hub(keys: set[str]) -> bool:

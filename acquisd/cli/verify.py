@@ -23,6 +23,7 @@ from acquisd.formats.names import ProductName
 from acquisd.station.recording.comparing import Flaw
 from acquisd.station.recording.verifying import flaws_against_journal
 from acquisd.storage.archive.audit import Audit, Span, audit
+from acquisd.storage.owner import as_owner
 
 
 @click.command("verify")
@@ -38,12 +39,14 @@ def command(path: Path, start: datetime, end: datetime, as_json: bool) -> None:
     span = Span(
         None if start == EARLIEST else start, None if end == LATEST else end, stamp_shift(config)
     )
+    settings = settings_of(config) if isinstance(config, StationConfig) else None
+    click.get_current_context().with_resource(as_owner(config.data_dir))
     with closing(existing_catalogue(config.data_dir)) as catalogue:
         catalogue.database.check()
         found = audit(config.data_dir / "archive", catalogue, span)
     flaws: dict[ProductName, Flaw] = {}
-    if isinstance(config, StationConfig):
-        flaws = flaws_against_journal(settings_of(config), config.data_dir, start, end)
+    if settings:
+        flaws = flaws_against_journal(settings, config.data_dir, start, end)
     spans = [{"file": str(name), "fault": str(flaw)} for name, flaw in flaws.items()]
     if as_json:
         click.echo(json.dumps(_facts(found) | {"spans": spans}, indent=2))

@@ -46,7 +46,7 @@ class Reloader(Generic[Config, Derived]):
         self._on_disk = in_use  # the last that loaded
         self._broken = Fault(Words("configuration file", "配置文件"), str(path))
         self._failure: Condition | None = None
-        self._named_files = list(_named_files(in_use[0].model_dump()))
+        self._named_files = list(named_files(in_use[0].model_dump()))
         self._seen: Signature = ()
         self._steady_looks = 0
         self._is_judged = False
@@ -137,7 +137,7 @@ class Reloader(Generic[Config, Derived]):
 
     def _read(self, path: Path) -> tuple[Config, Derived]:
         config = load(path, type(self._in_use[0]))
-        self._named_files = list(_named_files(config.model_dump()))
+        self._named_files = list(named_files(config.model_dump()))
         return config, self._derive(config)
 
 
@@ -152,13 +152,13 @@ def check_same_folder(path: Path, running: Path, wanted: Path) -> None:
         )
 
 
-def _named_files(value: Any, key: str = "") -> Iterator[Path]:
+def named_files(value: Any, key: str = "") -> Iterator[Path]:
     if isinstance(value, dict):
         for name, item in value.items():
-            yield from _named_files(item, name)
+            yield from named_files(item, name)
     elif isinstance(value, list | tuple):
         for item in value:
-            yield from _named_files(item, key)
+            yield from named_files(item, key)
     elif isinstance(value, Path) and key != "data_dir":
         yield value
     elif key.endswith("_from") and str(value).startswith("file:"):

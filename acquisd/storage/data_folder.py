@@ -11,15 +11,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from acquisd.conditions.condition import Words
+from acquisd.conditions.condition import Condition, Words
 from acquisd.conditions.disk import DataFolderUnwritable
+from acquisd.conditions.sandbox import FolderHidden, FolderOutsideSandbox
 from acquisd.errors import AcquisdError, saying_of
 from acquisd.storage import durable
+from acquisd.storage.foreign_files import foreign_file
+from acquisd.storage.places import unfit
 from acquisd.tasks import Fault
 
 # The catalogue and the checkpoint carry their own versions.
 FORMATS = {"journal": 1, "archive": 1}
 RETRY_S = 1
+LOOK_EVERY_S, LOOK_AT_FAULT_S = 60, 5
 # Any other reason why there is no folder is a mistake in setting the daemon up.
 _DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EIO)
 
@@ -66,16 +70,27 @@ class DataFolder:
                 durable.write_file(path, [json.dumps(FORMATS).encode(), b"\n"])
             try_writing(self._path)
         except OSError as error:
-            self.fault.report(DataFolderUnwritable(self._path, saying_of(error)))
+            cause = _kept_out(self._path) or saying_of(error)
+            self.fault.report(DataFolderUnwritable(self._path, cause))
             return False
-        self.fault.clear()
+        self._look_around()
         return True
+
+    def _look_around(self) -> None:
+        found = foreign_file(self._path, in_all_days=False) or unfit(self._path)
+        # A disk that turns read-only has other conditions.
+        if found and not isinstance(found, FolderOutsideSandbox):
+            self.fault.report(found)
+        else:
+            self.fault.clear()
 
     async def run(self) -> None:
         """Runs until cancelled."""
         while not await asyncio.to_thread(self.prepare):
             await asyncio.sleep(RETRY_S)
-        await asyncio.Event().wait()
+        while True:
+            await asyncio.sleep(LOOK_AT_FAULT_S if self.fault.condition else LOOK_EVERY_S)
+            await asyncio.to_thread(self._look_around)
 
 
 @contextmanager
@@ -121,9 +136,15 @@ def _opened(folder: Path) -> int:
         if error.errno in _DISK_FAULTS:
             raise
         raise AcquisdError(
-            f"Cannot use {folder}: {error.strerror}. Create it and give it to this user, "
+            _kept_out(folder)
+            or f"Cannot use {folder}: {error.strerror}. Create it and give it to this user, "
             "or change data_dir."
         ) from None
+
+
+def _kept_out(folder: Path) -> Condition | None:
+    found = unfit(folder)
+    return found if isinstance(found, FolderOutsideSandbox | FolderHidden) else None
 
 
 def _locked(descriptor: int, kind: int, after_s: float = 0) -> bool:

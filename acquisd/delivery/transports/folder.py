@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Awaitable, Callable, Iterable, Iterator
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from acquisd.conditions.condition import quoted
 from acquisd.conditions.delivery import FolderSilent, FolderUnwritable, OtherContentThere
@@ -15,6 +15,7 @@ from acquisd.delivery.transports.contract import LastingRefusalError, LinkError
 from acquisd.storage import durable
 from acquisd.storage.archive.catalogue import Entry
 from acquisd.storage.archive.store import file_sha256, read_chunks
+from acquisd.storage.places import unfit_destination
 from acquisd.tasks import Worker
 
 BASE_TIMEOUT_S = 60
@@ -29,6 +30,7 @@ class FolderTransport:
         self._worker = worker
 
     async def while_connected(self, work: Callable[[], Awaitable[None]]) -> None:
+        await self._call(self._check_place, BASE_TIMEOUT_S)
         await work()
 
     async def send(self, entry: Entry, path: Path, earlier: LastingRefusal | None = None) -> None:
@@ -46,7 +48,12 @@ class FolderTransport:
         silent = FolderSilent(self._folder)
         await self._worker.call(function, timeout_s, LinkError(silent))
 
+    def _check_place(self, below: PurePath | str = "") -> None:
+        if fault := unfit_destination(self._folder / below):
+            raise LinkError(fault)
+
     def _check_writable(self) -> None:
+        self._check_place()
         # A missing folder will be created, if the nearest one that exists allows it.
         places = (self._folder, *self._folder.parents)
         nearest = next(place for place in places if os.access(place, os.F_OK))
@@ -60,6 +67,7 @@ class FolderTransport:
 
     def _copy(self, entry: Entry, path: Path) -> None:
         target = self._folder / self._destination.place_of(entry.name)
+        self._check_place(self._destination.place_of(entry.name).parent)
         try:
             present_sha256 = file_sha256(target)
         except FileNotFoundError:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import structlog
 
-from acquisd.conditions.condition import Condition, Words
+from acquisd.conditions.condition import PROBLEM, Condition, Words
 from acquisd.conditions.hub import FileStuck, SourceSlow
 from acquisd.config.links import Source
 from acquisd.delivery.transports.contract import LinkError
@@ -23,6 +23,7 @@ from acquisd.hub.intake.inbox_file import Signature, copy_unchanged, has_writer,
 from acquisd.hub.intake.limits import QUICK_BYTES, check_size, is_quick, plain_bytes
 from acquisd.hub.intake.storing import Intake
 from acquisd.storage import durable
+from acquisd.storage.places import unfit
 from acquisd.tasks import Fault, Worker
 
 log = structlog.get_logger()
@@ -79,6 +80,8 @@ class FolderSource:
     def scan(self) -> Condition | None:
         """Take the files that have settled, and return what keeps any from being taken. Blocks."""
         self._jobs = {path: job for path, job in self._jobs.items() if not job.done()}
+        if (misplaced := unfit(self._source.folder)) and misplaced.severity == PROBLEM:
+            return misplaced
         self._look()
         for path, sighting in sorted(self._sightings.items(), reverse=True):
             if path in self._jobs or time.monotonic() < sighting.due_s:
@@ -89,7 +92,7 @@ class FolderSource:
                 self._jobs[path] = self._intake.lanes.submit(*lane, work)
             else:
                 self._try(path, sighting, self._copy)
-        return next((s.problem for _, s in sorted(self._sightings.items()) if s.problem), None)
+        return next((s.problem for _, s in sorted(self._sightings.items()) if s.problem), misplaced)
 
     def _try(self, path: Path, sighting: _Sighting, copy: Path) -> None:
         problem = None

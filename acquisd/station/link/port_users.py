@@ -13,6 +13,8 @@ PROC = Path("/proc")
 USUAL_SUSPECTS = ("gpsd", "ModemManager", "brltty")
 
 Program = tuple[str, int]  # its name and its process
+# Root's `doctor` tells its self in the service's sandbox, which sees only one user's processes.
+SEEN_BY_ROOT = "ACQUISD_PORT_READERS"
 
 
 def why_busy(port: str) -> PortHeld:
@@ -39,7 +41,8 @@ def other_readers(port: str) -> list[Program]:
         is_maker = device.startswith("/dev/pts/") and files & {"/dev/ptmx", "/dev/pts/ptmx"}
         if device in files and not is_maker:
             readers.append(pid)
-    return _programs(readers)
+    readers += map(int, os.environ.get(SEEN_BY_ROOT, "").split())
+    return _programs(sorted(set(readers)))
 
 
 def _lockers(port: str) -> list[int]:

@@ -14,7 +14,7 @@ from acquisd.station.recording.comparing import Flaw
 from acquisd.station.recording.issuing import NO_VERSION
 from acquisd.station.recording.reconciling import flawed_spans
 from acquisd.station.recording.reprocessing import SpanIssuer, replay
-from acquisd.storage.archive.store import Archive
+from acquisd.storage.archive.store import Archive, ArchiveView, may_write
 from acquisd.storage.journal.files import journal_files
 from acquisd.storage.state.folder import StateFolder
 from acquisd.storage.state.index import IndexFolder, Run
@@ -48,7 +48,8 @@ def flaws_against_journal(
     if not live:
         return {}
     runs, is_all = _indexed(data_dir, live)
-    with closing(Archive(data_dir)) as archive, tempfile.TemporaryDirectory() as folder:
+    archive = Archive(data_dir) if may_write(data_dir) else ArchiveView(data_dir)
+    with closing(archive), tempfile.TemporaryDirectory() as folder:
         critic = _Critic(archive, settings, Path(folder), start, end)
         critic.flaws = {}
         start_ns, end_ns = from_calendar(start), from_calendar(end)

@@ -31,8 +31,8 @@ class QueueSummary:
 class Catalogue:
     """Every method blocks, and may be called from any thread."""
 
-    def __init__(self, path: Path, *, opened: bool = True) -> None:
-        self.database = Database(path, opened=opened)
+    def __init__(self, path: Path, *, opened: bool = True, read_only: bool = False) -> None:
+        self.database = Database(path, opened=opened, read_only=read_only)
         self._transaction = self.database.transaction
         self._queues: dict[str, Sequence[str]] = {}
 

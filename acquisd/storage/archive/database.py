@@ -75,8 +75,8 @@ class NewerCatalogueError(CatalogueError):
 class Database:
     """Every method blocks, and may be called from any thread."""
 
-    def __init__(self, path: Path, *, opened: bool = True) -> None:
-        self.path = path
+    def __init__(self, path: Path, *, opened: bool = True, read_only: bool = False) -> None:
+        self.path, self._is_read_only = path, read_only
         self.damage: Condition | None = None
         # Why it must be opened again before it can be used
         self.fault: Condition | None = CatalogueUnusable(path, "it is not open yet")
@@ -124,12 +124,11 @@ class Database:
 
     def check(self) -> None:
         """Read every page, on a connection of its own so that nothing waits."""
-        uri = f"{self.path.absolute().as_uri()}?mode=rw"
         with self._explained(), ExitStack() as stack:
             db = stack.enter_context(
                 self.transaction()
                 if self.is_exclusive or self.fault
-                else closing(sqlite3.connect(uri, timeout=30, uri=True))
+                else closing(sqlite3.connect(self._uri("rw"), timeout=30, uri=True))
             )
             (verdict,) = db.execute("PRAGMA quick_check(1)").fetchone()
             if verdict != "ok":
@@ -140,9 +139,16 @@ class Database:
         with self.transaction() as db:
             return int(db.execute("PRAGMA data_version").fetchone()[0])
 
+    def _uri(self, mode: str) -> str:
+        if self._is_read_only:
+            # A reader needs the log's files, and cannot make them. Without them nobody is writing.
+            mode = "ro" if Path(f"{self.path}-wal").exists() else "ro&immutable=1"
+        return f"{self.path.absolute().as_uri()}?mode={mode}"
+
     def _connect(self) -> None:
         with self._explained():
-            self._db = sqlite3.connect(self.path, timeout=30, check_same_thread=False)
+            uri = self._uri("rwc")
+            self._db = sqlite3.connect(uri, timeout=30, check_same_thread=False, uri=True)
             try:
                 self._prepare(self._db)
             except BaseException:

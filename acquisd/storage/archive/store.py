@@ -277,6 +277,25 @@ class Archive:
         self.catalogue.mark_finished(name)
 
 
+class ArchiveView(Archive):
+    """For a user who may only read. It goes by the catalogue, and mends nothing."""
+
+    def __init__(self, data_dir: Path) -> None:
+        super().__init__(data_dir, opened=False)
+        self.catalogue = Catalogue(data_dir / CATALOGUE_NAME, read_only=True)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        yield
+
+    def _published(self, name: ProductName) -> Entry | None:
+        return self.catalogue.find(name)
+
+
+def may_write(data_dir: Path) -> bool:
+    return os.access(data_dir, os.W_OK, effective_ids=True)
+
+
 def archived_names(folder: Path) -> Iterator[ProductName]:
     """Of the products that lie in their proper places below `folder`."""
     for parent, _, files in os.walk(folder, followlinks=True):
