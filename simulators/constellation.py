@@ -41,7 +41,7 @@ class Constellation:
         """What a satellite sends in the frame that begins at `frame_s`."""
         # As in the real system, an issue goes out during the two hours before its own time.
         issue = frame_s // ISSUE_S + 1
-        ephemeris = _moved_to(self.true_orbits[index], issue * ISSUE_S)._replace(
+        ephemeris = moved_to(self.true_orbits[index], issue * ISSUE_S)._replace(
             transmitted_s=frame_s + lnav.SUBFRAME_S, iode=issue % 256, iodc=issue % 256
         )
         return lnav.quantised(ephemeris)
@@ -83,11 +83,11 @@ class Constellation:
             fit_hours=4,
         )
         # Rates that the message holds exactly keep one issue continuous with the next.
-        orbit = _moved_to(lnav.quantised(in_slot), self._start_s)
+        orbit = moved_to(lnav.quantised(in_slot), self._start_s)
         return orbit._replace(i_dot_rad_s=int(uniform(-1000, 1000)) * 2**-43 * math.pi)
 
 
-def _moved_to(orbit: KeplerEphemeris, time_s: int) -> KeplerEphemeris:
+def moved_to(orbit: KeplerEphemeris, time_s: int) -> KeplerEphemeris:
     """The same orbit and clock, described at another reference time."""
     since_s = time_s - orbit.toe_s
     motion_rad_s = math.sqrt(EARTH_GM_M3_S2) / orbit.sqrt_a**3 + orbit.delta_n_rad_s

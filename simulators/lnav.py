@@ -150,6 +150,11 @@ def ionosphere_subframe(time_s: int, model: Klobuchar, utc: UtcOffset, leap_s: i
     return _subframe((time_s // FRAME_S - 1) * FRAME_S, 4, _PAGE_18, values)
 
 
+def empty_subframe(frame_s: int, number: int) -> list[int]:
+    """Subframe 4 or 5 with the almanac of no satellite."""
+    return _subframe(frame_s, number, (Field("data_id", 2), Field("", 188)), {"data_id": 1})
+
+
 def parity(data: int, parity_before: int) -> int:
     """A word's six parity bits, as transmitted."""
     bits = 0

@@ -1,6 +1,7 @@
 """What a receiver measures: ranges, with every delay, bias and noise added."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,21 +11,32 @@ from acquisd.gnss.ephemeris import KeplerEphemeris
 from acquisd.gnss.geometry import look_angles, troposphere_delay_m
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.orbits import EARTH_TURN_RAD_S, locate, turned
-from acquisd.gnss.signals import LIGHT_M_S, SIGNALS
+from acquisd.gnss.signals import (
+    GLONASS,
+    GPS,
+    LIGHT_M_S,
+    SATELLITES_PER_SYSTEM,
+    SIGNALS,
+    SYSTEMS,
+    UNKNOWN_CHANNEL,
+    carrier_hz,
+    system_of,
+)
 from acquisd.gnss.time import SECOND_NS
 from simulators.ionosphere import Ionosphere
+from simulators.other_systems import glonass_channel
 from simulators.scenario import Scenario
 from simulators.scintillation import Scintillation
 from simulators.tracking import Tracker
 
-# C/A, P(Y) and L2C. The arrays below have a value for each.
-_SIGNALS = np.array([SIGNALS["G1C"], SIGNALS["G2W"], SIGNALS["G2S"]])
-_CARRIER_HZ = np.array([1575.42e6, 1227.60e6, 1227.60e6])
-_ZENITH_CN0_DBHZ = np.array([51.0, 45.0, 48.0])
-_SATELLITE_BIAS_SPREAD_S = np.array([0.5e-9, 0.1e-9, 0.4e-9])  # beyond what TGD says
-_WAVELENGTH_M = LIGHT_M_S / _CARRIER_HZ
-_DELAY_M_TECU = 40.308e16 / _CARRIER_HZ**2
-_RECEIVER_L2C_BIAS_TECU = 2.0  # beside P(Y)
+_SIGNALS = {
+    "G": "1C 2W 2S", "R": "1C 2P 2C", "E": "1C 7Q 5Q 8Q", "C": "2I 7I 6I 1P 5P", "J": "1C 2S 5Q",
+}  # fmt: skip
+# For a system's first signal, its second, and so on
+_ZENITH_CN0_DBHZ = np.array([51.0, 45.0, 48.0, 48.0, 48.0])
+_SATELLITE_BIAS_SPREAD_S = np.array([0.5e-9, 0.1e-9, 0.4e-9, 0.4e-9, 0.4e-9])  # beyond TGD
+_RECEIVER_EXTRA_BIAS_TECU = np.array([0, 0, 2.0, 2.0, 2.0])  # beside the second signal's
+_DELAY_M_HZ2_TECU = 40.308e16
 
 # At the zenith; all grow fivefold towards the horizon.
 _CODE_NOISE_M = 0.12
@@ -47,21 +59,31 @@ class _Paths(NamedTuple):
 
 
 class Receiver:
-    """Batches of epochs must be asked for in order."""
+    """For the satellites of one system. Batches of epochs must be asked for in order."""
 
     def __init__(self, scenario: Scenario, orbits: list[KeplerEphemeris]) -> None:
         self._scenario = scenario
         self._orbits = orbits
         self._ionosphere = Ionosphere(scenario)
-        self._tracker = Tracker(scenario, len(orbits), len(_SIGNALS))
+        system = system_of(orbits[0].satellite)
+        scenario = replace(scenario, seed=scenario.seed + (system << 32))  # noise of its own
+        letter = SYSTEMS[system]
+        self._signals = np.array([SIGNALS[letter + name] for name in _SIGNALS[letter].split()])
+        self._tracker = Tracker(scenario, len(orbits), len(self._signals))
         self._noise = scenario.random("noise")
         self._prns = np.array([orbit.satellite for orbit in orbits])
-        # Every sixth satellite is too old for L2C; on as many, the receiver takes L2C alone.
-        self._has_signal = np.stack([self._prns > 0, self._prns % 6 != 3, self._prns % 6 != 0], 1)
-        self._scintillation = Scintillation(scenario, self._prns, _CARRIER_HZ)
-        self._code_bias_m = _code_biases_m(scenario, orbits)
+        self._channels = np.full(len(orbits), UNKNOWN_CHANNEL)
+        if system == GLONASS:
+            self._channels[:] = [glonass_channel(prn % SATELLITES_PER_SYSTEM) for prn in self._prns]
+        self._carrier_hz = carrier_hz(*np.meshgrid(self._signals, self._channels))
+        self._has_signal = np.ones(self._carrier_hz.shape, bool)
+        if system == GPS:
+            # Every sixth satellite is too old for L2C; on as many, the receiver takes L2C alone.
+            self._has_signal[:, 1:] = self._prns[:, None] % 6 != (3, 0)
+        self._scintillation = Scintillation(scenario, self._prns, self._carrier_hz[0])
+        self._code_bias_m = _code_biases_m(scenario, orbits, self._carrier_hz)
         random = scenario.random("multipath")
-        shape = (len(orbits), len(_SIGNALS), _REFLECTIONS)
+        shape = (len(orbits), len(self._signals), _REFLECTIONS)
         self._reflection_rad_s = math.tau / random.uniform(*_MULTIPATH_PERIODS_S, shape)
         self._reflection_rad = random.uniform(0, math.tau, shape)
 
@@ -82,7 +104,8 @@ class Receiver:
         # From here on, a row per signal
         epoch, satellite, signal = np.nonzero(tracked)
         path = (epoch, satellite)
-        delay_m = tec_tecu[path] * _DELAY_M_TECU[signal]
+        wavelength_m = LIGHT_M_S / self._carrier_hz[satellite, signal]
+        delay_m = tec_tecu[path] * (_DELAY_M_HZ2_TECU / self._carrier_hz[satellite, signal] ** 2)
         sin_elevation = np.sin(paths.elevation_rad[path])
         scale = self._scenario.noise * 1.25 / (0.25 + sin_elevation)
         code_noise, phase_noise, doppler_noise = scale * self._noise.normal(size=(3, len(epoch)))
@@ -95,19 +118,24 @@ class Receiver:
         if self._scenario.s4:
             cn0_dbhz = self._scintillation.cn0_dbhz(cn0_dbhz, *rows)
         if self._scenario.sigma_phi_rad:
-            phase_m += self._scintillation.phase_cycles(*rows) * _WAVELENGTH_M[signal]
+            phase_m += self._scintillation.phase_cycles(*rows) * wavelength_m
         return Observations.of(
             time_ns,
             tracked.sum(axis=(1, 2)),
             satellite=self._prns[satellite],
-            signal=_SIGNALS[signal],
+            signal=self._signals[signal],
+            channel=self._channels[satellite],
             code_m=code_m + _CODE_NOISE_M * code_noise + _CODE_MULTIPATH_M * multipath,
-            phase_cycles=phase_m / _WAVELENGTH_M[signal] + locks.ambiguity_cycles[tracked],
-            doppler_hz=-rate_m_s[path] / _WAVELENGTH_M[signal] + _DOPPLER_NOISE_HZ * doppler_noise,
+            phase_cycles=phase_m / wavelength_m + locks.ambiguity_cycles[tracked],
+            doppler_hz=-rate_m_s[path] / wavelength_m + _DOPPLER_NOISE_HZ * doppler_noise,
             cn0_dbhz=np.round(cn0_dbhz, 1),
             lock_s=locks.lock_s[tracked],
             flags=locks.flags[tracked],
         )
+
+    def range_m(self, time_ns: Ints) -> Floats:
+        """Without ionosphere, biases or noise, shaped (epochs, satellites). In any order."""
+        return self._paths(time_ns / SECOND_NS).range_m
 
     def _paths(self, tag_s: Floats) -> _Paths:
         position = self._scenario.position
@@ -134,12 +162,16 @@ class Receiver:
         return total
 
 
-def _code_biases_m(scenario: Scenario, orbits: list[KeplerEphemeris]) -> Floats:
+def _code_biases_m(
+    scenario: Scenario, orbits: list[KeplerEphemeris], carriers_hz: Floats
+) -> Floats:
     """The satellites' and the receiver's delays together, shaped (satellites, signals)."""
     tgd_s = np.array([[orbit.tgd_s] for orbit in orbits])
-    satellite_s = tgd_s * (_CARRIER_HZ[0] / _CARRIER_HZ) ** 2
-    satellite_s += scenario.random("biases").normal(0, _SATELLITE_BIAS_SPREAD_S, satellite_s.shape)
-    bias_tecu = scenario.receiver_bias_tecu
-    receiver_tecu = np.array([0, bias_tecu, bias_tecu + _RECEIVER_L2C_BIAS_TECU])
-    bias_m: Floats = LIGHT_M_S * satellite_s + receiver_tecu * (_DELAY_M_TECU - _DELAY_M_TECU[0])
+    satellite_s = tgd_s * (carriers_hz[:, :1] / carriers_hz) ** 2
+    signals = carriers_hz.shape[1]
+    spread_s = _SATELLITE_BIAS_SPREAD_S[:signals]
+    satellite_s += scenario.random("biases").normal(0, spread_s, satellite_s.shape)
+    receiver_tecu = scenario.receiver_bias_tecu + _RECEIVER_EXTRA_BIAS_TECU[:signals]
+    delay_m_tecu = _DELAY_M_HZ2_TECU / carriers_hz**2
+    bias_m: Floats = LIGHT_M_S * satellite_s + receiver_tecu * (delay_m_tecu - delay_m_tecu[:, :1])
     return bias_m

@@ -1,4 +1,4 @@
-"""A serial device that behaves as a receiver: it has a baud rate, and must be set up."""
+"""A kind receiver: it has a baud rate and must be set up, but it loses no byte."""
 
 import time
 from collections.abc import Callable
@@ -6,25 +6,15 @@ from pathlib import Path
 
 from simulators.device import SerialDevice
 from simulators.firmware import Firmware
+from simulators.line import garbled
 
 _POLL_S = 0.01
-
-
-def garbled(data: bytes, sent_baud: int, read_baud: int) -> bytes:
-    """What a UART at the wrong rate makes of these bytes: it samples each bit's middle."""
-    bits = "".join(f"0{f'{byte:08b}'[::-1]}1" for byte in data)
-    step, place, read = sent_baud / read_baud, 0.0, bytearray()
-    while (edge := bits.find("10", int(place)) + 1) > 0:
-        samples = (int(edge + (1.5 + bit) * step) for bit in range(8))
-        read.append(sum(1 << n for n, at in enumerate(samples) if bits[at : at + 1] != "0"))
-        place = edge + 9.5 * step
-    return bytes(read)
 
 
 class SimulatedReceiver(SerialDevice):
     """`play` stands still until the reader asks for observations. Without firmware it just sends.
 
-    Without a baud rate, any is right.
+    `baud` is the rate that it starts at. Without one, any is right.
     """
 
     def __init__(
@@ -33,6 +23,7 @@ class SimulatedReceiver(SerialDevice):
         super().__init__(link)
         self.baud = baud
         self._new_firmware = firmware
+        self._earlier_reader_baud: int | None = None
         self.forget()
 
     def forget(self) -> None:
@@ -47,17 +38,26 @@ class SimulatedReceiver(SerialDevice):
 
     def _emit(self, data: bytes) -> None:
         self._obey()
-        while self.firmware and not self.firmware.is_observing and not self._stopped.is_set():
+        while self.firmware and not self.firmware.takes_epoch() and not self._stopped.is_set():
             self._pause(_POLL_S)
-        self._transmit(data)
+        self._transmit(data, self._line_baud(self.firmware))
+
+    def _line_baud(self, firmware: Firmware | None) -> int | None:
+        return self.baud and ((firmware and firmware.baud) or self.baud)
 
     def _obey(self) -> None:
-        written = self.take_written()
-        if self.firmware and written and self.baud in (None, self.reader_baud()):
-            self._transmit(self.firmware.take(written))
+        earlier_baud, self._earlier_reader_baud = self._earlier_reader_baud, self.reader_baud()
+        firmware, written = self.firmware, self.take_written()
+        baud = self._line_baud(firmware)
+        # A reader may write, and change its rate, between two of our looks.
+        if firmware and written and baud in (None, earlier_baud, self.reader_baud()):
+            firmware.baud = baud or self.reader_baud()
+            answers = firmware.take(written)
+            new_baud = self._line_baud(firmware)
+            self._transmit(answers, baud if firmware.answers_at_old_speed else new_baud)
 
-    def _transmit(self, data: bytes) -> None:
+    def _transmit(self, data: bytes, baud: int | None) -> None:
         read_baud = self.reader_baud()
-        if self.baud and read_baud and self.baud != read_baud:
-            data = garbled(data, self.baud, read_baud)
+        if baud and read_baud and baud != read_baud:
+            data = garbled(data, baud, read_baud)
         self.send(data)

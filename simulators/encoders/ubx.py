@@ -130,7 +130,7 @@ def epochs(observations: Observations) -> list[bytes]:
     records["doppler_deviation"] = 4
     records["tracking"] = np.isfinite(observations.code_m) | has_phase << 1 | whole_cycles << 2
     return [
-        _frame(_RXM_RAWX, _rawx_head(time_ns, len(share)) + share.tobytes())
+        frame(_RXM_RAWX, _rawx_head(time_ns, len(share)) + share.tobytes())
         for time_ns, share in rows.by_epoch(observations, records)
     ]
 
@@ -163,7 +163,7 @@ def fix(time_ns: int, position: Position, satellites: int) -> bytes:
         round((height_m - _UNDULATION_M) * 1000),
         *(1500, 2500, 160),
     )
-    return _frame(_NAV_PVT, payload)
+    return frame(_NAV_PVT, payload)
 
 
 def sfrbx_words(subframe: list[int]) -> list[int]:
@@ -184,9 +184,9 @@ def _rawx_head(time_ns: int, count: int) -> bytes:
 
 
 def _sfrbx(prn: int, subframe: list[int]) -> bytes:
-    return _frame(_RXM_SFRBX, _SFRBX.pack(prn, lnav.WORDS, 2, *sfrbx_words(subframe)))
+    return frame(_RXM_SFRBX, _SFRBX.pack(prn, lnav.WORDS, 2, *sfrbx_words(subframe)))
 
 
-def _frame(message: bytes, payload: bytes) -> bytes:
+def frame(message: bytes, payload: bytes) -> bytes:
     checked = message + struct.pack("<H", len(payload)) + payload
     return _SYNC + checked + bytes([sum(checked) % 256, sum(accumulate(checked)) % 256])

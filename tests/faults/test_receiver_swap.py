@@ -58,7 +58,7 @@ def test_silent_receiver_of_another_make_and_rate_is_found_and_set_up(tmp_path):
     [hour] = named(station.files(), "01H_20250321210000.RNX")
     assert receivers_in(hour) == [
         ("21:50:00", "", "UBLOX SIMULATOR", "SIM 1.00"),
-        ("21:57:00", "", "", ""),
+        ("21:57:00", "SIMULATOR", "NOV OEM729", "OM7MR0810RN0000"),
     ]
 
 
