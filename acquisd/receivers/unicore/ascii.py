@@ -5,6 +5,7 @@ Answers to commands begin with `$`. They are no frames, and the set-up reads the
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,10 +21,12 @@ from acquisd.receivers.oem_logs.positions import SOLUTION_COMPUTED
 from acquisd.receivers.unicore.header_time import BEIDOU_TIME, GPS_TIME, NO_TIME, gps_time_ns
 from acquisd.receivers.unicore.measurements import MEASUREMENT_LOGS, RECORD, MeasurementLog
 from acquisd.receivers.unicore.notes import NOTE_LOGS, receiver_info
+from acquisd.receivers.unicore.text_records import full_records, records
 
 MAX_LINE_BYTES = 65_536
 # Table 7-49: the name, the idle time, the time's system and status, the week and its milliseconds
 _HEAD = re.compile(rb"#(\w+),\d+,(\w+),(\w+),(\d{1,5}),(\d{1,10}),[^;*]*;")
+_COUNT = re.compile(rb"\d{1,4}(?=,|\Z)")
 _TIME_SYSTEMS = {b"GPS": GPS_TIME, b"GPST": GPS_TIME, b"BDS": BEIDOU_TIME, b"BDST": BEIDOU_TIME}
 _ENUMERATIONS = {"SOL_COMPUTED": SOLUTION_COMPUTED, "FALSE": 0, "TRUE": 1}
 _MEASUREMENT_LOGS = {f"{log.name}A": log for log in MEASUREMENT_LOGS}
@@ -89,37 +92,39 @@ def _lines(frames: Frames, found: Findings) -> list[_Line]:
 
 
 def _read_epochs(log: MeasurementLog, alike: list[_Line], found: Findings) -> None:
-    kept = []
+    starts, times_ns, counts, rows = _measurements(log, alike, found)
+    if log.not_ours:
+        found.ledger.pass_over(log.not_ours, len(rows))
+        return
+    if not (timed := times_ns != NO_TIME).all():
+        found.ledger.pass_over(Reason.NO_TIME, counts[~timed].sum())
+        rows = rows[np.repeat(timed, counts)]
+    if timed.any():
+        found.epochs.append((starts[timed], log.observations(times_ns[timed], counts[timed], rows)))
+
+
+def _measurements(
+    log: MeasurementLog, alike: list[_Line], found: Findings
+) -> tuple[Ints, Ints, Ints, Records]:
+    """The start, time and count of each sound log, and all their records."""
+    heads, texts = [], []
     for line in alike:
-        try:
-            rows = _rows(log, line.body)
-        except (ValueError, OverflowError):
-            found.unused[f"Unicore {line.name}, malformed"] += 1
-            continue
-        if log.not_ours or line.time_ns == NO_TIME:
-            found.ledger.pass_over(log.not_ours or Reason.NO_TIME, len(rows))
-        else:
-            kept.append((line.start, line.time_ns, rows))
-    if kept:
-        starts, times_ns, runs = zip(*kept, strict=True)
-        counts = np.array([len(run) for run in runs])
-        epochs = log.observations(np.array(times_ns), counts, np.concatenate(runs))
-        found.epochs.append((np.array(starts), epochs))
-
-
-def _rows(log: MeasurementLog, body: bytes) -> Records:
-    count, *fields = body.decode().split(",")
+        if count := _COUNT.match(line.body):
+            heads.append((line.start, line.time_ns, int(count[0])))
+            texts.append(line.body[count.end() :])
+    table, rows = np.array(heads, np.int64).reshape(-1, 3), None
     if log.layout is RECORD:
-        names = RECORD.names or ()
-        rows = np.zeros(len(fields) // len(names), RECORD)
-        for index, name in enumerate(names):
-            texts = fields[index :: len(names)]
-            rows[name] = [int(text, 16) for text in texts] if name == "status" else texts
-    else:
-        rows = np.frombuffer(bytes.fromhex("".join(fields)), log.layout)
-    if len(rows) != int(count):
-        raise ValueError
-    return rows
+        with suppress(ValueError):
+            rows = full_records(texts, table[:, 2])
+    if rows is None:
+        runs = {}
+        for index, (text, (*_, rows_said)) in enumerate(zip(texts, heads, strict=True)):
+            with suppress(ValueError, OverflowError):
+                runs[index] = records(text, rows_said, log.layout).tobytes()
+        table, rows = table[list(runs)], np.frombuffer(b"".join(runs.values()), log.layout)
+    if malformed := len(alike) - len(table):
+        found.unused[f"Unicore {log.name}A, malformed"] += malformed
+    return table[:, 0], table[:, 1], table[:, 2], rows
 
 
 def _read_notes(line: _Line, found: Findings) -> None:

@@ -36,6 +36,8 @@ L2C = 32
 GPS, GLONASS, SBAS, GALILEO, BEIDOU, QZSS, NAVIC = range(7)
 # QZSS's augmentation signal has numbers of its own, in either system. It gets a row here.
 QZSS_L1S, QZSS_L1S_NUMBERS = 8, range(183, 193)
+# Early firmware counts QZSS among GPS, under these (table 7-53).
+EARLY_QZSS_NUMBERS = range(33, 43)
 # Table 7-52
 SATELLITES = satellite_table(
     {
@@ -50,6 +52,10 @@ SATELLITES = satellite_table(
     },
     (9, 256),
 )
+SATELLITES[QZSS, EARLY_QZSS_NUMBERS] = SATELLITES[QZSS, 193:203]
+_TRUE_SYSTEMS = np.repeat(np.arange(8, dtype=np.uint8), 256).reshape(8, 256)
+_TRUE_SYSTEMS[GPS, EARLY_QZSS_NUMBERS] = QZSS
+_TRUE_SYSTEMS[SBAS, QZSS_L1S_NUMBERS] = _TRUE_SYSTEMS[QZSS, QZSS_L1S_NUMBERS] = QZSS_L1S
 _SIGNAL_NAMES = {
     GPS: {0: "G1C", 3: "G1L", 11: "G1S", 9: "G2W", L2C + 9: "G2S", 17: "G2L", 6: "G5I", 14: "G5Q"},
     GLONASS: {0: "R1C", 5: "R2C", 6: "R3I", 7: "R3Q"},
@@ -82,10 +88,8 @@ def from_compressed(time_ns: Ints, counts: Ints, rows: Records) -> Observations:
 
 def _observations(time_ns: Ints, counts: Ints, columns: dict[str, Records]) -> Observations:
     status = np.ascontiguousarray(columns["status"])
-    system = status >> SYSTEM_SHIFT & 7
     number = np.minimum(columns["number"], 255)
-    is_l1s = (number >= QZSS_L1S_NUMBERS.start) & (number < QZSS_L1S_NUMBERS.stop)
-    system[is_l1s & ((system == SBAS) | (system == QZSS))] = QZSS_L1S
+    system = _TRUE_SYSTEMS[status >> SYSTEM_SHIFT & 7, number]
     has_channel = (system == GLONASS) & (columns["channel_plus_7"] <= 13)
     return Observations.of(
         time_ns,

@@ -14,11 +14,11 @@ from acquisd.receivers.unicore import measurements
 from acquisd.receivers.unicore.measurements import BEIDOU, GALILEO, GLONASS, GPS, SATELLITES
 
 # Table 7-50, and what came after it. ASCII has the name.
-MODELS = {17: "UM982", 18: "UM980", 19: "UM960", 21: "UM980A", 24: "UM960L", 26: "UM981"}
+MODELS = {17: "UM982", 18: "UM980", 19: "UM960", 21: "UM980A", 24: "UM960L", 26: "UM981", 31: "UM981S", 52: "UB9A0",}
 
 # Earlier firmware sends QZSS in GPSEPH, from 33. Later firmware has QZSSEPH, from 1.
 _QZSS = SATELLITES[measurements.QZSS].copy()
-_QZSS[1:11] = _QZSS[33:43] = _QZSS[193:203]
+_QZSS[1:11] = _QZSS[193:203]
 _GPS_AND_QZSS = np.where(SATELLITES[GPS], SATELLITES[GPS], _QZSS)
 
 _BDSEPH = ephemerides.GPS_LAYOUT.replace("d:tgd_s", "d:tgd_s d:tgd2_s")
@@ -80,7 +80,9 @@ def receiver_info(model: str, firmware: str, part_and_serial_number: str) -> Rec
         "".join(letter for letter in text.partition("\0")[0] if " " <= letter <= "~")
         for text in (model, firmware, part_and_serial_number)
     )
-    return ReceiverInfo(f"UNICORE {model}".strip(), numbers.rpartition("-")[2], firmware)
+    # Some binary logs have only the build's number, which would pass for another firmware.
+    firmware = "" if firmware.isdigit() else firmware
+    return ReceiverInfo(model and f"UNICORE {model}", numbers.rpartition("-")[2], firmware)
 
 
 def _version(fields: Fields) -> list[Note]:
