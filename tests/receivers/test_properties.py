@@ -19,6 +19,9 @@ from acquisd.receivers.framing import scan
 from acquisd.receivers.rtcm3 import WeekHints
 from acquisd.receivers.stream import StreamDecoder
 from acquisd.storage.state.spool import SpoolFolder
+from simulators.encoders import unicore
+from simulators.scenario import Scenario
+from simulators.sky import Sky
 from tests.needs import shared
 
 CAPTURES = [
@@ -31,6 +34,8 @@ CAPTURES = [
     "rtcm3/six-systems.rtcm3",
     "rtcm3/split-epochs.rtcm3",
     "rtcm3/legacy.rtcm3",
+    "unicore/binary",
+    "unicore/ascii",
 ]
 DECODERS = [decoder for make in MAKES.values() for decoder in make.decoders]
 HINTS = WeekHints(2191 * 604_800 * 10**9)
@@ -38,8 +43,24 @@ HINTS = WeekHints(2191 * 604_800 * 10**9)
 
 @cache
 def capture(name):
+    if name.startswith("unicore/"):
+        return as_unicore(capture("novatel/oem729.bin"), as_text=name.endswith("ascii"))[:120_000]
     data = shared(f"data/captures/{name}").read_bytes()
     return (gzip.decompress(data) if name.endswith(".gz") else data)[:120_000]
+
+
+def as_unicore(data, as_text):
+    """Real measurements, in its two logs by turns, with its answers and notes between them."""
+    real = StreamDecoder().feed(data, final=True).observations
+    sky, pieces = Sky(Scenario(duration_s=60)), []
+    for index, orbit in enumerate(sky.ephemerides()):
+        name = ("OBSVM", "OBSVMCMP", "OBSVMCMP", "OBSVH")[index % 4]
+        epoch = real.between(index, index + 1)
+        few = epoch.where(epoch.satellite < 10)  # so that some lines escape all damage
+        pieces += unicore.epochs(few if index % 3 else epoch, name, as_text)
+        pieces += [unicore.ephemeris(orbit, as_text), b"$command,MODE,response: OK*5D\r\n"]
+        pieces += [unicore.fix(sky.scenario.start_ns, sky.scenario.position, 9, as_text)]
+    return b"".join(pieces)
 
 
 def decoded(*pieces):
@@ -121,6 +142,8 @@ def test_nonsense_in_frames_stops_neither_decoder_nor_pipeline(name, tmp_path, m
         b"$@",
         b"\xd3\x03\xff",
         b"#RANGEA,",
+        b"\xaa\x44\xb5\x61\x0c\x00\xff\x1f",
+        b"#OBSVMA,9",
         b"$GP",
         None,
     ],

@@ -4,4 +4,4 @@ from acquisd.receivers.contract import Make
 from acquisd.receivers.unicore.ascii import AsciiDecoder
 from acquisd.receivers.unicore.binary import BinaryDecoder
 
-MAKE = Make("Unicore", (BinaryDecoder, AsciiDecoder))
+MAKE = Make("Unicore", (BinaryDecoder, AsciiDecoder), acknowledgements=("Unicore UNILOGLIST",))

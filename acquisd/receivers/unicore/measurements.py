@@ -102,7 +102,7 @@ def _observations(time_ns: Ints, counts: Ints, columns: dict[str, Records]) -> O
         phase_cycles=np.where(status & PHASE_VALID, -columns["adr_cycles"], np.nan),
         doppler_hz=columns["doppler_hz"],
         cn0_dbhz=columns["cn0_dbhz"],
-        lock_s=columns["lock_s"],
+        lock_s=np.where(columns["lock_s"] >= 0, columns["lock_s"], np.nan),
     )
 
 
