@@ -18,7 +18,7 @@ receiver:
   port: /dev/ttyUSB0           # better: its name in /dev/serial/by-id, which survives replugging
   # On a network, write socket://HOST:PORT or rfc2217://HOST:PORT.
   # baud: auto                 # or a rate, such as 115200
-  # protocol: auto             # or novatel, ubx, sbf, rtcm3
+  # protocol: auto             # or novatel, ubx, sbf, rtcm3, unicore
   # set_up: true               # false only listens; see docs/operator/receivers.md
   # rate: 1                    # epochs a second to ask for
   # commands: ["ECUTOFF 5"]    # your own, sent after ours

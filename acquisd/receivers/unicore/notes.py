@@ -14,7 +14,16 @@ from acquisd.receivers.unicore import measurements
 from acquisd.receivers.unicore.measurements import BEIDOU, GALILEO, GLONASS, GPS, SATELLITES
 
 # Table 7-50, and what came after it. ASCII has the name.
-MODELS = {17: "UM982", 18: "UM980", 19: "UM960", 21: "UM980A", 24: "UM960L", 26: "UM981", 31: "UM981S", 52: "UB9A0",}
+MODELS = {
+    17: "UM982",
+    18: "UM980",
+    19: "UM960",
+    21: "UM980A",
+    24: "UM960L",
+    26: "UM981",
+    31: "UM981S",
+    52: "UB9A0",
+}
 
 # Earlier firmware sends QZSS in GPSEPH, from 33. Later firmware has QZSSEPH, from 1.
 _QZSS = SATELLITES[measurements.QZSS].copy()
