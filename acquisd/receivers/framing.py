@@ -35,7 +35,10 @@ def scan(data: Bytes, decoders: Sequence[Decoder], *, final: bool, likeliest: in
         has_head = starts + decoder.HEAD_BYTES <= len(data)
         incomplete.append(starts[~has_head])
         starts = starts[has_head]
-        ends = starts + decoder.lengths(data, starts)
+        lengths = decoder.lengths(data, starts)
+        if index != likeliest and not lengths.any():
+            continue
+        ends = starts + lengths
         incomplete.append(starts[ends > len(data)])
         complete = (ends > starts) & (ends <= len(data))
         starts, ends = starts[complete], ends[complete]
@@ -50,9 +53,12 @@ def scan(data: Bytes, decoders: Sequence[Decoder], *, final: bool, likeliest: in
     starts, ends, owners = table[:, _outermost(table[0], table[1])]
     undecided = _outside(np.concatenate(incomplete), starts, ends)
     decided_bytes = len(data) if final or not len(undecided) else int(undecided.min())
-    mine = [(owners == index) & (starts < decided_bytes) for index in range(len(decoders))]
+    frames = [Frames(data, starts[:0], ends[:0])] * len(decoders)
+    for index in np.flatnonzero(np.bincount(owners)).tolist():
+        chosen = (owners == index) & (starts < decided_bytes)
+        frames[index] = Frames(data, starts[chosen], ends[chosen])
     return Scan(
-        [Frames(data, starts[chosen], ends[chosen]) for chosen in mine],
+        frames,
         decided_bytes,
         int((_outside(np.concatenate(damaged), starts, ends) < decided_bytes).sum()),
     )

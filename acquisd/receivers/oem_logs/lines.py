@@ -8,6 +8,7 @@ from acquisd.receivers.oem_logs.crc import crc32
 
 HEAD_BYTES = 32  # past the longest name, and within the shortest log
 TRAILER_BYTES = len("*0123abcd")
+_IS_DIGIT = np.isin(np.arange(256), list(b"0123456789"))
 
 
 def has_unicore_head(data: Bytes, starts: Ints) -> Bools:
@@ -15,11 +16,10 @@ def has_unicore_head(data: Bytes, starts: Ints) -> Bools:
 
     A line must be one make's alone, or its reader would depend on how the stream was split.
     """
-    heads = read_at(data, starts, f"V{HEAD_BYTES}").view(np.uint8).reshape(-1, HEAD_BYTES)
-    commas = (heads[:, :-1] == ord(",")).argmax(axis=1)
-    after = data[starts + commas + 1]
-    is_unicore: Bools = (commas > 0) & (after >= ord("0")) & (after <= ord("9"))
-    return is_unicore
+    heads = read_at(data, starts, f"V{HEAD_BYTES - 1}").view(np.uint8).reshape(-1, HEAD_BYTES - 1)
+    after_comma = data[starts + (heads == ord(",")).argmax(axis=1) + 1]
+    is_digit: Bools = _IS_DIGIT[after_comma]
+    return is_digit
 
 
 def intact(data: Bytes, starts: Ints, ends: Ints) -> Bools:

@@ -47,12 +47,13 @@ class AsciiDecoder(Decoder):
     HEAD_BYTES = lines.HEAD_BYTES
 
     def lengths(self, data: Bytes, starts: Ints) -> Ints:
+        lengths = np.zeros(len(starts), np.int64)
+        if not (named := lines.has_unicore_head(data, starts)).any():
+            return lengths
         first = data[starts + 1]
-        named = (first >= ord("A")) & (first <= ord("Z"))
+        named &= (first >= ord("A")) & (first <= ord("Z"))
         # MODE's answer has a header like a log's, but a checksum like NMEA's.
         named &= read_at(data, starts, "S6") != b"#MODE,"
-        named[named] = lines.has_unicore_head(data, starts[named])
-        lengths = np.zeros(len(starts), np.int64)
         lengths[named] = text_lengths(data, starts[named], lines.TRAILER_BYTES, MAX_LINE_BYTES)
         return lengths
 
