@@ -1,13 +1,45 @@
+import atexit
+import gc
 import os
 import signal
 import subprocess
 
 import pytest
 
+from acquisd import heap
 from acquisd.storage.archive.store import Archive
 from tests import needs, processes
 from tests.disks import small_disk
 from tests.servers import HubProcess, Mosquitto
+
+# These start first, so that no core stands idle while one of them ends the run.
+LONGEST_FILES = (
+    "test_power_cuts.py",
+    "test_real_tec.py",
+    "test_map.py",
+    "test_campaign.py",
+    "test_false_times.py",
+    "test_repair.py",
+    "test_reprocessing.py",
+    "test_installer.py",
+)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Modules and tests are never garbage, so the collector need not search them."""
+    heap.keep_freed_memory()
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+        atexit.register(gc.unfreeze)  # or novatel_edie reports leaks
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.name not in LONGEST_FILES)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -16,6 +48,8 @@ def heritage():
     processes.adopt_orphans()
     # Otherwise each of some hundreds would compile acquisd anew.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    # No server here has a public certificate, and each daemon would spend 0.1 s on reading those.
+    os.environ["SSL_CERT_FILE"] = os.devnull
     # Under `nohup` or `&` these are ignored, and children would ignore them too.
     for number in (signal.SIGHUP, signal.SIGINT):
         if signal.getsignal(number) == signal.SIG_IGN:
