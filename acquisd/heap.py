@@ -1,8 +1,22 @@
-"""Tunes glibc's allocator. With another C library these do nothing."""
+"""Tunes the garbage collector, and glibc's allocator where that is the C library."""
 
 import ctypes
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """Modules are never garbage, and searching them for it is a quarter of the start-up."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def keep_freed_memory() -> None:

@@ -27,15 +27,10 @@ LONGEST_FILES = (
 
 @pytest.hookimpl(wrapper=True)
 def pytest_collection():
-    """Modules and tests are never garbage, so the collector need not search them."""
     heap.keep_freed_memory()
-    gc.disable()
-    try:
+    atexit.register(gc.unfreeze)  # or novatel_edie reports leaks
+    with heap.importing():
         return (yield)
-    finally:
-        gc.freeze()
-        gc.enable()
-        atexit.register(gc.unfreeze)  # or novatel_edie reports leaks
 
 
 def pytest_collection_modifyitems(items):

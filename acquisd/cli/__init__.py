@@ -1,12 +1,12 @@
 """The `acquisd` command. Each subcommand is a module here, with a click command `command`."""
 
-import gc
 import importlib
 import os
 import sys
 
 import click
 
+from acquisd import heap
 from acquisd.errors import AcquisdError
 from acquisd.last_words import mark_tracebacks, say_fatal
 from acquisd.version import VERSION
@@ -40,11 +40,8 @@ class LateImportGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        # Modules are never garbage, and searching them for it is a fifth of the start-up.
-        gc.disable()
-        command: click.Command = importlib.import_module(f"acquisd.cli.{cmd_name}").command
-        gc.freeze()
-        gc.enable()
+        with heap.importing():
+            command: click.Command = importlib.import_module(f"acquisd.cli.{cmd_name}").command
         return command
 
 

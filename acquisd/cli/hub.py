@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from acquisd import heap
 from acquisd.cli.options import config_option
 
 
@@ -15,11 +16,12 @@ def command(config_path: Path) -> None:
     Takes files from MQTT or a folder, checks and archives them, and relays them if the
     configuration has destinations.
     """
-    from acquisd.config.hub import HubConfig
-    from acquisd.config.loading import load
-    from acquisd.hub.daemon import run_hub
-    from acquisd.monitor.service import configure_logging, run_service
-    from acquisd.storage.owner import as_owner
+    with heap.importing():
+        from acquisd.config.hub import HubConfig
+        from acquisd.config.loading import load
+        from acquisd.hub.daemon import run_hub
+        from acquisd.monitor.service import configure_logging, run_service
+        from acquisd.storage.owner import as_owner
 
     config = load(config_path, HubConfig)
     configure_logging()

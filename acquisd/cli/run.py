@@ -17,11 +17,12 @@ from acquisd.cli.options import config_option
 )
 def command(config_path: Path, once: bool) -> None:
     """Run the station: journal the receiver's bytes, make the products, and deliver them."""
-    from acquisd.config.loading import load
-    from acquisd.config.station import StationConfig
-    from acquisd.monitor.service import configure_logging, run_service
-    from acquisd.station.daemon import run_station
-    from acquisd.storage.owner import as_owner
+    with heap.importing():
+        from acquisd.config.loading import load
+        from acquisd.config.station import StationConfig
+        from acquisd.monitor.service import configure_logging, run_service
+        from acquisd.station.daemon import run_station
+        from acquisd.storage.owner import as_owner
 
     heap.share_one_heap()
     config = load(config_path, StationConfig)
