@@ -5,9 +5,11 @@ import sys
 from pathlib import Path
 
 from acquisd.storage import durable
+from acquisd.storage.archive.database import Database
 
 OPERATIONS = ("append", "truncate", "sync", "rename", "remove", "make_folder")
 REAL = {name: getattr(durable, name) for name in OPERATIONS}
+REAL_TRANSACTION = Database.transaction
 
 
 class Crash(BaseException):
@@ -29,8 +31,16 @@ class FailingDisk:
     def __init__(self, root, monkeypatch, skipped_sync=None):
         self._root, self._top, self._skipped_sync = root, Folder(), skipped_sync
         self.syncs, self.operations, self._fail_at = {}, 0, None
+        # Operations by which, or just after which, something may have become safe from a power cut
+        self.securing = set()
         for name in OPERATIONS:
             monkeypatch.setattr(durable, name, self._guarded(name))
+
+        def transaction(database):
+            self.securing.add(self.operations)
+            return REAL_TRANSACTION(database)
+
+        monkeypatch.setattr(Database, "transaction", transaction)
 
     def fail_at(self, operation):
         """For a new process."""
@@ -73,6 +83,7 @@ class FailingDisk:
         return operation
 
     def _sync(self, path, site):
+        self.securing.add(self.operations)
         self.syncs.setdefault((site, path.suffix, len(path.parts)), self.operations)
         if site != self._skipped_sync:
             node = self._node(path)

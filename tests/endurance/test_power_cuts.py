@@ -103,9 +103,11 @@ def unbroken():
 
 def fault_plans(loss, recoveries):
     """For every operation, a fault; then for some, a power cut early in the recovery."""
-    chance = random.Random(loss)
-    for operation in range(1, unbroken()[1].operations + 1, 1 if FULL or not recoveries else 5):
-        if not recoveries:
+    chance, disk = random.Random(loss), unbroken()[1]
+    for operation in range(1, disk.operations + 1, 1 if FULL or not recoveries else 5):
+        # Where nothing becomes safe, a cut that loses everything leaves what the next cut does.
+        is_like_the_next = loss == "everything" and operation not in disk.securing
+        if not recoveries and (FULL or not is_like_the_next or operation == disk.operations):
             yield [(operation, loss)]
         for second in chance.sample(range(1, 41), recoveries):
             yield [(operation, loss), (second, chance.choice(["everything", "content"]))]
@@ -130,7 +132,7 @@ def test_removing_any_one_sync_is_caught():
     # Each plan goes with the syncs that it is likely to catch, and is tried first for those.
     usual, plans = {site for site, *_ in disk.syncs}, []
     for (site, *_), first in disk.syncs.items():
-        plans += [({site}, [(first + later, "everything")]) for later in (2, 6)]
+        plans += [({site}, [(first + later, "everything")]) for later in (2, 6, 10, 14)]
         # Some syncs are reached, and needed, only after a kill.
         kill = first, "nothing"
         plans += [({site}, [kill, (second, "everything")]) for second in (3, 7, 12)]

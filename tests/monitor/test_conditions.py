@@ -70,7 +70,8 @@ def test_only_a_variant_shares_a_code():
 
 def test_every_condition_is_used():
     code = "".join(text for path, text in SOURCES.items() if path.parent.name != "conditions")
-    assert [kind.__name__ for kind in KINDS if not re.search(rf"\b{kind.__name__}\b", code)] == []
+    words = set(re.findall(r"\w+", code))
+    assert [kind.__name__ for kind in KINDS if kind.__name__ not in words] == []
 
 
 def test_no_event_is_logged_in_english_alone():
