@@ -48,7 +48,9 @@ class Receiver(Section):
         "name in `/dev/serial/by-id` survives replugging."
     )
     baud: int | Literal["auto"] = Field(
-        default="auto", description="The line's speed, as set in the receiver; auto finds it."
+        default="auto",
+        description="The line's speed, as set in the receiver, and never changed. "
+        "auto finds it, and raises it if need be.",
     )
     protocol: Annotated[str, one_of(("auto", *MAKES))] = Field(
         default="auto", description="What the receiver speaks; auto finds it from the data."
@@ -59,7 +61,8 @@ class Receiver(Section):
     )
     rate: int = Field(default=1, description="Epochs a second to ask for: 1, 2, 5, 10 or 20.")
     commands: tuple[Annotated[str, AfterValidator(_checked_command)], ...] = Field(
-        default=(), description="More commands, sent after ours at each set-up."
+        default=(),
+        description="More commands for each set-up. A login goes first, and the rest after ours.",
     )
     type: HeaderText = Field(default="", description="RINEX's receiver type.")
     serial_number: HeaderText = Field(default="", description="RINEX's receiver number.")

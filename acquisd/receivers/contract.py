@@ -4,14 +4,13 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple
 
-from acquisd.conditions.condition import Words
 from acquisd.gnss.arrays import Bools, Bytes, Ints
 from acquisd.gnss.ledger import Ledger
 from acquisd.gnss.notes import Note
 from acquisd.gnss.observations import Observations
-from acquisd.receivers.commands import Command
+from acquisd.receivers.set_up import SetUp
 
 AT_END = 1 << 62  # a place after every frame
 
@@ -81,25 +80,13 @@ class Decoder(ABC):
         """The stream has ended or paused: report what is held back, at the place `AT_END`."""
 
 
-class SetUp(Protocol):
-    """A module. None of its commands may write to the receiver's flash."""
-
-    GREETING: Command  # changes no setting, and only this make's receivers answer it
-
-    def commands(self, rate_hz: int, port: str) -> list[Command]:
-        """`port` comes from the answer to the greeting, and is empty if there was none."""
-
-    def own(self, purpose: Words, text: str) -> Command:
-        """A command as an operator writes it."""
-
-
 @dataclass(frozen=True)
 class Make:
     """All that the rest of the program knows of it. Each folder offers one, as `MAKE`."""
 
     name: str  # as people write it
     decoders: tuple[type[Decoder], ...]  # one for each framing
-    set_up: SetUp | None = None
+    set_up: type[SetUp] | None = None
     # Types in `Findings.unused` that the set-up brings, so that nobody is told to turn them off
     acknowledgements: tuple[str, ...] = ()
     is_standard: bool = False  # many makes send it, so it does not tell whose commands to use

@@ -91,6 +91,7 @@ class Station:
             self._journal_thread.put,
             lambda: self._status.has_epoch_within(SET_UP_AGAIN_S),
             lambda: self._status.last_break_ns(),
+            config.products,
         )
         self._archiving = ArchivingLoop(
             settings_of(config),
@@ -175,7 +176,7 @@ class Station:
             self._server.restart()
         self._config = self._status.config = config
         self._journal_thread.sync_interval_s = config.journal.sync_interval
-        self._link.configure(config.receiver)
+        self._link.configure(config.receiver, config.products)
         self._outbox.configure(config.destinations, config.station.code)
         self._housekeeper.configure(config.retention, config.destinations)
         self._announced_s = -float("inf")  # a new destination has not heard the status

@@ -19,7 +19,7 @@ from pydantic import ValidationError
 from acquisd.config.receiver import Receiver
 from acquisd.station.health.meters import ByteRate, LostEpochs
 from acquisd.station.link import connection as link
-from acquisd.station.link import probing, set_up_loop, telnet
+from acquisd.station.link import fitting, line, probing, set_up_loop, telnet
 from acquisd.station.link.ports import PortError, open_port
 from acquisd.station.link.probing import probe
 from simulators.device import SerialDevice
@@ -38,6 +38,8 @@ def short_waits(monkeypatch):
     monkeypatch.setattr(set_up_loop, "LISTEN_S", 0.2)
     monkeypatch.setattr(set_up_loop, "FIRST_REST_S", 0.1)
     monkeypatch.setattr(set_up_loop, "TURN_S", 0.05)
+    for module in (line, fitting):
+        monkeypatch.setattr(module, "SAMPLE_S", 0.3)
 
 
 def frames(protocol="novatel"):
@@ -115,7 +117,7 @@ async def test_silent_receiver_is_found_and_set_up(protocol, firmware, baud):
         async with linked(device.path) as (running, journal):
             await until(lambda: running.set_up_loop.set_up != "waiting")
             assert (running.set_up_loop.set_up, running.warnings()) == ("done", [])
-            assert (running.baud, running.set_up_loop.found.protocol) == (baud, protocol)
+            assert (running.baud, running.set_up_loop.found.protocol) == (115200, protocol)
             await until(lambda: b"".join(frames(protocol)[2:3]) in journal)
 
 
@@ -136,7 +138,7 @@ async def test_receiver_that_forgot_is_set_up_again_in_its_own_language_only():
             device.forget()
             observing = False
             await until(lambda: device.firmware.is_observing)
-            assert running.baud == 9600
+            await until(lambda: running.baud == device.firmware.baud == 115200)
     assert b"LOG" not in heard and b"SSS" not in heard
 
 
@@ -174,6 +176,22 @@ async def test_listening_only_finds_the_rate_by_frames_and_writes_no_byte():
 def _overhear(take_written, heard):
     heard.extend(written := take_written())
     return written
+
+
+def test_port_that_was_left_echoing_is_quiet_before_pyserial_looks_at_it(monkeypatch):
+    ours, theirs = os.openpty()  # as Linux gives a new terminal
+    configure = serial.Serial._reconfigure_port
+
+    def hear_first(port, **keys):
+        os.write(ours, b"$GNGGA\n")
+        assert select.select([theirs], [], [], needs.PATIENCE_S)[0]
+        configure(port, **keys)
+
+    monkeypatch.setattr(serial.Serial, "_reconfigure_port", hear_first)
+    with open(ours, "rb", 0) as receiver, open(theirs, "wb", 0) as held:
+        open_port(os.ttyname(theirs), 9600).close()
+        held.write(b"!")
+        assert receiver.read(99) == b"!"
 
 
 def has_bytes_waiting(path):

@@ -3,5 +3,6 @@
 from acquisd.receivers.contract import Make
 from acquisd.receivers.unicore.ascii import AsciiDecoder
 from acquisd.receivers.unicore.binary import BinaryDecoder
+from acquisd.receivers.unicore.set_up import UnicoreSetUp
 
-MAKE = Make("Unicore", (BinaryDecoder, AsciiDecoder), acknowledgements=("Unicore UNILOGLIST",))
+MAKE = Make("Unicore", (BinaryDecoder, AsciiDecoder), UnicoreSetUp, ("Unicore UNILOGLIST",))

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
+from typing import Any
 
 from acquisd.conditions.condition import Saying, Words
 from acquisd.conditions.doctor import (
@@ -19,14 +20,15 @@ from acquisd.conditions.doctor import (
     UserNotInGroup,
 )
 from acquisd.conditions.link import ReceiverGone
-from acquisd.config.receiver import Receiver
 from acquisd.config.station import StationConfig
 from acquisd.errors import AcquisdError, condition_of
+from acquisd.monitor import status_file
 from acquisd.products.pipeline import PipelineState
 from acquisd.products.settings import Settings
 from acquisd.station.doctor.findings import Finding
 from acquisd.station.doctor.signals import SUBJECTS, Examination, untried
 from acquisd.station.doctor.surroundings import user_name
+from acquisd.station.link import plan_report
 from acquisd.station.link.dialogue import Dialogue
 from acquisd.station.link.port_finding import refuse_if_in_use
 from acquisd.station.link.port_users import listed, other_readers
@@ -49,7 +51,7 @@ async def examine(config: StationConfig, settings: Settings, wait_s: float) -> l
         _check_access(config.receiver.port)
         if is_claimed(config.data_dir):
             return await _through_journal(config, settings, wait_s)
-        return await _on_port(config.receiver, settings, wait_s)
+        return await _on_port(config, settings, wait_s)
     except PortError as error:
         return [Finding("port", condition_of(error)), *untried(SUBJECTS)]
     except OSError as error:
@@ -70,30 +72,31 @@ def _check_access(port: str) -> None:
         raise PortError(PortWithoutGroup(port, user_name()))
 
 
-async def _on_port(receiver: Receiver, settings: Settings, wait_s: float) -> list[Finding]:
+async def _on_port(config: StationConfig, settings: Settings, wait_s: float) -> list[Finding]:
+    receiver = config.receiver
     refuse_if_in_use(receiver.port)
     examination, unread = Examination(settings, PipelineState()), bytearray()
-    set_up_loop = SetUpLoop(receiver, lambda: examination.has_epoch, last_break_ns=lambda: 0)
+    set_up_loop = SetUpLoop(receiver, config.products, lambda: examination.has_epoch, lambda: 0)
 
-    def hear(data: bytes) -> None:
-        dialogue.hear(data)
-        unread.extend(data)
+    def is_settled() -> bool:
+        return examination.is_settled() and set_up_loop.set_up != "waiting"
 
     def read() -> None:
         examination.hear(bytes(unread))
         unread.clear()
 
     with closing(await asyncio.to_thread(open_port, receiver.port, set_up_loop.first_baud)) as port:
-        dialogue = Dialogue(port)
-        reading = asyncio.ensure_future(port.read_until_gone(hear))
-        await run_together(reading, set_up_loop.run(dialogue), _listen(examination, read, wait_s))
+        dialogue = Dialogue(port, unread.extend)
+        reading = asyncio.ensure_future(port.read_until_gone(dialogue.hear))
+        await run_together(reading, set_up_loop.run(dialogue), _listen(is_settled, read, wait_s))
     read()
     opens = Words(
         f"{receiver.port} opens for {user_name()}, and no other program is seen on it.",
         f"{user_name()} 可以打开 {receiver.port}，未发现别的程序在使用它。",
     )
     findings = [Finding("port", opens if reading.cancelled() else ReceiverGone(receiver.port))]
-    findings += [Finding("set-up", refusal) for refusal in set_up_loop.refusals]
+    findings += _plan(set_up_loop.plan())
+    findings += [Finding("set-up", condition) for condition in set_up_loop.conditions()]
     return findings + examination.conclude(set_up_loop.cause)
 
 
@@ -117,7 +120,7 @@ async def _through_journal(
     with closing(JournalReader(folder, start)) as reader:
         read()
         examination.begin_afresh()
-        await _listen(examination, read, wait_s)
+        await _listen(examination.is_settled, read, wait_s)
     findings = examination.conclude()
     readers = [] if is_on_network(port) else other_readers(port)
     saying: Saying = HeldPortLeftAlone(port, listed(readers)) if readers else PortLeftAlone()
@@ -128,7 +131,12 @@ async def _through_journal(
             f"The station is reading {port}. Judging by its journal.",
             f"台站正在读取 {port}。以下根据它的原始记录判断。",
         )
-    return [Finding("port", saying), *findings]
+    status = status_file.read(config.data_dir) or {}
+    return [Finding("port", saying), *_plan(status.get("receiver", {}).get("plan")), *findings]
+
+
+def _plan(plan: dict[str, Any] | None) -> list[Finding]:
+    return [Finding("set-up", plan_report.in_words(plan))] if plan else []
 
 
 def _end_of(folder: Path) -> Place:
@@ -142,8 +150,8 @@ def _end_of(folder: Path) -> Place:
         return Place(files[-1].number, 0)
 
 
-async def _listen(examination: Examination, read: Callable[[], None], wait_s: float) -> None:
+async def _listen(is_settled: Callable[[], bool], read: Callable[[], None], wait_s: float) -> None:
     until_s = time.monotonic() + wait_s
-    while time.monotonic() < until_s and not examination.is_settled():
+    while time.monotonic() < until_s and not is_settled():
         await asyncio.sleep(TURN_S)
         read()

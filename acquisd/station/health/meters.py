@@ -3,24 +3,25 @@
 from collections import deque
 
 from acquisd.gnss.time import HOUR_NS
+from acquisd.receivers.line_plan import BITS_PER_BYTE
 
-BITS_PER_BYTE = 10  # with the start and stop bits
 SHORTEST_WINDOW_S, WINDOW_S = 5, 60
 RECENT_STEPS = 12
 RECENT_S = 600
 
 
 class ByteRate:
-    def __init__(self) -> None:
+    def __init__(self, window_s: float = WINDOW_S) -> None:
+        self._window_s = window_s
         self._counts: deque[tuple[float, int]] = deque()
 
     def note(self, now_s: float, total_bytes: int) -> None:
         self._counts.append((now_s, total_bytes))
-        while self._counts[0][0] < now_s - WINDOW_S:
+        while self._counts[0][0] < now_s - self._window_s:
             self._counts.popleft()
 
     def load(self, baud: int | None) -> float | None:
-        """The share of the line's capacity that was used in the last minute."""
+        """The share of the line's capacity that was used within the window."""
         if not (baud and self._counts):
             return None
         (first_s, first_bytes), (last_s, last_bytes) = self._counts[0], self._counts[-1]

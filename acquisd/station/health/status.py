@@ -79,6 +79,7 @@ class StationStatus:
                 "baud": self.link.baud,
                 "protocol": self.link.set_up_loop.found.protocol,
                 "set_up": self.link.set_up_loop.set_up,
+                "plan": self.link.set_up_loop.plan(),
                 "load": self.link.load,
                 "lost_epochs": self.archiving.lost_epochs.count,
                 "repeated_epochs": archiver.state.timeline.repeated_epochs if archiver else None,

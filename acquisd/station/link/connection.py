@@ -1,8 +1,7 @@
 """Reads the receiver's port, and opens it again whenever it goes away."""
 
 import asyncio
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import closing
 
 import structlog
@@ -11,8 +10,10 @@ from acquisd.conditions.condition import Condition, Words
 from acquisd.conditions.link import LineFull, NetworkReceiverGone, PortShared, ReceiverGone
 from acquisd.config.receiver import Receiver
 from acquisd.errors import condition_of
+from acquisd.receivers.line_plan import ROOMY_LOAD
 from acquisd.station.health.meters import ByteRate
-from acquisd.station.link.dialogue import Dialogue
+from acquisd.station.link.dialogue import Dialogue, now_s
+from acquisd.station.link.line import IMPOSSIBLE_LOAD
 from acquisd.station.link.port_users import listed
 from acquisd.station.link.ports import Port, PortError, is_on_network, open_port
 from acquisd.station.link.set_up_loop import SetUpLoop
@@ -25,8 +26,6 @@ LONGEST_RETRY_S = 5.0
 TURN_S = 1.0
 # A serial server can hang while its TCP stack still answers keep-alives.
 STALLED_S = 120.0
-# Well above 1, the nominal rate is not the limit, as on USB.
-HIGH_LOAD, IMPOSSIBLE_LOAD = 0.8, 1.1
 _LINK = Words("receiver link", "接收机连接")
 LINE_KEYS = {"port", "baud"}
 SET_UP_KEYS = {"protocol", "set_up", "rate", "commands"}
@@ -39,12 +38,13 @@ class Link:
         on_data: Callable[[bytes], None],
         is_observing: Callable[[], bool],
         last_break_ns: Callable[[], int] = lambda: 0,
+        products: Collection[str] = (),
     ) -> None:
         self.port, self._on_data = receiver.port, on_data
         self._stated_baud = None if receiver.baud == "auto" else receiver.baud
         self._receiver, self._is_observing = receiver, is_observing
-        self._last_break_ns = last_break_ns
-        self.set_up_loop = SetUpLoop(receiver, is_observing, last_break_ns)
+        self._last_break_ns, self._products = last_break_ns, products
+        self.set_up_loop = SetUpLoop(receiver, products, is_observing, last_break_ns)
         self._once = False
         self._reading = Restartable(self._read_for_ever)
         self._setting_up: Restartable | None = None
@@ -61,24 +61,26 @@ class Link:
 
     @property
     def load(self) -> float | None:
-        return self._rate.load(self.baud)
+        plan = self.set_up_loop.plan()
+        return self._rate.load(plan["baud"] if plan else self.baud)
 
     def warnings(self) -> list[Condition]:
-        warnings = list(self.set_up_loop.refusals)
-        if HIGH_LOAD <= (load := self.load or 0) <= IMPOSSIBLE_LOAD:
+        warnings = self.set_up_loop.conditions()
+        if ROOMY_LOAD <= (load := self.load or 0) <= IMPOSSIBLE_LOAD:
             warnings.append(LineFull(load, self.baud or 0))
         if rivals := self.set_up_loop.rivals:
             warnings.append(PortShared(self.port, listed(rivals)))
         return warnings
 
-    def configure(self, receiver: Receiver) -> None:
+    def configure(self, receiver: Receiver, products: Collection[str]) -> None:
         """Only another port or baud rate closes the port."""
         old, self._receiver = self._receiver, receiver
         changed = {key for key, value in receiver if value != getattr(old, key)}
-        if not changed & (LINE_KEYS | SET_UP_KEYS):
+        has_new_products, self._products = set(products) - set(self._products), products
+        if not (changed & (LINE_KEYS | SET_UP_KEYS) or has_new_products):
             return
         found = self.set_up_loop.found
-        self.set_up_loop = SetUpLoop(receiver, self._is_observing, self._last_break_ns)
+        self.set_up_loop = SetUpLoop(receiver, products, self._is_observing, self._last_break_ns)
         self._stated_baud = None if receiver.baud == "auto" else receiver.baud
         if receiver.port != self.port:
             self.port, self.fault = receiver.port, Fault(_LINK, receiver.port)
@@ -108,19 +110,18 @@ class Link:
                 if gave_data and self._once:
                     return
                 if gave_data:
-                    retry_s, self._lost_s = FIRST_RETRY_S, time.monotonic()
+                    retry_s, self._lost_s = FIRST_RETRY_S, now_s()
                 gone = NetworkReceiverGone if is_on_network(self.port) else ReceiverGone
                 self.fault.report(gone(self.port))
             await asyncio.sleep(retry_s)
             retry_s = min(2 * retry_s, LONGEST_RETRY_S)
 
     async def _read_until_gone(self, port: Port) -> bool:
-        dialogue = Dialogue(port)
+        dialogue = Dialogue(port, self._on_data)
 
         def take(data: bytes) -> None:
             if not dialogue.heard_bytes:
                 self._data_began()
-            self._on_data(data)
             dialogue.hear(data)
 
         self.connected, self._setting_up = True, Restartable(lambda: self._keep(dialogue))
@@ -142,12 +143,12 @@ class Link:
 
     async def _watch(self, dialogue: Dialogue) -> None:
         """Meters the line. Returns when a network connection is worth making anew."""
-        heard_bytes, heard_s = 0, time.monotonic()
-        while not is_on_network(self.port) or time.monotonic() - heard_s < STALLED_S:
-            self._rate.note(time.monotonic(), dialogue.heard_bytes)
+        heard_bytes, heard_s = 0, now_s()
+        while not is_on_network(self.port) or now_s() - heard_s < STALLED_S:
+            self._rate.note(now_s(), dialogue.heard_bytes)
             await asyncio.sleep(TURN_S)
             if dialogue.heard_bytes > heard_bytes:
-                heard_bytes, heard_s = dialogue.heard_bytes, time.monotonic()
+                heard_bytes, heard_s = dialogue.heard_bytes, now_s()
 
     def _data_began(self) -> None:
         self.fault.clear()
@@ -155,5 +156,5 @@ class Link:
             log.info(Words("reading the receiver", "开始读取接收机"), port=self.port)
         else:
             self.gaps += 1
-            self.last_gap_s = round(time.monotonic() - self._lost_s, 1)
+            self.last_gap_s = round(now_s() - self._lost_s, 1)
             log.warning(Words("gap in the data", "数据中断"), port=self.port, gap_s=self.last_gap_s)

@@ -3,27 +3,32 @@
 import asyncio
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import reduce
 from operator import xor
 
 import numpy as np
 
-from acquisd.conditions.condition import Condition
-from acquisd.conditions.link import SetUpRefused, SetUpUnanswered
 from acquisd.receivers import MAKES
 from acquisd.receivers.commands import Answer, Command
 from acquisd.receivers.framing import scan
+from acquisd.receivers.line_plan import BITS_PER_BYTE
+from acquisd.station.link.masking import Mask
 from acquisd.station.link.ports import Port
 from acquisd.tasks import wait_at_most
 
 SAMPLE_BYTES = 1 << 16
-LONGEST_ANSWER_BYTES = 4096
+LONGEST_ANSWER_BYTES = 1 << 14
 ANSWER_S = 2.0
 # Between commands whose answers are not awaited
 PAUSE_S = 0.1
 
 _NMEA = re.compile(rb"\$([A-Z]{3,8},[ -#%-)+-~]{0,200})\*([0-9A-F]{2})\r")
+
+
+def now_s() -> float:
+    return asyncio.get_running_loop().time()
 
 
 def count_frames(data: bytes) -> Counter[str]:
@@ -41,13 +46,15 @@ def count_frames(data: bytes) -> Counter[str]:
 class Dialogue:
     """Keeps a sample of the latest bytes, and looks at it only when asked to."""
 
-    def __init__(self, port: Port) -> None:
-        self.port = port
+    def __init__(self, port: Port, record: Callable[[bytes], None] = lambda data: None) -> None:
+        self.port, self._record, self._mask = port, record, Mask([])
         self.sample = bytearray()
         self.heard_bytes = 0
         self._on_heard: Callable[[bytes], None] | None = None
 
     def hear(self, data: bytes) -> None:
+        if shown := self._mask.feed(data):
+            self._record(shown)
         self.heard_bytes += len(data)
         self.sample += data
         del self.sample[:-SAMPLE_BYTES]
@@ -66,39 +73,52 @@ class Dialogue:
             await asyncio.sleep(PAUSE_S)
         return frames
 
-    async def ask(self, command: Command, longest_s: float) -> Answer | None:
-        answer, heard, answered = None, b"", asyncio.Event()
+    async def ask(self, command: Command, longest_s: float, reply_s: float = 0) -> Answer | None:
+        """A question that is accepted is given `reply_s` more for its reply."""
+        answer, heard = None, b""
+        answered, replied = asyncio.Event(), asyncio.Event()
 
         def look(data: bytes) -> None:
             nonlocal answer, heard
             heard = heard[-LONGEST_ANSWER_BYTES:] + data
             if command.answer_in and (answer := answer or command.answer_in(heard)):
                 answered.set()
+                if answer.refusal or not command.read_reply or command.read_reply(heard):
+                    replied.set()
 
-        self._on_heard = look
-        try:
+        with self.overheard(look):
             self.port.write(command.data)
             await wait_at_most(answered, longest_s)
-        finally:
-            self._on_heard = None
+            if answer:
+                await wait_at_most(replied, reply_s)
         return answer
 
-    async def carry_out(self, commands: list[Command], *, answers: bool) -> list[Condition]:
-        """What went wrong. Without `answers`, every form of each command is sent."""
-        # A greeting may get a second answer, which is not the first command's.
-        await asyncio.sleep(2 * PAUSE_S)
-        faults = [await self._carry_out(command, answers) for command in commands]
-        return list(dict.fromkeys(filter(None, faults)))
+    async def until_idle(self, longest_s: float) -> None:
+        """Until the line is less than half used, or is plainly faster than its nominal speed."""
+        for _ in range(round(longest_s / PAUSE_S)):
+            heard_before, began_s = self.heard_bytes, now_s()
+            await asyncio.sleep(PAUSE_S)
+            bits_s = (self.heard_bytes - heard_before) * BITS_PER_BYTE / (now_s() - began_s)
+            if not (self.port.baud and 0.5 < bits_s / self.port.baud < 2):
+                return
 
-    async def _carry_out(self, command: Command, answers: bool) -> Condition | None:
-        is_awaited = answers and command.answer_in is not None
-        answer = await self.ask(command, ANSWER_S if is_awaited else PAUSE_S)
-        if is_awaited and answer and not answer.refusal:
-            return None
-        if command.otherwise:
-            return await self._carry_out(command.otherwise, answers)
-        if not is_awaited:
-            return None
-        if answer and answer.refusal:
-            return SetUpRefused(command.purpose, answer.refusal)
-        return SetUpUnanswered(command.purpose)
+    @contextmanager
+    def overheard(self, listener: Callable[[bytes], None]) -> Iterator[None]:
+        self._on_heard = listener
+        try:
+            yield
+        finally:
+            self._on_heard = None
+
+    @contextmanager
+    def hiding(self, secrets: list[bytes]) -> Iterator[None]:
+        self._mask = Mask(secrets)
+        try:
+            yield
+        finally:
+            held, self._mask = self._mask.flush(), Mask([])
+            if held:
+                self._record(held)
+
+    def masked(self, text: str) -> str:
+        return self._mask.over(text.encode()).decode()

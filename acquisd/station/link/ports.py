@@ -5,8 +5,8 @@ import errno
 import os
 import socket
 import termios
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from urllib.parse import urlsplit
 
 import serial
@@ -19,6 +19,7 @@ from acquisd.station.link.port_users import why_busy
 
 READ_BYTES = 1 << 16
 CONNECT_S = 5
+_LOCAL_FLAGS, _OUTPUT_SPEED = 3, 5  # among a terminal's settings
 # A peer that lost power says nothing. These give it up after 25 s, whether or not we are writing.
 KEEP_ALIVE = {
     "TCP_KEEPIDLE": 10,
@@ -35,6 +36,21 @@ class PortError(AcquisdError):
 class _Serial(serial.Serial):
     def _reset_input_buffer(self) -> None:
         """pyserial calls this on opening, but bytes that are waiting are observations too."""
+
+
+@contextmanager
+def _without_echo(path: str) -> Iterator[None]:
+    """Linux opens a new terminal with echo on, and pyserial takes its time to turn that off."""
+    descriptor = os.open(path, os.O_RDONLY | os.O_NOCTTY | os.O_NONBLOCK)
+    try:
+        settings = termios.tcgetattr(descriptor)
+        if settings[_LOCAL_FLAGS] & termios.ECHO:
+            settings[_LOCAL_FLAGS] &= ~(termios.ECHO | termios.ECHONL)
+            termios.tcsetattr(descriptor, termios.TCSANOW, settings)
+            termios.tcflush(descriptor, termios.TCOFLUSH)
+        yield
+    finally:
+        os.close(descriptor)
 
 
 class Port:
@@ -83,13 +99,18 @@ class Port:
 
 class SerialPort(Port):
     def __init__(self, path: str, baud: int) -> None:
-        self._serial = _Serial(path, baud, exclusive=True)
+        with _without_echo(path):
+            self._serial = _Serial(path, baud, exclusive=True)
         super().__init__(self._serial, baud)
 
     def set_baud(self, baud: int) -> bool:
         try:
             self._serial.baudrate = baud
+            speed = termios.tcgetattr(self.descriptor)[_OUTPUT_SPEED]
         except (OSError, ValueError, termios.error):
+            return False
+        # A driver that cannot do a speed takes another, and reports no error.
+        if speed != getattr(termios, f"B{baud}", speed):
             return False
         self.baud = baud
         return True

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from acquisd.receivers import MAKES
-from acquisd.receivers.commands import Answer
-from acquisd.station.link.dialogue import ANSWER_S, Dialogue
+from acquisd.receivers.commands import Answer, Command
+from acquisd.station.link.dialogue import ANSWER_S, LONGEST_ANSWER_BYTES, PAUSE_S, Dialogue
 from acquisd.station.link.ports import open_port
-from acquisd.tasks import run_together
+from acquisd.tasks import run_together, wait_at_most
 
 # The likeliest first: Septentrio's default, NovAtel's and older u-blox's, newer u-blox's.
 AUTO_RATES = (115200, 9600, 38400, 460800, 230400, 57600, 921600, 19200, 4800)
@@ -34,8 +34,11 @@ class Sighting:
 class Prober:
     """`protocol` is the one to greet in, or "auto" for each make's in turn."""
 
-    def __init__(self, dialogue: Dialogue, protocol: str, *, may_write: bool) -> None:
+    def __init__(
+        self, dialogue: Dialogue, protocol: str, *, may_write: bool, greeting_s: float = 0
+    ) -> None:
         self._dialogue, self._protocol, self._may_write = dialogue, protocol, may_write
+        self._greeting_s = max(greeting_s, GREETING_S)
 
     async def here(self, listen_s: float = LISTEN_S, *, trust_standard: bool = True) -> Sighting:
         """At the present rate. With `trust_standard`, a sender of RTCM is not asked its make."""
@@ -46,13 +49,11 @@ class Prober:
         is_left_alone = trust_standard and is_standard and self._protocol == "auto"
         if self._may_write and not is_left_alone:
             names = [name for name in MAKES if self._protocol in ("auto", name)]
-            for name in [protocol] if protocol in names and not is_standard else names:
-                set_up = MAKES[name].set_up
-                # On a busy line the answer queues behind the data.
-                wait_s = ANSWER_S if frames else GREETING_S
-                if set_up and (answer := await dialogue.ask(set_up.GREETING, wait_s)):
-                    protocol = name
-                    break
+            # On a busy line the answer queues behind the data.
+            wait_s = max(ANSWER_S if frames else 0, self._greeting_s)
+            likely = [protocol] if protocol in names and not is_standard else names
+            if answered := await self._greet(likely, wait_s):
+                protocol, answer = answered
             frames = await dialogue.listen(0)
         protocol = protocol or _protocol_of(frames)
         baud = dialogue.port.baud if frames or answer else None
@@ -74,6 +75,49 @@ class Prober:
             port.set_baud(home)
             dialogue.sample.clear()
         return Sighting(heard_bytes=dialogue.heard_bytes)
+
+    async def woken(self, *, may_change_speed: bool) -> Sighting:
+        """For a port that hears, but was never told to answer. This changes a setting."""
+        port, home = self._dialogue.port, self._dialogue.port.baud
+        for name, make in MAKES.items():
+            if self._protocol in ("auto", name) and make.set_up and make.set_up.WAKING:
+                command, factory_baud = make.set_up.WAKING
+                for baud in dict.fromkeys([home, factory_baud if may_change_speed else home]):
+                    is_at_speed = baud == port.baud or (baud and port.set_baud(baud))
+                    if is_at_speed and (answer := await self._wake(name, command)):
+                        return Sighting(port.baud, name, {}, answer)
+        if home and home != port.baud:
+            port.set_baud(home)
+        return Sighting()
+
+    async def _wake(self, name: str, command: Command) -> Answer | None:
+        """Not if the receiver is merely slow, or has just started."""
+        answered = await self._greet([name], ANSWER_S) or await self._greet([name], GREETING_S)
+        if not answered:
+            await self._dialogue.ask(command, PAUSE_S)
+            answered = await self._greet([name], self._greeting_s)
+        return answered[1] if answered else None
+
+    async def _greet(self, names: list[str], longest_s: float) -> tuple[str, Answer] | None:
+        """One after the other, but a late answer to any of them counts."""
+        greetings = {name: each.GREETING for name in names if (each := MAKES[name].set_up)}
+        heard, answers, answered = b"", dict[str, Answer](), asyncio.Event()
+
+        def look(data: bytes) -> None:
+            nonlocal heard
+            heard = heard[-LONGEST_ANSWER_BYTES:] + data
+            for name, greeting in greetings.items():
+                if greeting.answer_in and (answer := greeting.answer_in(heard)):
+                    answers.setdefault(name, answer)
+                    answered.set()
+
+        with self._dialogue.overheard(look):
+            for greeting in greetings.values():
+                if not answers:
+                    self._dialogue.port.write(greeting.data)
+                    await wait_at_most(answered, PAUSE_S)
+            await wait_at_most(answered, longest_s if greetings else 0)
+        return next(iter(answers.items()), None)
 
 
 def _protocol_of(frames: dict[str, int]) -> str | None:

@@ -1,8 +1,9 @@
 """Keeps a receiver sending: finds it, sets it up, and does so again when observations stop."""
 
 import asyncio
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from typing import Any
 
 import structlog
 
@@ -14,10 +15,17 @@ from acquisd.conditions.link import (
     ReceiverSilentUnasked,
     WrongProtocol,
 )
+from acquisd.conditions.set_up import LostAtSpeed
 from acquisd.config.receiver import Receiver
 from acquisd.receivers import MAKES
 from acquisd.receivers.commands import unanswered_line
-from acquisd.station.link.dialogue import Dialogue
+from acquisd.receivers.line_plan import ROOMY_LOAD
+from acquisd.station.health.meters import ByteRate
+from acquisd.station.link import plan_report
+from acquisd.station.link.dialogue import PAUSE_S, Dialogue, now_s
+from acquisd.station.link.fitting import Fitting, numbered
+from acquisd.station.link.line import IMPOSSIBLE_LOAD, Experience
+from acquisd.station.link.masking import secrets_in
 from acquisd.station.link.port_users import Program, other_readers
 from acquisd.station.link.ports import is_on_network
 from acquisd.station.link.probing import AUTO_RATES, LISTEN_S, Prober, Sighting
@@ -28,6 +36,8 @@ TURN_S = 1.0
 FIRST_REST_S, LONGEST_REST_S = 10.0, 60.0
 # A receiver may send as seldom as every 30 s.
 LONGEST_QUIET_S = 35.0
+LATE_GREETING_S = 4.0
+LOAD_WINDOW_S, VERIFY_AGAIN_S, ASK_AGAIN_S = 6, 30.0, 3600.0
 
 
 class SetUpLoop:
@@ -35,18 +45,44 @@ class SetUpLoop:
     once after each break in the data, behind which there may be another receiver."""
 
     def __init__(
-        self, receiver: Receiver, is_observing: Callable[[], bool], last_break_ns: Callable[[], int]
+        self,
+        receiver: Receiver,
+        products: Collection[str],
+        is_observing: Callable[[], bool],
+        last_break_ns: Callable[[], int],
     ) -> None:
-        self._receiver, self._is_observing = receiver, is_observing
+        self._receiver, self._products, self._is_observing = receiver, products, is_observing
         self._last_break_ns, self._seen_break_ns = last_break_ns, 0
         self.first_baud = AUTO_RATES[0] if receiver.baud == "auto" else receiver.baud
         self.found = Sighting()  # the last time that it was
-        self.set_up = "waiting" if receiver.set_up else "off"
         self.cause: Condition | None = None  # why no receiver is found just now
-        self.refusals: list[Condition] = []
         self.rivals: list[Program] = []
         self._protocol, self._has_answered = receiver.protocol, False
-        self._found_s = -float("inf")
+        self._found_s = self._verify_s = -float("inf")
+        self._greeting_s = 0.0
+        self._experience = Experience()
+        self._fitting: Fitting | None = None
+        self._has_set_up = False
+
+    @property
+    def set_up(self) -> str:
+        if not self._has_set_up:
+            return "waiting" if self._receiver.set_up else "off"
+        if not (self._fitting and self._fitting.has_answered):
+            return "unanswered"
+        return "refused" if self._refusals(self._fitting) else "done"
+
+    def conditions(self) -> list[Condition]:
+        if not (fitting := self._fitting):
+            return []
+        speed_note = filter(None, [self._experience.speed_note])
+        return [*self._refusals(fitting), *plan_report.shortfalls(fitting), *speed_note]
+
+    def plan(self) -> dict[str, Any] | None:
+        return plan_report.as_json(self._fitting) if self._fitting else None
+
+    def _refusals(self, fitting: Fitting) -> list[Condition]:
+        return plan_report.refusals(fitting, is_observing=self._is_observing())
 
     async def run(self, dialogue: Dialogue) -> None:
         """For as long as one connection lasts."""
@@ -65,12 +101,16 @@ class SetUpLoop:
                 if is_talking:  # perhaps its frames are long, or far apart
                     listen_s = min(3 * listen_s, LONGEST_QUIET_S)
                 await self._rest_until_heard(dialogue, rest_s)
+            # Every other search waits for a receiver that answers late.
+            self._greeting_s = 0 if self._greeting_s or sighting.answer else LATE_GREETING_S
             rest_s, is_first = min(2 * rest_s, LONGEST_REST_S), is_first and not sighting
+            meter = ByteRate(LOAD_WINDOW_S)
             while sighting and self._is_observing():
-                rest_s, self._found_s, self.rivals = FIRST_REST_S, time.monotonic(), []
+                rest_s, self._found_s, self.rivals = FIRST_REST_S, now_s(), []
                 dialogue.sample.clear()
                 if self._last_break_ns() != self._seen_break_ns:
                     await self._look_again(dialogue)
+                await self._keep_room(dialogue, meter)
                 await asyncio.sleep(TURN_S)
             if not is_on_network(self._receiver.port):
                 self.rivals = await asyncio.to_thread(other_readers, self._receiver.port)
@@ -105,25 +145,33 @@ class SetUpLoop:
     async def _search(
         self, dialogue: Dialogue, protocol: str, listen_s: float, is_first: bool
     ) -> Sighting:
-        prober = Prober(dialogue, protocol, may_write=self._receiver.set_up)
+        may_write, is_auto = self._receiver.set_up, self._receiver.baud == "auto"
+        prober = Prober(dialogue, protocol, may_write=may_write, greeting_s=self._greeting_s)
         sighting = await prober.here(listen_s, trust_standard=is_first)
         # A rate that was right is left only on evidence: noise, lost answers or a long silence.
-        has_stopped = time.monotonic() - self._found_s > LONGEST_QUIET_S
+        has_stopped = now_s() - self._found_s > LONGEST_QUIET_S
         has_stopped |= bool(dialogue.sample) or self._has_answered
-        if not sighting and has_stopped and self._receiver.baud == "auto":
-            return await prober.elsewhere(listen_s)
+        if not sighting and has_stopped and is_auto:
+            sighting = await prober.elsewhere(listen_s)
+        # It is the last resort, and not for a receiver that has answered on another port.
+        is_mute = not sighting or (protocol != "auto" and not sighting.answer)
+        if may_write and is_mute and protocol not in sighting.frames and self._may_be_woken():
+            return await prober.woken(may_change_speed=is_auto and not sighting) or sighting
         return sighting
 
+    def _may_be_woken(self) -> bool:
+        return not self._fitting or self._fitting.set_up.port in ("", "UART2")
+
     async def _rest_until_heard(self, dialogue: Dialogue, longest_s: float) -> None:
-        heard_bytes, until_s = dialogue.heard_bytes, time.monotonic() + longest_s
-        while dialogue.heard_bytes == heard_bytes and time.monotonic() < until_s:
+        heard_bytes, until_s = dialogue.heard_bytes, now_s() + longest_s
+        while dialogue.heard_bytes == heard_bytes and now_s() < until_s:
             await asyncio.sleep(TURN_S)
 
     async def _take_on(self, dialogue: Dialogue, sighting: Sighting) -> None:
         self._note(sighting)
         dialogue.sample.clear()
         if self.cause and sighting.answer:  # it has answered as another make than is configured
-            self.set_up, self.refusals = "waiting", []
+            self._fitting, self._has_set_up = None, False
         elif self._receiver.set_up:
             await self._set_up(dialogue, sighting)
 
@@ -137,7 +185,7 @@ class SetUpLoop:
                 baud=sighting.baud,
                 protocol=sighting.protocol,
             )
-        self.found, self._found_s, self.cause = sighting, time.monotonic(), None
+        self.found, self._found_s, self.cause = sighting, now_s(), None
         self._has_answered = sighting.answer is not None
         self.first_baud = sighting.baud or self.first_baud
         wanted, heard = self._receiver.protocol, sighting.protocol
@@ -150,33 +198,64 @@ class SetUpLoop:
 
     async def _set_up(self, dialogue: Dialogue, sighting: Sighting) -> None:
         make, answer = MAKES.get(self._protocol), sighting.answer
-        set_up = make.set_up if make else None
-        commands = (
-            set_up.commands(self._receiver.rate, answer.port if answer else "") if set_up else []
-        )
-        own = set_up.own if set_up else unanswered_line
-        # By number, since a command may hold a password.
-        for number, text in enumerate(self._receiver.commands, 1):
-            commands.append(
-                own(
-                    Words(
-                        f"item {number} of receiver.commands", f"receiver.commands 的第 {number} 条"
-                    ),
-                    text,
+        fitting, before = None, (self.set_up, self.plan())
+        with dialogue.hiding(secrets_in(self._receiver.commands)):
+            if make and make.set_up:
+                fitting = Fitting(
+                    dialogue,
+                    self._receiver,
+                    self._protocol,
+                    make.set_up(answer.port if answer else "", self._products),
+                    self._experience,
+                    is_answered=answer is not None,
                 )
-            )
-        refusals = await dialogue.carry_out(commands, answers=bool(answer))
-        outcome = "refused" if refusals else "done" if answer else "unanswered"
-        if (outcome, refusals) != (self.set_up, self.refusals) or outcome == "done":
-            log.info(
-                Words("receiver set-up", "接收机设置"),
-                outcome=outcome,
-                vendor=make.name if make and set_up else None,
-            )
-        self.set_up, self.refusals = outcome, refusals
+                await fitting.run()
+            else:
+                for purpose, text in numbered(self._receiver.commands):
+                    await dialogue.ask(unanswered_line(purpose, text), PAUSE_S)
+        self._fitting, self._has_set_up = fitting, True
+        self._follow(dialogue)
+        if (self.set_up, self.plan()) != before or self.set_up == "done":
+            self._log_plan()
+
+    async def _keep_room(self, dialogue: Dialogue, meter: ByteRate) -> None:
+        """As satellites rise, a line that had room may fill."""
+        if not (fitting := self._fitting):
+            return
+        meter.note(now_s(), dialogue.heard_bytes)
+        load = meter.load(fitting.line.baud) or 0
+        if not ROOMY_LOAD < load <= IMPOSSIBLE_LOAD or now_s() < self._verify_s:
+            return
+        if not fitting.has_answered:  # perhaps its answers were crowded out
+            await self._look_again(dialogue)
+            self._verify_s = now_s() + ASK_AGAIN_S
+            return
+        before = fitting.line.baud, fitting.plan and fitting.plan[:2]
+        await fitting.verify()
+        self._verify_s = now_s() + VERIFY_AGAIN_S
+        self._follow(dialogue)
+        if (fitting.line.baud, fitting.plan and fitting.plan[:2]) != before:
+            self._log_plan()
+
+    def _follow(self, dialogue: Dialogue) -> None:
+        if baud := dialogue.port.baud:
+            self.found, self.first_baud = replace(self.found, baud=baud), baud
+        if self._fitting and (lost_at_baud := self._fitting.line.lost_at_baud):
+            self.cause = LostAtSpeed(lost_at_baud)
+
+    def _log_plan(self) -> None:
+        vendor = MAKES[self._protocol].name if self._fitting else None
+        log.info(
+            Words("receiver set-up", "接收机设置"),
+            outcome=self.set_up,
+            vendor=vendor,
+            **{key: value for key, value in (self.plan() or {}).items() if value},
+        )
 
     def _why_not_found(self, is_talking: bool) -> Condition:
         baud = self._receiver.baud
+        if self._fitting and (lost_at_baud := self._fitting.line.lost_at_baud):
+            return LostAtSpeed(lost_at_baud)
         if is_talking:
             return NoValidFrames() if baud == "auto" else NoValidFramesAtRate(baud)
         return ReceiverSilent() if self._receiver.set_up else ReceiverSilentUnasked()
