@@ -1,10 +1,19 @@
-"""What novatel-edie reads from NovAtel logs, and what it writes."""
+"""What novatel-edie reads from NovAtel logs, and what it writes.
+
+`python -m tests.novatel_judge FOLDER` compares our decoder with it on the compressed ranges there.
+"""
+
+import sys
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
-from novatel_edie import ENCODE_FORMAT, oem
+from novatel_edie import ENCODE_FORMAT, MalformedInputException, NoDefinitionException, oem
 
 from acquisd.gnss.observations import HALF_CYCLE
 from acquisd.gnss.signals import SIGNAL_NAMES, satellite_name
+from acquisd.receivers.stream import StreamDecoder
 
 FORMS = {"B": ENCODE_FORMAT.BINARY, "A": ENCODE_FORMAT.ASCII, "": ENCODE_FORMAT.ABBREV_ASCII}
 # The manual's tracking status: each system's letter, what it adds to RINEX numbers, its signals
@@ -31,7 +40,12 @@ def logs(data, *, expand=True):
 
 
 def rewritten(data, form):
-    return [log.encode(FORMS[form]).message for log in logs(data, expand=False)]
+    """Those that it can write: not all of a GPStation-6's."""
+    written = []
+    for log in logs(data, expand=False):
+        with suppress(NoDefinitionException, MalformedInputException):
+            written.append(log.encode(FORMS[form]).message)
+    return written
 
 
 def their_rows(data):
@@ -71,3 +85,44 @@ def differences(rows, others):
     these, those = (np.array([table[key] for key in rows], float) for table in (rows, others))
     apart = np.where(np.isnan(these) == np.isnan(those), np.nan_to_num(these - those), np.inf)
     return dict(zip(VALUES, np.abs(apart).max(axis=0).tolist(), strict=True))
+
+
+# Half of the last digit that it prints, and the rounding of a float32
+TOLERANCES = dict(zip(VALUES, (0.00051, 6e-7, 0.00075, 0.051, 0.001, 0, 0), strict=True))
+
+
+def compared(data):
+    """The number of observations, and the greatest `differences` between the two decoders.
+
+    It adds the time gone by to a lock time that has stopped or is rounded down, and we do not. So
+    each second is read afresh, and the time since it began is allowed for.
+    """
+    seconds = {}
+    for log in logs(data, expand=False):
+        if log.name.startswith("RANGECMP"):
+            key = log.name, log.header.week, log.header.milliseconds // 1000
+            seconds.setdefault(key, []).append(log)
+    ours, theirs = {}, {}
+    for (name, *_), alike in seconds.items():
+        for form, encoding in FORMS.items():
+            written = b"".join(log.encode(encoding).message for log in alike)
+            read = our_rows(StreamDecoder().feed(written, final=True).observations)
+            judged = their_rows(written)
+            for key in read.keys() & judged.keys():
+                if 0 < judged[key][4] - read[key][4] < key[0] % 1000 / 1000 + 0.001:
+                    read[key][4] = judged[key][4]
+            ours |= {(name, form, *key): row for key, row in read.items()}
+            theirs |= {(name, form, *key): row for key, row in judged.items()}
+    counts = Counter(name for name, form, *_ in ours if form == "B")
+    return dict(counts), differences(ours, theirs)
+
+
+def disagreements(apart):
+    return {name: apart[name] for name in VALUES if not apart[name] <= TOLERANCES[name]}
+
+
+if __name__ == "__main__":
+    results = {path: compared(path.read_bytes()) for path in sorted(Path(sys.argv[1]).iterdir())}
+    for path, (counts, apart) in results.items():
+        print(path.name, counts, *(f"\n  {name}: {most:.2g}" for name, most in apart.items()))
+    sys.exit(not results or any(disagreements(apart) for _, apart in results.values()))

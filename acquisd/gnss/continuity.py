@@ -15,6 +15,10 @@ TRACKS = len(SIGNAL_NAMES) * SATELLITES_PER_SYSTEM
 SATELLITE_BANDS = len(SYSTEMS) * SATELLITES_PER_SYSTEM * 10
 # Lock times are rounded, and tags are moved onto the grid.
 LOCK_TOLERANCE_S = 0.045
+# NovAtel's compressed logs stop counting at these, and two of them give only powers of two.
+# Under a second, a fall may be the only sign of a slip, so it always counts.
+_LONGEST_LOCKS_S = np.array([131.071, 262.144, 65535.96875], np.float32)
+_ROUNDED_LOCKS_S = (0.016 * 2.0 ** np.arange(6, 15)).astype(np.float32)
 
 
 class _Series:
@@ -57,7 +61,8 @@ class ArcCounter:
         rows = rows[series.order]
         time_ns, lock_s = observations.row_times_ns()[rows], observations.lock_s[rows]
         seen_ns = series.previous(time_ns, self.seen_ns)
-        lost = flagged[rows] | (seen_ns == 0) | (lock_s < series.previous(lock_s, self.lock_s))
+        earlier_s = series.previous(lock_s, self.lock_s)
+        lost = flagged[rows] | (seen_ns == 0) | _has_fallen(lock_s, earlier_s)
         lost |= lock_s + LOCK_TOLERANCE_S < np.abs(time_ns - seen_ns) / SECOND_NS
         self._add_changed_marks(lost, observations.arc[rows], series)
 
@@ -98,6 +103,15 @@ class SlipMarker:
                 NEW_SOURCE
             )
         return replace(observations, flags=flags)
+
+
+def _has_fallen(lock_s: NDArray[np.float32], earlier_s: Floats) -> Bools:
+    """Not where a coarser message has only taken over from a finer one."""
+    has_fallen: Bools = lock_s < earlier_s
+    if len(rows := np.flatnonzero(has_fallen)):
+        is_rounded = np.isin(lock_s[rows], _ROUNDED_LOCKS_S) & (earlier_s[rows] / 2 < lock_s[rows])
+        has_fallen[rows] = ~(is_rounded | np.isin(lock_s[rows], _LONGEST_LOCKS_S))
+    return has_fallen
 
 
 def _changed(series: _Series, rows: Ints, column: Ints, memory: Ints) -> Ints:

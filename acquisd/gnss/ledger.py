@@ -46,6 +46,8 @@ class Reason(StrEnum):
     AMBIGUOUS_TIME = "ambiguous-time"
     UNDATED = "undated"
     LATE_MESSAGE = "late-message"
+    NO_REFERENCE = "no-reference"
+    GARBLED = "garbled"
     SPAN_COMES_TWICE = "span-comes-twice"
     IMPOSSIBLE_CODE = "impossible-code"
     IMPOSSIBLE_PHASE = "impossible-phase"

@@ -10,6 +10,7 @@ from acquisd.conditions.ledger import (
     UnplacedObservations,
     UnresolvedPhases,
 )
+from acquisd.conditions.range_logs import GarbledRanges, LostReferences
 from acquisd.formats.rinex.observation_types import VERSION_2_BANDS
 from acquisd.gnss.ledger import Ledger, Reason
 from acquisd.gnss.signals import SYSTEM_NAMES, SYSTEMS
@@ -36,6 +37,10 @@ def remarks_on(ledger: Ledger) -> Iterator[Condition]:
         yield UnresolvedPhases(count)
     if count := ledger.lost(Reason.AMBIGUOUS_TIME) + ledger.lost(Reason.LATE_MESSAGE):
         yield UnplacedObservations(count)
+    if count := ledger.lost(Reason.NO_REFERENCE):
+        yield LostReferences(count)
+    if count := ledger.lost(Reason.GARBLED):
+        yield GarbledRanges(count)
 
 
 def _systems_and_signals(signals: list[str]) -> tuple[str, ...]:

@@ -13,6 +13,7 @@ from acquisd.gnss.observations import Observations
 from acquisd.receivers.set_up import SetUp
 
 AT_END = 1 << 62  # a place after every frame
+COMPLETE_RANKS = 2  # lower ranks are for messages that no other improves on
 
 
 class Frames(NamedTuple):
@@ -21,6 +22,14 @@ class Frames(NamedTuple):
     data: Bytes
     starts: Ints
     ends: Ints
+
+
+class Offer(NamedTuple):
+    """Epochs that another kind of message may bring too, each with its place."""
+
+    places: Ints
+    epochs: Observations
+    rank: int  # one for each kind of message: the more exact, the lower
 
 
 @dataclass
@@ -32,6 +41,7 @@ class Findings:
     """
 
     epochs: list[tuple[Ints, Observations]] = field(default_factory=list)
+    offers: list[Offer] = field(default_factory=list)  # `rivals` makes `epochs` of them
     notes: list[tuple[int, Note]] = field(default_factory=list)
     # A note comes before the epochs of its own frame, but for this many. By its index in `notes`.
     ties: dict[int, int] = field(default_factory=dict)

@@ -12,6 +12,7 @@ from acquisd.gnss.observations import Observations
 from acquisd.receivers import COMPANIONS, MAKES
 from acquisd.receivers.contract import Findings
 from acquisd.receivers.framing import scan
+from acquisd.receivers.rivals import Rivals
 from acquisd.receivers.rtcm3 import Rtcm3Decoder, WeekHints
 from acquisd.receivers.unread_measurements import UnreadWatch
 
@@ -28,6 +29,9 @@ class StreamDecoder:
         kinds.sort(key=lambda named: named[1].FOLLOWS_OTHERS)
         self._protocols = [name for name, _ in kinds]
         self._decoders = [kind() for _, kind in kinds]
+        # By each make's last decoder
+        lasts = dict(zip(self._protocols, self._decoders, strict=True)).values()
+        self._rivals = {decoder: Rivals() for decoder in lasts}
         # An idle one where another protocol is named, so that callers need not ask
         self.rtcm3 = next(
             (d for d in self._decoders if isinstance(d, Rtcm3Decoder)), Rtcm3Decoder()
@@ -52,7 +56,8 @@ class StreamDecoder:
 
     def held_epochs(self) -> int:
         """Those that have begun in the bytes so far, and are still to be given."""
-        return sum(decoder.held_epochs() for decoder in self._decoders)
+        held = sum(decoder.held_epochs() for decoder in self._decoders)
+        return held + sum(rivals.held_epochs() for rivals in self._rivals.values())
 
     def feed(self, chunk: bytes, *, final: bool = False) -> Batch:
         """`final` says that the stream has ended or paused: nothing is held back."""
@@ -77,6 +82,8 @@ class StreamDecoder:
             if final:
                 with np.errstate(all="ignore"):
                     decoder.flush(found)
+            if rivals := self._rivals.get(decoder):
+                rivals.settle(found, final=final)
             sources += [name] * (len(found.epochs) - len(sources))
             found.notes[earlier_notes:] = [
                 (place, note._replace(protocol=name) if isinstance(note, _NAMES) else note)

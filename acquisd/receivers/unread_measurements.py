@@ -83,13 +83,7 @@ class Kind(NamedTuple):
 
 _LEGACY_SYSTEMS = dict.fromkeys(range(1001, 1005), 107) | dict.fromkeys(range(1009, 1013), 108)
 _MSM_SYSTEMS = range(107, 114)
-_NOVATEL_LOGS = {
-    1273: "RANGECMP2",
-    1734: "RANGECMP3",
-    2050: "RANGECMP4",
-    2537: "RANGECMP5",
-    631: "RANGEGPSL1",
-}
+_NOVATEL_LOGS = {1734: "RANGECMP3", 631: "RANGEGPSL1"}
 # By the type in `Findings.unused`
 KINDS = {
     **{f"RTCM {s}{n}": Kind(f"MSM{n}", _MSM, s) for s in _MSM_SYSTEMS for n in (1, 2, 3)},
@@ -103,8 +97,7 @@ KINDS = {
     **{f"NovAtel {number}": Kind(name, _NOVATEL) for number, name in _NOVATEL_LOGS.items()},
     **{f"NovAtel {name}A": Kind("", _NOVATEL) for name in _NOVATEL_LOGS.values()},
     **{
-        f"NovAtel {name} (abbreviated ASCII)": Kind("", _NOVATEL)
-        for name in ("RANGE", "RANGECMP", *_NOVATEL_LOGS.values())
+        f"NovAtel {name} (abbreviated ASCII)": Kind("", _NOVATEL) for name in _NOVATEL_LOGS.values()
     },
 }
 

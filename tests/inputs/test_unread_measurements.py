@@ -24,7 +24,9 @@ from tests import vendor_frames as make
 from tests.conversions import converted
 from tests.needs import PROJECT, shared
 
-ABBREVIATED = b"<RANGE COM1 0 82.0 FINESTEERING 1729 155076.000 02004000 5103 11465\r\n<  0\r\n"
+ABBREVIATED = (
+    b"<RANGEGPSL1 COM1 0 82.0 FINESTEERING 1729 155076.000 02004000 5103 11465\r\n<  0\r\n"
+)
 
 
 def refusal(data, folder):
@@ -54,9 +56,9 @@ def test_msm3_stream_is_refused_with_each_type_its_count_and_what_to_turn_on(tmp
         (make.meas_epoch(make.master(), flags=0x80), "SBF 4027 (scrambled)", "permission"),
         (make.ubx(0x0210, bytes(32)), "UBX 0210 (RXM-RAW)", "convbin"),
         (make.ubx(0x0310, bytes(160)), "UBX 0310 (TRK-MEAS)", "RXM-RAWX"),
-        (make.novatel(2050, bytes(40)), "NovAtel 2050 (RANGECMP4)", "RANGEB"),
-        (make.novatel_ascii("RANGECMP2A", "1,00"), "NovAtel RANGECMP2A", "NovAtel Convert"),
-        (ABBREVIATED, "NovAtel RANGE (abbreviated ASCII)", "RANGEB"),
+        (make.novatel(1734, bytes(40)), "NovAtel 1734 (RANGECMP3)", "RANGEB"),
+        (make.novatel_ascii("RANGECMP3A", "1,00"), "NovAtel RANGECMP3A", "NovAtel Convert"),
+        (ABBREVIATED, "NovAtel RANGEGPSL1 (abbreviated ASCII)", "RANGEB"),
         (make.ubx(0x0135, bytes(8)), "UBX 0135", "raw measurements"),
     ],
     ids=lambda each: each if isinstance(each, str) else "",

@@ -1,16 +1,13 @@
 """The simulator's range logs, as novatel-edie reads them."""
 
-from functools import cache
-
 import numpy as np
 import pytest
 
-from acquisd.receivers.stream import StreamDecoder
 from simulators.encoders.novatel_ranges import RangeLog
 from simulators.scenario import Scenario
 from simulators.sky import Sky
-from tests.needs import shared
 from tests.novatel_judge import differences, our_rows, rewritten, their_rows
+from tests.novatel_streams import six_systems
 
 # Half of each log's steps, and what rounding adds: metres, cycles, hertz, dB-Hz
 STEPS = {
@@ -20,13 +17,6 @@ STEPS = {
     "RANGECMP4": (0.001, 0.0003, 0.001, 0.08),
     "RANGECMP5": (0.001, 0.0003, 0.001, 0.08),
 }
-
-
-@cache
-def six_systems():
-    capture = shared("data/captures/novatel/oem729.bin").read_bytes()
-    observations = StreamDecoder().feed(capture, final=True).observations.between(0, 2)
-    return observations.where(observations.code_m < 1e8)  # one NavIC satellite is beyond the Moon
 
 
 def assert_read_back(log, data, observations):

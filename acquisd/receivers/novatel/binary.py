@@ -6,9 +6,10 @@ from acquisd.gnss.arrays import Bools, Bytes, Ints
 from acquisd.gnss.ledger import Reason
 from acquisd.gnss.time import MILLISECOND_NS, SECOND_NS, WEEK_NS, WEEK_S
 from acquisd.receivers.contract import Decoder, Findings, Frames
-from acquisd.receivers.frame_reading import count_types, read_at, read_runs
-from acquisd.receivers.novatel import indices, ranges
+from acquisd.receivers.frame_reading import count_types, read_at
+from acquisd.receivers.novatel import indices
 from acquisd.receivers.novatel.notes import note_logs
+from acquisd.receivers.novatel.range_logs import BINARY, RANGE_LOGS, RangeReader, pass_over
 from acquisd.receivers.oem_logs.crc import crc32
 from acquisd.receivers.weeks import week_or_zero
 
@@ -33,8 +34,6 @@ MAX_BODY_BYTES = 32_768
 SECOND_ANTENNA, RESPONSE = 0x01, 0x80
 TIME_FROM_SATELLITES = 80  # below it, the time is unknown or was typed in
 
-RANGE_LOGS = {43: (ranges.RANGE, ranges.from_range), 140: (ranges.RANGECMP, ranges.from_rangecmp)}
-
 
 class BinaryDecoder(Decoder):
     FIRST_BYTE = SYNC[0]
@@ -42,6 +41,7 @@ class BinaryDecoder(Decoder):
 
     def __init__(self) -> None:
         self._logs = {log.number: log for log in note_logs()}
+        self._ranges = RangeReader(BINARY)
 
     def lengths(self, data: Bytes, starts: Ints) -> Ints:
         head = read_at(data, starts, HEAD)
@@ -67,21 +67,30 @@ class BinaryDecoder(Decoder):
         timed &= time_of_week_ms <= WEEK_S * 1000
         counts = read_at(data, bodies, "<u4").astype(np.int64)
 
-        def whole(chosen: Bools, layout: np.dtype[np.void]) -> Bools:
-            fits: Bools = head["body_bytes"] == COUNT_BYTES + counts * layout.itemsize
+        def whole(chosen: Bools, item_bytes: int) -> Bools:
+            spare_bytes = head["body_bytes"] - COUNT_BYTES - counts * item_bytes
+            # A list of bytes may be padded to a whole word.
+            fits: Bools = (spare_bytes >= 0) & (spare_bytes < (4 if item_bytes == 1 else 1))
             count_types(logs[chosen & ~fits], "NovAtel {}, malformed", found.unused)
             return chosen & fits
 
-        for number, (layout, observations) in RANGE_LOGS.items():
-            if not (chosen := logs == number).any():
+        def payloads(chosen: Bools, item_bytes: int) -> list[memoryview]:
+            starts, view = bodies[chosen] + COUNT_BYTES, data.data
+            spans = zip(
+                starts.tolist(), (starts + counts[chosen] * item_bytes).tolist(), strict=True
+            )
+            return [view[start:end] for start, end in spans]
+
+        for kind in RANGE_LOGS:
+            if not (chosen := logs == kind.number).any():
                 continue
-            chosen = whole(chosen, layout)
-            found.ledger.pass_over(Reason.OTHER_ANTENNA, counts[chosen & ~is_main].sum())
-            found.ledger.pass_over(Reason.NO_TIME, counts[chosen & is_main & ~timed].sum())
-            if (chosen := chosen & is_main & timed).any():
-                rows = read_runs(data, bodies[chosen] + COUNT_BYTES, counts[chosen], layout)
-                epochs = observations(time_ns[chosen], counts[chosen], rows)
-                found.epochs.append((bodies[chosen], epochs))
+            chosen = whole(chosen, kind.item_bytes)
+            for reason, others in (Reason.OTHER_ANTENNA, ~is_main), (Reason.NO_TIME, ~timed):
+                pass_over(kind, payloads(chosen & others, kind.item_bytes), reason, found.ledger)
+                chosen &= ~others
+            ours = payloads(chosen, kind.item_bytes)
+            if malformed := self._ranges.offer(kind, ours, time_ns[chosen], bodies[chosen], found):
+                found.unused[f"NovAtel {kind.number}, malformed"] += malformed
         noted = is_main & np.isin(logs, list(self._logs))
         columns = logs, bodies, head["body_bytes"], time_ns // SECOND_NS
         for number, body, size, now_s in zip(*(c[noted].tolist() for c in columns), strict=True):
@@ -91,12 +100,12 @@ class BinaryDecoder(Decoder):
                 found.unused[f"NovAtel {number}, unusable"] += 1
             else:
                 found.notes += [(body, note) for note in notes]
-        known = noted | np.isin(logs, list(RANGE_LOGS))
+        known = noted | np.isin(logs, [kind.number for kind in RANGE_LOGS])
         for number, index_log in indices.BINARY_LOGS.items():
             if not (chosen := is_main & (logs == number)).any():
                 continue
             known |= chosen
-            chosen = whole(chosen, index_log.layout)
+            chosen = whole(chosen, index_log.layout.itemsize)
             count_types(logs[chosen & ~timed], "NovAtel {}, unusable", found.unused)
             for frame in np.flatnonzero(chosen & timed).tolist():
                 body = int(bodies[frame])

@@ -1,5 +1,6 @@
 """The RANGE and RANGECMP logs: an epoch of raw measurements."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -72,7 +73,7 @@ SIGNALS = signal_table(
 
 def from_range(time_ns: Ints, counts: Ints, rows: Records) -> Observations:
     columns = {name: rows[name] for name in RANGE.names or ()}
-    return _observations(time_ns, counts, columns)
+    return from_columns(time_ns, counts, columns)
 
 
 def from_rangecmp(time_ns: Ints, counts: Ints, rows: Records) -> Observations:
@@ -91,7 +92,7 @@ def from_rangecmp(time_ns: Ints, counts: Ints, rows: Records) -> Observations:
         "lock_s": (tail & (1 << 21) - 1) / 32,
         "status": rows["status"],
     }
-    wrapped = _observations(time_ns, counts, columns)
+    wrapped = from_columns(time_ns, counts, columns)
     # The range tells how often the phase has wrapped; a nominal GLONASS carrier is near enough.
     channel = np.where(wrapped.channel == UNKNOWN_CHANNEL, 0, wrapped.channel)
     range_cycles = wrapped.code_m * carrier_hz(wrapped.signal, channel) / LIGHT_M_S
@@ -105,7 +106,8 @@ def from_rangecmp(time_ns: Ints, counts: Ints, rows: Records) -> Observations:
     )
 
 
-def _observations(time_ns: Ints, counts: Ints, columns: dict[str, Records]) -> Observations:
+def from_columns(time_ns: Ints, counts: Ints, columns: Mapping[str, Records]) -> Observations:
+    """The columns are those of RANGE."""
     status = np.ascontiguousarray(columns["status"])
     system = status >> SYSTEM_SHIFT & 7
     number = np.minimum(columns["number"], 255)
