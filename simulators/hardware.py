@@ -53,7 +53,8 @@ class Hardware:
         self._events: list[tuple[int, int, Callable[[], None]]] = []
         self._event_numbers = count()
         self._input = bytearray()
-        self._input_ends_ns = self._last_answer_ns = self._ready_ns = self.time_ns
+        self._input_ends_ns = self._ready_ns = self.time_ns
+        self._last_answer_ns = self._busy_until_ns = self.time_ns
         self._tick_ns = firmware.next_tick_ns()
 
     @property
@@ -98,7 +99,7 @@ class Hardware:
         self.firmware.restart()
         for name, port in self.ports.items():
             port.restart(self.firmware.port_baud(name))
-        self._last_answer_ns = self.time_ns
+        self._last_answer_ns = self._busy_until_ns = self.time_ns
         self._ready_ns = self.time_ns + round(self.firmware.boot_s * SECOND_NS)
         self._at(self._ready_ns, lambda: self._queue(self.firmware.started()))
         self._tick_ns = self.firmware.next_tick_ns()
@@ -148,7 +149,9 @@ class Hardware:
         firmware = self.firmware
         self.commands.append(command)
         bauds, saves = {name: firmware.port_baud(name) for name in self.ports}, firmware.saves
-        outputs = firmware.obey(self.cable, command)
+        is_early = self.time_ns < self._busy_until_ns
+        outputs = (firmware.discard if is_early else firmware.obey)(self.cable, command)
+        is_slow = firmware.is_slow(outputs)
         self.flash_writes += firmware.saves - saves
         self._tick_ns = firmware.next_tick_ns()
 
@@ -157,6 +160,7 @@ class Hardware:
         delay_s = self.late_answers.get(len(self.commands), self.answer_delay_s)
         answer_ns = max(self._last_answer_ns, self.time_ns + round(delay_s * SECOND_NS))
         self._last_answer_ns = answer_ns
+        self._busy_until_ns = answer_ns if is_slow else self._busy_until_ns
         self._at(answer_ns, partial(self._queue, outputs))
         for name, old_baud in bauds.items():
             if old_baud and (baud := firmware.port_baud(name)) and baud != old_baud:

@@ -7,6 +7,8 @@ from acquisd.gnss.time import SECOND_NS
 
 _BITS_PER_BYTE = 10  # with the start and stop bits
 _FAST_BYTE_NS = 1000  # on USB and TCP
+# No manual gives these. An epoch's messages are all queued in one instant, so they must fit.
+_SERIAL_BUFFER_BYTES, _FAST_BUFFER_BYTES = 16_384, 65_536
 _SCRAMBLED = bytes((byte * 167 + 0x91) % 256 for byte in range(256))  # no byte stays itself
 
 
@@ -41,8 +43,8 @@ def _stretched(sent_baud: int, read_baud: int) -> list[bytes]:
 class Port:
     """`baud` is None on USB and TCP. The counts of losses last through a power cycle."""
 
-    def __init__(self, baud: int | None, buffer_bytes: int) -> None:
-        self.buffer_bytes = buffer_bytes
+    def __init__(self, baud: int | None) -> None:
+        self.buffer_bytes = _SERIAL_BUFFER_BYTES if baud else _FAST_BUFFER_BYTES
         self.cuts_messages = False  # whether the part of a message that fits is sent
         self.dropped_bytes = 0
         self.epochs: list[int] = []  # of each message of observations, queued or dropped

@@ -21,6 +21,7 @@ from simulators.scenario import Scenario
 
 FRAME_NS = lnav.FRAME_S * SECOND_NS
 RECEIVED_NS = 3 * lnav.SUBFRAME_S * SECOND_NS  # an ephemeris is whole this long into its frame
+ALMANAC_NS = 25 * FRAME_NS  # the ionosphere model is broadcast this often
 _BLOCK_S = 60
 _KEPT_BLOCKS = 20
 

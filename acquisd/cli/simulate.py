@@ -18,16 +18,19 @@ from acquisd.conversion.inputs import Inputs
 from acquisd.conversion.stations import check_one_station
 from acquisd.gnss.time import GPS_EPOCH
 from simulators.encoders import ENCODERS
-from simulators.firmware import FIRMWARES
+from simulators.firmware import FIRMWARES, MODELS
+from simulators.hardware import Hardware
 from simulators.receiver import SimulatedReceiver
 from simulators.recorded import recorded
 from simulators.replay import replay
 from simulators.scenario import Scenario
 from simulators.sky import Sky
 from simulators.stream import stream
+from simulators.terminal import Terminal
 from simulators.truth import truth_csv
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
+_KIND_OPTIONS = ("out", "protocol", "interval", "replayed", "baud", "no_set_up")
 _SYNTHETIC_OPTIONS = ("seed", "start", "hours", "interval", "scintillation", "truth")
 
 
@@ -107,6 +110,18 @@ def _parse_start(context: click.Context, option: click.Parameter, text: str) -> 
     help="The line's rate. A reader at another gets noise; a capture is only paced by it.",
 )
 @click.option("--no-set-up", is_flag=True, help="Send at once, without waiting to be set up.")
+@click.option(
+    "--model",
+    type=click.Choice(list(MODELS)),
+    help="Be this receiver, from its box. It sends what it is asked for, and drops what its line "
+    "cannot carry.",
+)
+@click.option(
+    "--signals", type=click.IntRange(1), default=30, help="How many the model tracks, at most."
+)
+@click.option(
+    "--cable", metavar="PORT", help="The model's port, such as COM2. [default: its first]"
+)
 def command(
     link: Path | None,
     out: Path | None,
@@ -121,12 +136,22 @@ def command(
     replayed: tuple[Path, ...],
     baud: int,
     no_set_up: bool,
+    model: str | None,
+    signals: int,
+    cable: str | None,
 ) -> None:
     """Act as a receiver on a pseudo-terminal, and print its path.
 
     A synthetic receiver is silent until it is set up, and forgets its set-up on SIGUSR1.
     It waits for a reader, and hangs up when the reader has taken the last byte.
+    A --model waits for nobody, and SIGUSR1 cycles its power.
     """
+    if model:
+        _refuse(_KIND_OPTIONS, "does not go with --model, which sends what it is asked for")
+        if not speed:
+            raise click.UsageError("--model waits for no reader, so give a --speed above 0.")
+    else:
+        _refuse(("signals", "cable"), "goes only with --model")
     if out:
         _refuse(("link",), "does not go with --out, which makes no terminal")
     if replayed:
@@ -148,6 +173,9 @@ def command(
         )
         if truth:
             truth.write_text(truth_csv(Sky(scenario)))
+        if model:
+            _act_as(model, signals, cable, scenario, link, speed)
+            return
         items = stream(scenario, protocol)
 
     if out:
@@ -165,6 +193,22 @@ def command(
         signal.signal(signal.SIGUSR1, lambda *_: device.forget())
         click.echo(device.path)
         device.play(items, speed)
+
+
+def _act_as(
+    model: str, signals: int, cable: str | None, scenario: Scenario, link: Path | None, speed: float
+) -> None:
+    try:
+        hardware = Hardware(
+            model, signals=signals, cable=cable and cable.upper(), scenario=scenario
+        )
+    except ValueError as error:
+        raise click.UsageError(str(error)) from None
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    with Terminal(hardware, link, speed) as terminal:
+        signal.signal(signal.SIGUSR1, lambda *_: terminal.power_cycle())
+        click.echo(terminal.path)
+        terminal.run(scenario.duration_s)
 
 
 def checked_replay(paths: tuple[Path, ...]) -> Inputs:
@@ -195,6 +239,6 @@ def _is_given(name: str) -> bool:
 
 
 def _refuse(names: tuple[str, ...], reason: str) -> None:
-    for name in names:
-        if _is_given(name):
-            raise click.UsageError(f"--{name} {reason}. Leave it out.")
+    for option in click.get_current_context().command.params:
+        if option.name in names and _is_given(option.name):
+            raise click.UsageError(f"{option.opts[0]} {reason}. Leave it out.")

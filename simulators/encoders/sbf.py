@@ -91,9 +91,9 @@ def epochs(observations: Observations) -> list[bytes]:
         head = struct.pack("<3B3x", is_master[share].sum(), _TYPE_1.itemsize, _TYPE_2.itemsize)
         extra_head = struct.pack("<2Bf", len(share) % 256, _EXTRA.itemsize, 163.0)
         messages.append(
-            _block(_MEAS_EPOCH, time_ns, head + table[share][used[share]].tobytes())
-            + _block(_MEAS_EXTRA, time_ns, extra_head + extra[share].tobytes())
-            + _block(_END_OF_MEAS, time_ns, b"")
+            block(_MEAS_EPOCH, time_ns, head + table[share][used[share]].tobytes())
+            + block(_MEAS_EXTRA, time_ns, extra_head + extra[share].tobytes())
+            + block(_END_OF_MEAS, time_ns, b"")
         )
     return messages
 
@@ -160,21 +160,21 @@ def ephemeris(orbit: KeplerEphemeris) -> bytes:
     system, svid = system_of(orbit.satellite), int(_SVIDS[orbit.satellite])
     ura = sum(orbit.accuracy_m > limit_m for limit_m in _URA_LIMITS_M)
     if system == GALILEO:
-        block, body = _GAL_NAV, _galileo(orbit, svid)
+        identity, body = _GAL_NAV, _galileo(orbit, svid)
     elif system == BEIDOU:
         start_s = 1356 * WEEK_S + BEIDOU_BEHIND_S
-        block, body = _BDS_NAV, struct.pack(
+        identity, body = _BDS_NAV, struct.pack(
             "<BxH4B2x2f", svid, (orbit.transmitted_s - start_s) // WEEK_S % 8192, ura,
             orbit.health, orbit.iodc % 32, orbit.iode % 32, orbit.tgd_s, orbit.tgd2_s,
         ) + _clock_and_orbit(orbit, start_s, 8192)  # fmt: skip
     else:
-        block, short_fit_hours = {GPS: (_GPS_NAV, 4), QZSS: (_QZS_NAV, 2)}[system]
+        identity, short_fit_hours = {GPS: (_GPS_NAV, 4), QZSS: (_QZS_NAV, 2)}[system]
         body = struct.pack(
             "<BxH4BH3Bxf", svid, orbit.transmitted_s // WEEK_S % 1024, orbit.l2_codes, ura,
             orbit.health, orbit.l2p_flag, orbit.iodc, orbit.iode, orbit.iode,
             orbit.fit_hours != short_fit_hours, orbit.tgd_s,
         ) + _clock_and_orbit(orbit, 0, 1024)  # fmt: skip
-    return _block(block, orbit.transmitted_s * SECOND_NS, body)
+    return block(identity, orbit.transmitted_s * SECOND_NS, body)
 
 
 def _clock_and_orbit(orbit: KeplerEphemeris, start_s: int, weeks: int) -> bytes:
@@ -214,7 +214,7 @@ def _galileo(orbit: KeplerEphemeris, svid: int) -> bytes:
 def ionosphere(time_ns: int, model: Klobuchar, utc: UtcOffset) -> bytes:
     leap_s, week = known_leap_seconds(time_ns), utc.week % 256
     terms = utc.a1_s_s, utc.a0_s, utc.reference_s, week, leap_s, week, 7, leap_s
-    return _block(_GPS_ION, time_ns, struct.pack("<Bx8f", 1, *model)) + _block(
+    return block(_GPS_ION, time_ns, struct.pack("<Bx8f", 1, *model)) + block(
         _GPS_UTC, time_ns, struct.pack("<BxfdIBbBBb", 1, *terms)
     )
 
@@ -230,17 +230,17 @@ def fix(time_ns: int, position: Position, satellites: int) -> bytes:
         *(0, 0xFFFF),  # no reference station
         *(100, 150, 250),  # latency; horizontal and vertical accuracy, in centimetres
     )
-    return _block(_PVT_GEODETIC, time_ns, body)
+    return block(_PVT_GEODETIC, time_ns, body)
 
 
 def receiver_setup(time_ns: int, receiver: ReceiverInfo) -> bytes:
     model, serial_number, firmware = (text.encode("ascii") for text in receiver[:3])
     body = struct.pack("<142x20s20s20s112x40s", serial_number, b"GRB0051", firmware, model)
-    return _block(_RECEIVER_SETUP, time_ns, body)
+    return block(_RECEIVER_SETUP, time_ns, body)
 
 
-def _block(block: tuple[int, int], time_ns: int, body: bytes) -> bytes:
-    number, revision = block
+def block(identity: tuple[int, int], time_ns: int, body: bytes) -> bytes:
+    number, revision = identity
     week, of_week_ms = divmod(round(time_ns / MILLISECOND_NS), WEEK_NS // MILLISECOND_NS)
     body = struct.pack("<IH", of_week_ms, week) + body
     body += bytes(-len(body) % 4)

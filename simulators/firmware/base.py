@@ -55,9 +55,9 @@ class ModelFirmware(Firmware):
     bands: str  # the signals that it tracks
     boot_s: float
 
-    def __init__(self, bauds: dict[str, int | None], buffer_bytes: int) -> None:
+    def __init__(self, bauds: dict[str, int | None]) -> None:
         super().__init__()
-        self.ports = {name: Port(baud, buffer_bytes) for name, baud in bauds.items()}
+        self.ports = {name: Port(baud) for name, baud in bauds.items()}
         self.view: View | None = None
         self.time_ns = 0  # GPS time, or 0 if it has none
         self.saves = 0  # how often it wrote to memory that outlasts the power
@@ -77,6 +77,14 @@ class ModelFirmware(Firmware):
 
     def obey_trusted(self, port: str, command: bytes) -> list[Output]:
         return self.obey(port, command)
+
+    def is_slow(self, outputs: list[Output]) -> bool:
+        """Whether a command that comes before this answer has gone out is discarded."""
+        return False
+
+    def discard(self, port: str, command: bytes) -> list[Output]:
+        """What it says of such a command."""
+        return []
 
     def require_login(self, user: str, password: str) -> None:
         raise ValueError("This model has no login on its serial ports.")

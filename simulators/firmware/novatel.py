@@ -13,9 +13,8 @@ from simulators.firmware.base import ModelFirmware, Output
 from simulators.firmware.novatel_commands import RefusalError, Request, Settings, Stream
 from simulators.firmware.novatel_logs import LOGS, POLLED, Heading, ascii_log, body, framed
 from simulators.firmware.novatel_models import OEM7, Model
-from simulators.view import FRAME_NS, RECEIVED_NS
+from simulators.view import ALMANAC_NS, FRAME_NS, RECEIVED_NS
 
-_BUFFER_BYTES = 16_384
 # Taken with any arguments, and without effect
 _IDLE_COMMANDS = (
     "ECUTOFF", "ELEVATIONCUTOFF", "GLOECUTOFF", "CLOCKADJUST", "ANTENNAPOWER", "FIX", "CSMOOTH",
@@ -24,7 +23,6 @@ _IDLE_COMMANDS = (
 _OVERRUN_BITS = {"COM1": 0x100, "COM2": 0x200, "COM3": 0x400}
 _LINK_OVERRUN_BIT = 0x800
 _MEASUREMENT_STEP_NS = SECOND_NS // 20
-_ALMANAC_NS = 750 * SECOND_NS  # the ionosphere model is broadcast this often
 _ASCII_COMMAND = re.compile(r"#((\w+)A,[^;]*;(.*))\*([0-9a-fA-F]{8})")
 
 
@@ -34,14 +32,18 @@ class Novatel(ModelFirmware):
     def __init__(self, model: Model = OEM7) -> None:
         self._model = model
         self._saved = Settings.from_factory(model)
-        super().__init__({port: self._saved.bauds.get(port) for port in model.ports}, _BUFFER_BYTES)
+        super().__init__({port: self._saved.bauds.get(port) for port in model.ports})
         self.bands = model.bands
         self._load_saved()
 
     def obey(self, port: str, command: bytes) -> list[Output]:
         if self._settings.modes[port].takes != "NOVATEL":
             return []
-        line, verdict, outputs = command.decode("latin-1").strip(), "OK", []
+        line, verdict, outputs = (
+            command.decode("ascii", "replace").replace("\ufffd", "?").strip(),
+            "OK",
+            [],
+        )
         full = _ASCII_COMMAND.fullmatch(line)
         words = (f"{full[2]} {full[3]}" if full else line).upper().replace(",", " ").split()
         try:
@@ -55,7 +57,7 @@ class Novatel(ModelFirmware):
         if full:
             answer = ascii_log(f"{words[0]}R", self._heading(port), f'"{verdict}"')
         else:
-            answer = (f"\r\n<{verdict}\r\n" if words else "\r\n").encode("ascii", "replace")
+            answer = (f"\r\n<{verdict}\r\n" if words else "\r\n").encode()
         return [Output(port, answer + f"[{port}]".encode(), is_answer=True), *outputs]
 
     def tick(self) -> list[Output]:
@@ -140,7 +142,7 @@ class Novatel(ModelFirmware):
         if stream.log in bodies.INDEX_PERIODS_S:
             return self.time_ns % (bodies.INDEX_PERIODS_S[stream.log] * SECOND_NS) == 0
         if stream.log == "IONUTC":
-            return request.trigger != "ONCHANGED" and self.time_ns % _ALMANAC_NS == 0
+            return request.trigger != "ONCHANGED" and self.time_ns % ALMANAC_NS == 0
         return request.trigger == "ONNEXT" and self.time_ns % SECOND_NS == 0
 
     def _heading(self, port: str) -> Heading:

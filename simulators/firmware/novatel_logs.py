@@ -117,7 +117,7 @@ def body(name: str, head: Sequence[Any] = (), rows: Sequence[Sequence[Any]] | No
     """The binary body. Words and text are given as strings, and the count of rows is left out."""
     log = LOGS[name]
     head = head if rows is None else [*head, len(rows)]
-    return _packed(log.head, head) + b"".join(_packed(log.row, row) for row in rows or ())
+    return packed(log.head, head) + b"".join(packed(log.row, row) for row in rows or ())
 
 
 def framed(name: str, form: str, heading: Heading, content: bytes) -> bytes:
@@ -162,7 +162,7 @@ def _struct(layout: str) -> struct.Struct:
     return struct.Struct("<" + "".join(code.replace("t", "s") for code, _ in _fields(layout)))
 
 
-def _packed(layout: str, values: Sequence[Any]) -> bytes:
+def packed(layout: str, values: Sequence[Any]) -> bytes:
     numbers = (
         _NUMBERS[shown[1:]][value] if shown[:1] == ":" else value.encode() if "t" in code else value
         for (code, shown), value in zip(_fields(layout), values, strict=True)

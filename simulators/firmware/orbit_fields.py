@@ -46,14 +46,24 @@ def gps(orbit: KeplerEphemeris, prn: int, first_s: int = 0) -> list[float | str]
     ]
 
 
+def moscow_day_and_quarter(orbit: GlonassEphemeris) -> tuple[int, int]:
+    """The reference time as its day within four years, and its quarter of an hour."""
+    moscow_s = orbit.toe_s + _moscow_ahead_s(orbit)
+    today = to_calendar(moscow_s * SECOND_NS).date()
+    return (today - date(today.year // 4 * 4, 1, 1)).days + 1, moscow_s % DAY_S // 900
+
+
+def _moscow_ahead_s(orbit: GlonassEphemeris) -> int:
+    return _MOSCOW_AHEAD_S - known_leap_seconds(orbit.toe_s * SECOND_NS)
+
+
 def glonass(orbit: GlonassEphemeris) -> list[float | str]:
     week, toe_s = divmod(orbit.toe_s, WEEK_S)
-    ahead_s = _MOSCOW_AHEAD_S - known_leap_seconds(orbit.toe_s * SECOND_NS)
-    today = to_calendar((orbit.toe_s + ahead_s) * SECOND_NS).date()
-    day = (today - date(today.year // 4 * 4, 1, 1)).days + 1
+    ahead_s = _moscow_ahead_s(orbit)
+    day, quarter = moscow_day_and_quarter(orbit)
     return [
         *(number(orbit) + 37, orbit.channel + 7, _GLONASS_M, 0, week, toe_s * 1000, ahead_s),
-        *(day, 0, 0, (orbit.toe_s + ahead_s) % DAY_S // 900, orbit.health),
+        *(day, 0, 0, quarter, orbit.health),
         *(*orbit.position_m, *orbit.velocity_m_s, *orbit.acceleration_m_s2),
         *(-orbit.af0_s, 0, orbit.af1_s_s, (orbit.transmitted_s + ahead_s) % DAY_S // 30 * 30),
         *(3, 2, orbit.age_days, 12),

@@ -22,7 +22,6 @@ _IDLE_SETTINGS = {0x616: 8, 0x617: 20, 0x624: 36, 0x631: 32, 0x671: 40}
 _PRT = struct.Struct("<B3xIIHH4x")  # port, framing, baud, and the protocols in and out
 _EIGHT_BITS_NO_PARITY = 0x8C0
 _COMMS_PORT_IDS = {"UART1": 0x0100, "UART2": 0x0201, "USB": 0x0300}
-_BUFFER_BYTES = 8192
 _LAST_RESET_MODE = 4  # those above only stop or start the tracking
 
 
@@ -38,7 +37,7 @@ class Ublox(ModelFirmware):
         model = model._replace(has_legacy=model.has_legacy and older)
         self._model = model = model._replace(has_keys=model.has_keys and newer)
         bauds = {port: model.baud if port in keys.BAUD_KEYS else None for port in model.ports}
-        super().__init__(bauds, _BUFFER_BYTES)
+        super().__init__(bauds)
         self.bands = model.bands
         # The manual does not say whether "every nth" counts from a round time, or from the request.
         self.aligns_divisors = True

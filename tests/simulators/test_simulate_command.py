@@ -97,6 +97,11 @@ def test_sigterm_removes_the_link(tmp_path):
         ("--start yesterday", "such as 2025-03-21T06:00"),
         ("--start 1970-01-01", "between 1980 and 2200"),
         ("--hours nan", "not a number"),
+        ("--model f9p --baud 9600", "--baud does not go with --model"),
+        ("--model f9p --replay capture", "--replay does not go with --model"),
+        ("--model f9p --speed 0", "a --speed above 0"),
+        ("--model f9p --cable COM1", "It has UART1, UART2, USB"),
+        ("--signals 100", "goes only with --model"),
     ],
 )
 def test_wrong_usage_is_explained(options, message, tmp_path, monkeypatch):
