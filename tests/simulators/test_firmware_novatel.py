@@ -7,7 +7,7 @@ from functools import cache
 from importlib.resources import files
 
 import pytest
-from novatel_edie import ENCODE_FORMAT
+from novatel_edie import ENCODE_FORMAT, oem
 
 from simulators.hardware import Hardware
 from simulators.scenario import FUKE, Scenario
@@ -140,7 +140,9 @@ def test_refusal_is_in_words_that_edie_knows(model, command, error_id):
     hardware = on_usb(model)
     before = [hardware.settings(port) for port in hardware.ports]
     answer = ask(hardware, command)
-    assert re.search(f'ERROR:{re.sub("%[ds]", ".+", edies_responses()[error_id])}["\r]', answer.decode())
+    assert re.search(
+        f'ERROR:{re.sub("%[ds]", ".+", edies_responses()[error_id])}["\r]', answer.decode()
+    )
     assert [hardware.settings(port) for port in hardware.ports] == before
 
 
@@ -152,10 +154,9 @@ def test_oemv_names_the_log_that_it_does_not_know():
 
 
 def test_command_in_full_ascii_is_answered_under_its_own_name():
-    # The manual's example, in 2.1
-    command = "#LOGA,THISPORT,0,0,UNKNOWN,0,0.0,0,0,0;COM1,BESTPOSA,ONTIME,1.000000,0.000000,NOHOLD"
+    command = oem.Commander().encode(b"LOG COM1 BESTPOSA ONTIME 1 0 NOHOLD", ENCODE_FORMAT.ASCII)
     hardware = on_usb()
-    answer = ask(hardware, f"{command}*ec9ce601")
+    answer = ask(hardware, command)
     assert answer.startswith(b"#LOGR,USB1,") and b';"OK"*' in answer
     assert "BESTPOSA" in hardware.settings("COM1")["messages"]
 
@@ -217,7 +218,8 @@ def test_overrun_shows_in_the_status_of_later_logs():
     hardware = on_usb()
     hardware.order("COM2", b"LOG RANGEA ONTIME 1\r")
     hardware.run(30, None)
-    assert polled(hardware, "TIMEB")[0].header.receiver_status.value == 0x200  # COM2
+    # The manual's receiver status has COM2's overrun in bit 9.
+    assert b",00000200," in ask(hardware, "LOG TIMEA ONCE")
 
 
 def test_gpstation_gives_its_own_indices_each_minute():

@@ -125,7 +125,9 @@ def test_blocks_parse_and_each_comes_at_its_own_pace():
     assert set(counts) == {"GPSNav", "GLONav", "GALNav", "BDSNav", "QZSNav"}
     assert counts.total() == last["PVTGeodetic"].NrSV
     assert (last["ReceiverTime"].UTCSec, last["ReceiverTime"].DeltaLS) == (2, 18)
-    assert math.hypot(last["GLONav"].X, last["GLONav"].Y, last["GLONav"].Z) == pytest.approx(25_508e3, rel=0.001)
+    assert math.hypot(last["GLONav"].X, last["GLONav"].Y, last["GLONav"].Z) == pytest.approx(
+        25_508e3, rel=0.001
+    )
 
 
 def test_measurements_on_change_come_at_the_receivers_fastest():

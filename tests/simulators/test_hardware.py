@@ -53,7 +53,11 @@ def test_fast_line_brings_every_epoch_with_orbits_that_explain_its_ranges(model,
     else:
         assert abs(len(last.signal) - signals) < 5
 
-    orbits = {note.satellite: dated_near(note, START_NS // SECOND_NS) for note in notes if isinstance(note, Ephemeris)}
+    orbits = {
+        note.satellite: dated_near(note, START_NS // SECOND_NS)
+        for note in notes
+        if isinstance(note, Ephemeris)
+    }
     is_ublox = model in ("f9p", "m8t", "x20")  # its other systems' pages hold no ephemeris
     wanted = {s for s in last.satellite.tolist() if not is_ublox or SYSTEMS[system_of(s)] in "GJ"}
     assert wanted <= set(orbits)
