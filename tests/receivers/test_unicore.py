@@ -295,3 +295,10 @@ def test_stream_gives_the_tec_that_novatels_does(tmp_path):
         assert not warnings
         tec += named(files, ".TEC")
     assert tec[0] == tec[1] and b"999" not in tec[0]
+
+
+def test_epoch_that_comes_in_both_logs_is_first_given_as_the_exact_one():
+    sky = SKY.observations()
+    logs = unicore.epochs(sky, "OBSVMCMP", as_text=True), unicore.epochs(sky)
+    ours, _, _ = decoded(b"".join(a + b for a, b in zip(*logs, strict=True)))
+    assert np.array_equal(ours.take(np.arange(0, 40, 2)).code_m, sky.code_m)

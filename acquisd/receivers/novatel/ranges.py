@@ -1,14 +1,14 @@
 """The RANGE and RANGECMP logs: an epoch of raw measurements."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
 from acquisd.gnss.arrays import Ints
-from acquisd.gnss.observations import HALF_CYCLE, UNRESOLVED_PHASE, Observations
-from acquisd.gnss.signals import LIGHT_M_S, UNKNOWN_CHANNEL, carrier_hz
+from acquisd.gnss.observations import HALF_CYCLE, Observations
+from acquisd.gnss.signals import UNKNOWN_CHANNEL
 from acquisd.receivers.frame_reading import Records, satellite_table, signal_table
+from acquisd.receivers.oem_logs import compressed
 
 RANGE = np.dtype([
     ("number", "<u2"),
@@ -23,16 +23,7 @@ RANGE = np.dtype([
     ("status", "<u4"),
 ])  # fmt: skip
 
-RANGECMP = np.dtype([
-    ("status", "<u4"),
-    ("doppler_and_range", "<i8"),  # 28 bits of 1/256 Hz, signed; 36 bits of 1/128 m
-    ("adr_256ths", "<i4"),
-    ("sigmas", "u1"),
-    ("number", "u1"),
-    ("lock_cn0_channel", "<u4"),  # 21 bits of 1/32 s; 5 bits over 20 dB-Hz; 6 bits, plus 7
-    ("reserved", "V2"),
-])  # fmt: skip
-ADR_ROLLOVER_CYCLES = 2**23
+RANGECMP = compressed.RECORD
 
 # The channel tracking status
 PHASE_LOCKED, PARITY_KNOWN, CODE_LOCKED, HALF_CYCLE_ADDED = 1 << 10, 1 << 11, 1 << 12, 1 << 28
@@ -77,33 +68,12 @@ def from_range(time_ns: Ints, counts: Ints, rows: Records) -> Observations:
 
 
 def from_rangecmp(time_ns: Ints, counts: Ints, rows: Records) -> Observations:
-    packed, tail = rows["doppler_and_range"], rows["lock_cn0_channel"]
-    channel_plus_7 = tail >> 26
+    columns = compressed.columns(rows)
     # Old firmware leaves the channel's bits at zero, which would read as -7 for every satellite.
     epochs = np.repeat(np.arange(len(counts)), counts)
-    has_channels = np.bincount(epochs, channel_plus_7, len(counts)) > 0
-    columns = {
-        "number": rows["number"],
-        "channel_plus_7": np.where(has_channels[epochs], channel_plus_7, 63),
-        "pseudorange_m": (packed >> 28 & (1 << 36) - 1) / 128,
-        "adr_cycles": rows["adr_256ths"] / 256,
-        "doppler_hz": (packed << 36 >> 36) / 256,
-        "cn0_dbhz": (tail >> 21 & 31) + 20,
-        "lock_s": (tail & (1 << 21) - 1) / 32,
-        "status": rows["status"],
-    }
-    wrapped = from_columns(time_ns, counts, columns)
-    # The range tells how often the phase has wrapped; a nominal GLONASS carrier is near enough.
-    channel = np.where(wrapped.channel == UNKNOWN_CHANNEL, 0, wrapped.channel)
-    range_cycles = wrapped.code_m * carrier_hz(wrapped.signal, channel) / LIGHT_M_S
-    wraps = np.rint((range_cycles - wrapped.phase_cycles) / ADR_ROLLOVER_CYCLES)
-    wraps[wrapped.code_m == 0] = np.nan
-    is_unresolved = np.isnan(wraps) & ~np.isnan(wrapped.phase_cycles)
-    return replace(
-        wrapped,
-        phase_cycles=wrapped.phase_cycles + wraps * ADR_ROLLOVER_CYCLES,
-        flags=wrapped.flags | is_unresolved * np.uint8(UNRESOLVED_PHASE),
-    )
+    has_channels = np.bincount(epochs, columns["channel_plus_7"], len(counts)) > 0
+    columns["channel_plus_7"][~has_channels[epochs]] = 63
+    return compressed.with_whole_phases(from_columns(time_ns, counts, columns))
 
 
 def from_columns(time_ns: Ints, counts: Ints, columns: Mapping[str, Records]) -> Observations:

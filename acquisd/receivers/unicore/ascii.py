@@ -101,7 +101,8 @@ def _read_epochs(log: MeasurementLog, alike: list[_Line], found: Findings) -> No
         found.ledger.pass_over(Reason.NO_TIME, counts[~timed].sum())
         rows = rows[np.repeat(timed, counts)]
     if timed.any():
-        found.epochs.append((starts[timed], log.observations(times_ns[timed], counts[timed], rows)))
+        epochs = log.observations(times_ns[timed], counts[timed], rows)
+        found.offers.append(log.offer(starts[timed], epochs, is_text=True))
 
 
 def _measurements(

@@ -71,7 +71,7 @@ class BinaryDecoder(Decoder):
             if (chosen := chosen & (time_ns != NO_TIME)).any():
                 rows = read_runs(data, bodies[chosen] + COUNT_BYTES, counts[chosen], log.layout)
                 epochs = log.observations(time_ns[chosen], counts[chosen], rows)
-                found.epochs.append((starts[chosen], epochs))
+                found.offers.append(log.offer(starts[chosen], epochs, is_text=False))
         columns = (c[_IS_NOTE[logs]].tolist() for c in (logs, starts, head["body_bytes"], time_ns))
         for number, start, size, now_ns in zip(*columns, strict=True):
             layout = _NOTE_LOGS[number].binary

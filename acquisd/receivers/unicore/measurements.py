@@ -9,6 +9,7 @@ from acquisd.gnss.arrays import Ints
 from acquisd.gnss.ledger import Reason
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.signals import UNKNOWN_CHANNEL
+from acquisd.receivers.contract import Offer
 from acquisd.receivers.frame_reading import Records, satellite_table, signal_table
 from acquisd.receivers.oem_logs import compressed
 
@@ -112,6 +113,10 @@ class MeasurementLog(NamedTuple):
     layout: np.dtype[np.void]
     observations: Callable[[Ints, Ints, Records], Observations]
     not_ours: Reason | None = None
+
+    def offer(self, places: Ints, epochs: Observations, *, is_text: bool) -> Offer:
+        """Of the logs of one epoch, uncompressed is more exact, and then binary."""
+        return Offer(places, epochs, 2 * (self.layout is not RECORD) + is_text)
 
 
 MEASUREMENT_LOGS = (
