@@ -258,8 +258,8 @@ def test_version_names_the_receiver_alike_in_every_form():
     quoted = line("VERSIONA", ",".join(f'"{text}"' for text in ("UM980", *fields)))
     plain = line("VERSION", ",".join(("UM980", *fields)), "GPS,UNKNOWN,1,711000")
     _, notes, _ = decoded(quoted + plain + binary(18, fields[0]) + binary(999, "11833"))
-    whole = ReceiverInfo("UNICORE UM980", "MD22A1234567890", "R4.10Build11833", "unicore")
-    assert notes == [whole, whole, whole, whole._replace(model="", firmware="")]
+    whole = ReceiverInfo("UNICORE UM980", "MD22A1234567890", "Build11833", "unicore")
+    assert notes == [whole, whole, whole, whole._replace(model="")]
 
 
 @pytest.mark.parametrize("protocol", ["auto", "unicore"])

@@ -89,8 +89,9 @@ def receiver_info(model: str, firmware: str, part_and_serial_number: str) -> Rec
         "".join(letter for letter in text.partition("\0")[0] if " " <= letter <= "~")
         for text in (model, firmware, part_and_serial_number)
     )
-    # Some binary logs have only the build's number, which would pass for another firmware.
-    firmware = "" if firmware.isdigit() else firmware
+    # R4.10Build14208 is only 14208 in some binary logs, and that must not pass for a change.
+    if (build := firmware.rpartition("Build")[2]).isdigit():
+        firmware = f"Build{build}"
     return ReceiverInfo(model and f"UNICORE {model}", numbers.rpartition("-")[2], firmware)
 
 
