@@ -23,6 +23,7 @@ COMMANDS = (
     "stats",
     "check",
     "resend",
+    "export",
     "reprocess",
     "verify",
     "show",

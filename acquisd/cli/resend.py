@@ -12,12 +12,14 @@ from acquisd.cli.station_or_hub import (
     existing_catalogue,
     load_station_or_hub,
     own_data_dir,
+    queues_of,
     stamp_shift,
     station_or_hub_option,
 )
 from acquisd.errors import AcquisdError
 from acquisd.formats.names import SENDABLE_PRODUCTS
 from acquisd.storage.archive.audit import Span
+from acquisd.storage.export.backlog import has_exported
 
 
 def _products(context: click.Context, option: click.Parameter, text: str | None) -> list[str]:
@@ -45,28 +47,25 @@ def command(
 ) -> None:
     """Queue a span's files again. The daemon sends them, now or when it next runs."""
     config = load_station_or_hub(path)
-    if not config.destinations:
-        raise AcquisdError(f"{path} has no destinations. Add one to send files to.")
-    chosen = [each for each in config.destinations if destination in (None, each.name)]
-    if not chosen:
-        known = ", ".join(each.name for each in config.destinations)
-        raise click.UsageError(f"{path} has no destination {destination!r}. Choose from: {known}.")
+    queues = queues_of(config, path, destination if config.destinations else None)
     span, queued_files = Span(start, end, stamp_shift(config)), 0
     own_data_dir(config.data_dir)
     with closing(existing_catalogue(config.data_dir)) as catalogue:
+        if not config.destinations and (destination or not has_exported(catalogue)):
+            raise AcquisdError(f"{path} has no destinations. Add one to send files to.")
         is_removed = {
             entry.name: removed
             for entry, removed in catalogue.entries()
             if entry.name.product in products and span.touches(entry.name)
         }
-        for each in chosen:
-            wanted = [name for name in is_removed if name.product in each.products]
+        for queue, taken in queues.items():
+            wanted = [name for name in is_removed if name.product in taken]
             held = [name for name in wanted if not is_removed[name]]
-            catalogue.queue_again(each.name, held)
+            catalogue.queue_again(queue, held)
             queued_files += len(held)
             gone = len(wanted) - len(held)
             note = f", {gone} no longer held (deleted by retention)" if gone else ""
-            click.echo(f"{each.name}: {len(held)} queued{note}")
+            click.echo(f"{queue}: {len(held)} queued{note}")
     if not queued_files:
         raise AcquisdError(
             "The archive holds nothing to send in that span. Check the times, and the products "

@@ -1,5 +1,6 @@
 """What the commands share that take a station's configuration or a hub's."""
 
+from collections.abc import Sequence
 from datetime import timedelta
 from pathlib import Path
 
@@ -11,8 +12,10 @@ from acquisd.config.hub import HubConfig
 from acquisd.config.loading import load, top_keys
 from acquisd.config.station import StationConfig
 from acquisd.errors import AcquisdError
+from acquisd.formats.names import SENDABLE_PRODUCTS
 from acquisd.storage.archive.catalogue import Catalogue
 from acquisd.storage.archive.store import CATALOGUE_NAME, may_write
+from acquisd.storage.export.backlog import EXPORT_QUEUE
 from acquisd.storage.foreign_files import foreign_file
 from acquisd.storage.owner import as_owner
 
@@ -40,6 +43,19 @@ def own_data_dir(data_dir: Path) -> None:
         )
     if found := foreign_file(data_dir, in_all_days=False):
         raise AcquisdError(found)
+
+
+def queues_of(
+    config: StationConfig | HubConfig, path: Path, destination: str | None
+) -> dict[str, Sequence[str]]:
+    """The products of the chosen destination, or of each. Without any, all wait for `export`."""
+    queues: dict[str, Sequence[str]] = {each.name: each.products for each in config.destinations}
+    if destination is None:
+        return queues or {EXPORT_QUEUE: SENDABLE_PRODUCTS}
+    if destination not in queues:
+        cure = f"Choose from: {', '.join(queues)}." if queues else "Leave --destination out."
+        raise click.UsageError(f"{path} has no destination {destination!r}. {cure}")
+    return {destination: queues[destination]}
 
 
 def existing_catalogue(data_dir: Path) -> Catalogue:

@@ -2,11 +2,10 @@
 
 import asyncio
 import itertools
-import os
+import math
 import time
 from concurrent.futures import Future
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -19,10 +18,19 @@ from acquisd.delivery.transports.contract import LinkError
 from acquisd.errors import FormatError, condition_of, saying_of
 from acquisd.formats.names import parse_name
 from acquisd.hub.intake.aside import AsideFullError
-from acquisd.hub.intake.inbox_file import Signature, copy_unchanged, has_writer, signature_of
+from acquisd.hub.intake.checksums import Checksums
+from acquisd.hub.intake.inbox_file import (
+    Listing,
+    copy_unchanged,
+    has_writer,
+    listing_of,
+    signature_of,
+)
+from acquisd.hub.intake.inbox_folder import InboxFolder, Sighting, exports_below
 from acquisd.hub.intake.limits import QUICK_BYTES, check_size, is_quick, plain_bytes
 from acquisd.hub.intake.storing import Intake
 from acquisd.storage import durable
+from acquisd.storage.archive.catalogue import CatalogueError
 from acquisd.storage.places import unfit
 from acquisd.tasks import Fault, Worker
 
@@ -31,17 +39,9 @@ log = structlog.get_logger()
 POLL_S = 0.5
 SCAN_TIMEOUT_S = 600
 RETRY_S = 10
-TEMPORARY_ENDINGS = (".part", ".filepart", ".tmp")
-
-
-@dataclass
-class _Sighting:
-    signature: Signature
-    due_s: float
-    give_up_s: float
-    was_faulty: bool = False
-    is_kept: bool = False  # in the archive or aside, so that only its removal is left
-    problem: Condition | None = None
+LONGEST_STEP_S = 10
+SEARCH_PAUSE_PER_WORK = 50
+MOST_CARRIED_FILES = 10_000  # that wait in memory; further subfolders wait on the stick
 
 
 class FolderSource:
@@ -52,7 +52,10 @@ class FolderSource:
         self.fault = Fault(Words("source", "数据来源"), source.url)
         self._source = source
         self._intake = intake
-        self._sightings: dict[Path, _Sighting] = {}
+        self._top = InboxFolder(source.folder, source)
+        self._carried: dict[Path, InboxFolder] = {}
+        self._finished: dict[Path, int] = {}  # those that cannot be emptied, with fingerprints
+        self._next_search_s = 0.0
         self._jobs: dict[Path, Future[None]] = {}  # in the lanes
         self._numbers = itertools.count()
 
@@ -69,7 +72,7 @@ class FolderSource:
         while True:
             try:
                 problem = await worker.call(self.scan, SCAN_TIMEOUT_S, LinkError(slow))
-            except (LinkError, OSError) as error:
+            except (LinkError, OSError, CatalogueError) as error:
                 problem = condition_of(error)
             if problem:
                 self.fault.report(problem)
@@ -82,67 +85,92 @@ class FolderSource:
         self._jobs = {path: job for path, job in self._jobs.items() if not job.done()}
         if (misplaced := unfit(self._source.folder)) and misplaced.severity == PROBLEM:
             return misplaced
-        self._look()
-        for path, sighting in sorted(self._sightings.items(), reverse=True):
-            if path in self._jobs or time.monotonic() < sighting.due_s:
-                continue
-            if lane := _lane_of(path, size_bytes=sighting.signature[1]):
-                copy = self._copy.with_name(f"{self._copy.name}-{next(self._numbers)}")
-                work = partial(self._try, path, sighting, copy)
-                self._jobs[path] = self._intake.lanes.submit(*lane, work)
-            else:
-                self._try(path, sighting, self._copy)
-        return next((s.problem for _, s in sorted(self._sightings.items()) if s.problem), misplaced)
+        durable.ensure_folder(self._top.path)
+        self._top.look(listing_of(self._top.path, self._top.path))
+        self._look_below()
+        # A long backlog goes in steps, so that this hour's files get their turn.
+        until_s, problem = time.monotonic() + LONGEST_STEP_S, None
+        for folder in (self._top, *self._carried.values()):
+            for path, sighting in folder.due():
+                if time.monotonic() > until_s:
+                    break
+                if path not in self._jobs:
+                    self._begin(folder, path, sighting)
+            found = folder.problem(self._intake.archive)
+            problem = problem or found
+        return problem or misplaced
 
-    def _try(self, path: Path, sighting: _Sighting, copy: Path) -> None:
+    def _look_below(self) -> None:
+        """At the subfolders that hold an export."""
+        for path, folder in list(self._carried.items()):
+            try:
+                listing = listing_of(self._top.path, path)
+            except OSError:  # the stick has gone
+                del self._carried[path]
+                continue
+            folder.look(listing)
+            if folder.is_finished():
+                del self._carried[path]
+                self._finished[path] = _fingerprint(listing)
+                with suppress(OSError):  # unless it is empty
+                    path.rmdir()
+        if (begun_s := time.monotonic()) >= self._next_search_s:
+            self._search()
+            self._next_search_s = begun_s + SEARCH_PAUSE_PER_WORK * (time.monotonic() - begun_s)
+
+    def _search(self) -> None:
+        finished = {}
+        for path, listing in exports_below(self._top.path):
+            waiting_files = sum(folder.waiting_files for folder in self._carried.values())
+            if self._finished.get(path) == _fingerprint(listing):
+                finished[path] = self._finished[path]
+            elif path not in self._carried and waiting_files < MOST_CARRIED_FILES:
+                self._carried[path] = InboxFolder(path, self._source)
+                self._carried[path].look(listing)
+        self._finished = finished
+
+    def _begin(self, folder: InboxFolder, path: Path, sighting: Sighting) -> None:
+        if lane := _lane_of(path, size_bytes=sighting.signature[1]):
+            copy = self._copy.with_name(f"{self._copy.name}-{next(self._numbers)}")
+            work = partial(self._try, folder.checksums, path, sighting, copy)
+            self._jobs[path] = self._intake.lanes.submit(*lane, work)
+        else:
+            self._try(folder.checksums, path, sighting, self._copy)
+
+    def _try(self, checksums: Checksums, path: Path, sighting: Sighting, copy: Path) -> None:
         problem = None
         try:
-            self._take(path, sighting, copy)
+            self._take(checksums, path, sighting, copy)
         except Exception as error:
             sighting.due_s = time.monotonic() + RETRY_S
-            if path.exists():
+            if sighting.is_kept and sighting.is_listed:
+                sighting.due_s = math.inf  # it may stay on a stick that is read-only, or not ours
+            elif path.exists():
                 problem = FileStuck(repr(path.name), path.parent, saying_of(error))
         sighting.problem = problem
 
-    def _look(self) -> None:
-        durable.ensure_folder(self._source.folder)
-        sightings = {}
-        with os.scandir(self._source.folder) as listing:
-            for item in listing:
-                is_temporary = item.name.startswith(".") or item.name.endswith(TEMPORARY_ENDINGS)
-                if is_temporary or not item.is_file(follow_symlinks=False):
-                    continue
-                path = Path(item.path)
-                with suppress(FileNotFoundError):
-                    signature = signature_of(path.lstat())
-                    sighting = self._sightings.get(path)
-                    if sighting is None or sighting.signature != signature:
-                        now_s, source = time.monotonic(), self._source
-                        sighting = _Sighting(
-                            signature, now_s + source.settle_time, now_s + source.give_up_time
-                        )
-                    sightings[path] = sighting
-        self._sightings = sightings
-
-    def _take(self, path: Path, sighting: _Sighting, copy: Path) -> None:
+    def _take(self, checksums: Checksums, path: Path, sighting: Sighting, copy: Path) -> None:
         if not sighting.is_kept:
+            sighting.is_listed = checksums.lists(path.name)
             try:
-                sighting.is_kept = self._keep(path, sighting, copy)
+                sighting.is_kept = self._keep(checksums, path, sighting, copy)
             finally:
                 with suppress(OSError):
                     durable.remove(copy)
         if sighting.is_kept and signature_of(path.lstat()) == sighting.signature:
             durable.remove(path)
 
-    def _keep(self, path: Path, sighting: _Sighting, copy: Path) -> bool:
+    def _keep(self, checksums: Checksums, path: Path, sighting: Sighting, copy: Path) -> bool:
         check_size(path.lstat().st_size)
         # Not for ever: network shares may claim a writer for every file.
         if time.monotonic() < sighting.give_up_s and has_writer(path):
             return False
         if not copy_unchanged(path, sighting.signature, copy):
             return False
+        name = checksums.spelling(path.name)
         try:
-            self._intake.store(self._intake.check(path.name, copy), copy)
+            checksums.check(name, copy)
+            self._intake.store(self._intake.check(name, copy), copy)
         except AsideFullError:
             raise
         except FormatError as fault:
@@ -155,8 +183,12 @@ class FolderSource:
                 )
                 sighting.was_faulty, sighting.due_s = True, sighting.give_up_s
                 return False
-            self._intake.reject(path.name, copy, fault)
+            self._intake.reject(name, copy, fault)
         return True
+
+
+def _fingerprint(listing: Listing) -> int:
+    return hash(frozenset(listing.files.items()))
 
 
 def _lane_of(path: Path, size_bytes: int) -> tuple[str, int] | None:

@@ -6,14 +6,16 @@ from contextlib import closing
 
 from acquisd.formats.names import parse_name
 from acquisd.storage.archive.catalogue import Catalogue, Entry
+from acquisd.storage.export.backlog import EXPORT_QUEUE
 
 BATCH_FILES = 50
 RECENT_FILES = 500  # enough to include a daily one
 
 # A file is due at a destination that takes its product, or has yet to say which it takes.
-# Without destinations ours is the only copy, which is just as precious.
-_IS_UNDELIVERED = """(:names = '[]' OR EXISTS (
-    SELECT * FROM json_each(:names) n LEFT JOIN destinations d ON d.name = n.value
+# Without destinations ours is the only copy, which is just as precious, until it is exported.
+_IS_UNDELIVERED = f"""(EXISTS (
+    SELECT * FROM json_each(CASE :names WHEN '[]' THEN '["{EXPORT_QUEUE}"]' ELSE :names END) n
+    LEFT JOIN destinations d ON d.name = n.value
     WHERE (d.name IS NULL OR instr(d.products, ',' || f.product || ',')) AND NOT EXISTS (
         SELECT * FROM deliveries
         WHERE file_id = f.id AND destination = n.value AND state = 'delivered')))"""

@@ -1,0 +1,1 @@
+"""Copies undelivered files to a medium that somebody carries to a hub."""
