@@ -1,5 +1,6 @@
-"""Gathers the products in files and folders into a table for each station."""
+"""Gathers the products in files and folders into a table for each station and instrument."""
 
+import filecmp
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from acquisd.analysis.instruments import instrument_of
 from acquisd.errors import FormatError
 from acquisd.files.reading import read_table, read_whole
 from acquisd.files.unpacking import Warn, start_of, unpacked_name
@@ -21,14 +23,13 @@ KINDS = ("tec", "gtex", "scintex")
 _NOT_PRODUCTS = {"current", "aside", "transfers"}
 
 
-def find_products(paths: Iterable[Path]) -> dict[str, list[Path]]:
+def find_products(paths: Iterable[Path], warn: Warn) -> dict[str, list[Path]]:
     """By kind. Folders are searched by name; of a reissued file, only the last version counts."""
-    named: dict[ProductName, tuple[int, Path]] = {}
+    named: dict[ProductName, list[tuple[ProductName, Path]]] = defaultdict(list)
     found: dict[str, list[Path]] = defaultdict(list)
     for path in _files_in(paths):
         if name := product_name_of(path):
-            first = replace(name, version=1)
-            named[first] = max(named.get(first, (0, path)), (name.version, path))
+            named[replace(name, version=1)].append((name, path))
         elif kind := table_kind(start_of(path)):
             found[kind].append(path)
         else:
@@ -38,8 +39,24 @@ def find_products(paths: Iterable[Path]) -> dict[str, list[Path]]:
             )
     for name in sorted(named, key=lambda name: (name.station, name.stamp)):
         if name.product in KINDS:
-            found[name.product].append(named[name][1])
+            found[name.product] += _one_for_each_instrument(named[name], warn)
     return dict(found)
+
+
+def _one_for_each_instrument(copies: list[tuple[ProductName, Path]], warn: Warn) -> list[Path]:
+    if len(copies) == 1:
+        return [copies[0][1]]
+    last = max(name.version for name, _ in copies)
+    paths = {path: instrument_of(path, name) for name, path in copies if name.version == last}
+    kept = {number: path for path, number in sorted(paths.items()) if number is not None}
+    chosen = list(kept.values()) or [max(paths)]
+    for path in sorted(paths.keys() - set(chosen)):
+        if path.name == chosen[0].name and not any(filecmp.cmp(path, c, False) for c in chosen):
+            warn(
+                f"Skipped {path}: it differs from {chosen[0]}. If they are of two instruments, "
+                "put each in a folder named like GPS02."
+            )
+    return chosen
 
 
 def tables_in(paths: Iterable[Path], kind: str, warn: Warn) -> Iterator[Table]:
@@ -54,7 +71,8 @@ def tables_in(paths: Iterable[Path], kind: str, warn: Warn) -> Iterator[Table]:
             warn(f"Skipped {path}: it cannot be read ({error!r}).")
         else:
             if not (kind == "tec" and _is_withdrawal(path, table)):
-                yield table
+                name = product_name_of(path)
+                yield replace(table, instrument=instrument_of(path, name)) if name else table
 
 
 def _is_withdrawal(path: Path, tec: Table) -> bool:
@@ -63,11 +81,24 @@ def _is_withdrawal(path: Path, tec: Table) -> bool:
 
 
 def by_station(tables: Iterable[Table]) -> list[Table]:
-    """In order of time. A row that two files hold, such as an hour's and its day's, counts once."""
-    groups = defaultdict(list)
+    """One for each instrument, in order of time.
+
+    A row that two files hold, such as an hour's and its day's, counts once.
+    """
+    stations = defaultdict(list)
     for table in tables:
-        groups[table.station].append(table)
-    return [_joined(groups[station]) for station in sorted(groups)]
+        stations[table.station].append(table)
+    joined = []
+    for _, of_station in sorted(stations.items()):
+        known = {table.instrument for table in of_station} - {None}
+        only = known.pop() if len(known) == 1 else None
+        groups = defaultdict(list)
+        for table in of_station:
+            groups[only or table.instrument].append(table)
+        joined += [
+            replace(_joined(groups[n]), instrument=n) for n in sorted(groups, key=lambda n: n or 0)
+        ]
+    return joined
 
 
 def _joined(tables: list[Table]) -> Table:

@@ -37,7 +37,7 @@ class Mapper:
         self._points: dict[int, list[Points]] = defaultdict(list)  # by the map's time
         self._stations: dict[int, dict[str, tuple[float, float]]] = defaultdict(dict)  # by day
         self._satellites: set[str] = set()
-        self._taken: dict[str, set[int]] = defaultdict(set)  # each station's samples
+        self._taken: dict[tuple[str, int], set[int]] = defaultdict(set)  # each instrument's samples
 
     def add(self, tables: Iterable[Table], warn: Warn) -> None:
         for table in tables:
@@ -99,8 +99,9 @@ class Mapper:
         # One epoch for each sample, whatever the file's rate and however many files hold it
         epochs_s = np.unique(time_s[usable])
         samples, firsts = np.unique(epochs_s // SAMPLE_S, return_index=True)
-        is_new = ~np.isin(samples, list(self._taken[table.station]))
-        self._taken[table.station].update(samples.tolist())
+        taken = self._taken[table.station, table.instrument or 1]
+        is_new = ~np.isin(samples, list(taken))
+        taken.update(samples.tolist())
         rows = np.flatnonzero(usable & np.isin(time_s, epochs_s[firsts[is_new]]))
         if not len(rows):
             return

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from acquisd.analysis.instruments import labels
 from acquisd.analysis.pictures import new_figure, save
 from acquisd.formats.meridian import SLOT_S
 from acquisd.formats.tables import Table
@@ -53,13 +54,16 @@ def series_of(table: Table, quantity: str) -> Series:
 
 
 def draw(panels: Mapping[str, list[Table]], path: Path) -> None:
-    """A panel for each quantity, and a colour for each station."""
+    """A panel for each quantity, and a colour for each station and instrument."""
     figure = new_figure(10, 1.2 + 2.4 * len(panels))
-    stations = sorted({table.station for tables in panels.values() for table in tables})
+    drawn = [(table.station, table.instrument) for tables in panels.values() for table in tables]
+    names = labels(each for each in drawn if each[1] is not None)
+    stations = sorted({names.get(each, each[0]) for each in drawn})
     column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     for axes, (quantity, tables) in zip(column, panels.items(), strict=True):
         for table in tables:
-            style = {"color": f"C{stations.index(table.station) % 10}", "label": table.station}
+            label = names.get((table.station, table.instrument), table.station)
+            style = {"color": f"C{stations.index(label) % 10}", "label": label}
             if quantity == "tec":
                 _draw_tec(axes, table, style)
             else:

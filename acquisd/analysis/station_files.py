@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from acquisd.analysis.collection import KINDS, find_products, product_name_of, tables_in
+from acquisd.analysis.instruments import instrument_of, labels
 from acquisd.errors import AcquisdError
 from acquisd.files.unpacking import Warn
+from acquisd.formats.names import instrument_label
 
 
 class Source(NamedTuple):
@@ -16,6 +18,7 @@ class Source(NamedTuple):
     span: timedelta
     kind: str
     path: Path
+    instrument: int | None = None
 
 
 def choose(
@@ -23,18 +26,28 @@ def choose(
 ) -> list[Source]:
     """Of files that start together the longer comes first, since its arcs are better levelled."""
     sources = list(_sources(inputs, warn))
-    stations = sorted({source.station for source in sources})
+    names = labels((s.station, s.instrument) for s in sources if s.instrument is not None)
+    unplaced = {s.station for s in sources} - {station for station, _ in names}
+    stations = sorted({*names.values(), *unplaced})
     if not stations:
         raise AcquisdError("The input has no .TEC, GTEX or SCINTEX file. Name some, or a folder.")
     listed = ", ".join(stations[:12]) + (f" and {len(stations) - 12} more" * (len(stations) > 12))
     if station is None and len(stations) > 1:
         raise AcquisdError(f"The input has several stations: {listed}. Choose one with --station.")
     wanted = stations[0] if station is None else station.strip().upper()
-    if wanted not in stations:
+    code, instrument = next(
+        (key for key in names if instrument_label(*key) == wanted), (wanted, None)
+    )
+    if wanted not in stations and instrument is None:
         raise AcquisdError(f"The input has no station {wanted!r}, only {listed}. Change --station.")
     chosen = [
-        s for s in sources if s.station == wanted and s.start < end and s.start + s.span > start
+        s._replace(station=wanted)
+        for s in sources
+        if s.station == code and s.start < end and s.start + s.span > start
+        if instrument is None or s.instrument in (instrument, None)
     ]
+    if code not in stations and (count := sum(s.instrument is None for s in chosen)):
+        warn(f"Files that do not tell their instrument, and are counted as {wanted}'s: {count}.")
     if not chosen:
         raise AcquisdError(f"The input has no file of {wanted} in the span. Change --from or --to.")
     return sorted(chosen, key=lambda source: (source.start, -source.span, source.path))
@@ -51,10 +64,12 @@ def longitude_of(sources: list[Source]) -> float | None:
 
 
 def _sources(inputs: Iterable[Path], warn: Warn) -> Iterator[Source]:
-    for kind, paths in find_products(inputs).items():
+    for kind, paths in find_products(inputs, warn).items():
         for path in paths:
             if name := product_name_of(path):
-                yield Source(name.station, name.stamp, name.span, kind, path)
+                yield Source(
+                    name.station, name.stamp, name.span, kind, path, instrument_of(path, name)
+                )
                 continue
             for table in tables_in([path], kind, warn):
                 if len(time := table.columns["time"]):

@@ -12,6 +12,7 @@ from acquisd.cli.station_or_hub import (
     load_station_or_hub,
     own_data_dir,
     queues_of,
+    refuse_other_instruments_folder,
     station_or_hub_option,
 )
 from acquisd.conditions.condition import Condition, system_reason
@@ -51,6 +52,7 @@ def command(path: Path, folder: Path, destination: str | None, mark_delivered: b
     The daemon may keep running. The exit status is 1 if any file stays behind.
     """
     config, folder = load_station_or_hub(path), folder.absolute()
+    refuse_other_instruments_folder(config, path)
     queues = queues_of(config, path, destination)
     if mark_delivered and len(queues) > 1:
         raise click.UsageError(

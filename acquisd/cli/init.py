@@ -12,6 +12,8 @@ from typing import Any
 import click
 
 from acquisd.cli.first_config import Answers
+from acquisd.cli.neighbours import Neighbours
+from acquisd.config.units import unit_for
 from acquisd.errors import AcquisdError
 from acquisd.station.link.port_finding import look_at, serial_ports
 from acquisd.station.link.ports import is_on_network
@@ -66,9 +68,14 @@ class Interview:
 )
 @click.option("--station", metavar="CODE", help="3 or 4 letters or digits.")
 @click.option("--name", help="The station's name.")
+@click.option(
+    "--instrument", metavar="N", help="The nn of GPSnn.  [default: the first that is free]"
+)
 @click.option("--port", "ports", multiple=True, help="Look only here. It can be repeated.")
 @click.option("--listen-only", is_flag=True, help="Write no byte to any port, now or later.")
-@click.option("--data-dir", metavar="DIR", help=f"Without it, {Answers.data_dir}.")
+@click.option(
+    "--data-dir", metavar="DIR", help=f"Without it, {Answers.data_dir}, or a second unit's own."
+)
 @click.option("--destination", metavar="URL", help="Where to send files.")
 @click.option("--username", help="The account at the destination.")
 @click.option("--password-from", metavar="PLACE", help="file:PATH, env:NAME or credential:NAME.")
@@ -85,11 +92,20 @@ def command(
     _check_place(path, force, interview.has_person)
     interview.take("station", "Station code (3 or 4 letters or digits, as FKT)", None)
     interview.take("name", "Station name (Enter for none)")
+    neighbours, unit = Neighbours(path), unit_for(path)
+    instrument = str(neighbours.free_instrument(interview.answers.station))
+    interview.answers = replace(
+        interview.answers,
+        instrument=instrument,
+        data_dir=neighbours.free_data_dir(),
+        status_port=neighbours.free_status_port(),
+    )
+    question = "" if instrument == "1" else "The station has a receiver already. This one's number"
+    interview.take("instrument", question, instrument)
     # The service can write nowhere else.
-    question = "" if path == SERVICE_CONFIG else "Folder for the data"
-    interview.take("data_dir", question, Answers.data_dir)
+    interview.take("data_dir", "" if unit else "Folder for the data", interview.answers.data_dir)
     password = _take_destination(interview)
-    _take_port(interview, ports, may_write=not listen_only)
+    _take_port(interview, ports, neighbours, may_write=not listen_only)
 
     answers = replace(interview.answers, set_up=not listen_only)
     if password:
@@ -98,10 +114,14 @@ def command(
         answers = replace(answers, password_from=f"file:{secret}")
         click.echo(f"The password is in {secret}.")
     _keep_old(path)
-    durable.write_file(path, [answers.text().encode()])
+    durable.write_file(path, [answers.text(unit or "acquisd").encode()])
     path.chmod(0o644)  # it holds no secret, and the service's user must read it
-    as_user = "sudo -u acquisd " if path == SERVICE_CONFIG else ""
-    click.echo(f"Wrote {path}.\nNext: {as_user}acquisd doctor -c {shlex.quote(str(path))}")
+    for clash in neighbours.clashes(answers):
+        click.echo(clash, err=True)
+    sudo = "sudo " if unit else ""
+    click.echo(f"Wrote {path}.\nNext: {sudo}acquisd doctor -c {shlex.quote(str(path))}")
+    if unit:
+        click.echo(f"Then: sudo systemctl enable --now {unit}")
 
 
 def _check_place(path: Path, force: bool, has_person: bool) -> None:
@@ -134,11 +154,15 @@ def _take_destination(interview: Interview) -> str:
     return password
 
 
-def _take_port(interview: Interview, given: tuple[str, ...], *, may_write: bool) -> None:
+def _take_port(
+    interview: Interview, given: tuple[str, ...], neighbours: Neighbours, *, may_write: bool
+) -> None:
     for port in given:
         if problem := interview.offer("port", port):
             raise click.UsageError(f"--port: {problem}")
-    ports = list(dict.fromkeys(_as_written("port", port) for port in given)) or serial_ports()
+    ports = list(dict.fromkeys(_as_written("port", port) for port in given))
+    # Another instrument's receiver is left alone, even while its daemon is stopped.
+    ports = ports or [port for port in serial_ports() if not neighbours.has_port(port)]
     click.echo("Looking for the receiver. This can take half a minute.", err=True)
     looks = asyncio.run(look_at(ports, may_write=may_write))
     for look in looks:

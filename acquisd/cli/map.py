@@ -60,7 +60,7 @@ def command(
     if region and not (-90 <= region[0] < region[1] <= 90 and all(abs(v) <= 360 for v in region)):
         raise click.BadParameter("Give four degrees, such as 15 55 70 135.", param_hint="--region")
     mapper, warn = Mapper(60 * step_minutes), partial(click.echo, err=True)
-    mapper.add(tables_in(find_products(inputs).get("gtex", []), "gtex", warn), warn)
+    mapper.add(tables_in(find_products(inputs, warn).get("gtex", []), "gtex", warn), warn)
     written = False
     for day in mapper.days(float(grid), region):
         path, written = out.absolute() / ionex_name(day.times[0]), True

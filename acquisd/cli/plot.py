@@ -26,7 +26,8 @@ def command(inputs: tuple[Path, ...], out: Path, what: tuple[str, ...]) -> None:
     """Draw TEC or indices against time, from .TEC, GTEX and SCINTEX files, or folders of them."""
     if out.suffix.lower() not in SUFFIXES:
         raise click.BadParameter("The name must end in .png or .svg.", param_hint="--out")
-    files, warn = find_products(inputs), partial(click.echo, err=True)
+    warn = partial(click.echo, err=True)
+    files = find_products(inputs, warn)
 
     @cache
     def tables(kind: str) -> list[Table]:

@@ -10,6 +10,7 @@ import click
 import numpy as np
 from numpy.typing import NDArray
 
+from acquisd.formats.names import instrument_label
 from acquisd.formats.tables import Table
 
 
@@ -29,7 +30,7 @@ def rows_of(table: Table) -> Iterator[tuple[Any, ...]]:
 
 
 def print_json(kind: str, tables: list[Table]) -> None:
-    """A line for each station."""
+    """A line for each station and instrument."""
     for table in tables:
         head = {"kind": kind} | {k: v for k, v in vars(table).items() if k != "columns"}
         values = [dict(zip(table.columns, row, strict=True)) for row in rows_of(table)]
@@ -38,14 +39,17 @@ def print_json(kind: str, tables: list[Table]) -> None:
 
 def print_csv(tables: list[Table]) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(["station", *tables[0].columns])
+    # Last, and only where it is needed, so that scripts for one instrument keep their columns
+    is_needed = any(table.instrument not in (None, 1) for table in tables)
+    writer.writerow(["station", *tables[0].columns, *["instrument"] * is_needed])
     for table in tables:
-        station = printable(table.station)
-        writer.writerows(map(csv_cell, (station, *row)) for row in rows_of(table))
+        station, last = printable(table.station), [table.instrument] * is_needed
+        writer.writerows(map(csv_cell, (station, *row, *last)) for row in rows_of(table))
 
 
 def print_text(kind: str, table: Table) -> None:
-    click.echo(printable(f"{kind.upper()} of {table.station}, in GPS time"))
+    label = instrument_label(table.station, None if table.instrument == 1 else table.instrument)
+    click.echo(printable(f"{kind.upper()} of {label}, in GPS time"))
     for first, *rest in (table.columns, *rows_of(table)):
         cells = "".join(f"{'-' if cell is None else cell:>15}" for cell in rest)
         sys.stdout.write(printable(f"{first:<19}{cells}") + "\n")

@@ -7,7 +7,7 @@ import click
 
 from acquisd.cli.options import config_option
 from acquisd.cli.span import span_options
-from acquisd.cli.station_or_hub import own_data_dir
+from acquisd.cli.station_or_hub import own_data_dir, refuse_other_instruments_folder
 from acquisd.conditions.equipment import PastEquipmentKept
 from acquisd.config.loading import load
 from acquisd.config.pipeline_settings import settings_of
@@ -27,6 +27,7 @@ def command(config_path: Path, start: datetime, end: datetime) -> None:
     The daemon may keep running, and delivers the new files.
     """
     config = load(config_path, StationConfig)
+    refuse_other_instruments_folder(config, config_path)
     configure_logging()
     settings = settings_of(config)
     own_data_dir(config.data_dir)

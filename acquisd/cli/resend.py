@@ -13,6 +13,7 @@ from acquisd.cli.station_or_hub import (
     load_station_or_hub,
     own_data_dir,
     queues_of,
+    refuse_other_instruments_folder,
     stamp_shift,
     station_or_hub_option,
 )
@@ -47,6 +48,7 @@ def command(
 ) -> None:
     """Queue a span's files again. The daemon sends them, now or when it next runs."""
     config = load_station_or_hub(path)
+    refuse_other_instruments_folder(config, path)
     queues = queues_of(config, path, destination if config.destinations else None)
     span, queued_files = Span(start, end, stamp_shift(config)), 0
     own_data_dir(config.data_dir)

@@ -4,20 +4,23 @@ import json
 from codecs import BOM_UTF8
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import partial
 from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
 
 import click
 
-from acquisd.analysis.collection import KINDS, by_station, find_products, tables_in
+from acquisd.analysis.collection import KINDS, by_station, find_products, product_name_of, tables_in
+from acquisd.analysis.instruments import instrument_of
 from acquisd.cli.printing import print_csv, print_json, print_text, printable
 from acquisd.errors import FormatError
 from acquisd.files.reading import read_table, refuse_damage
 from acquisd.files.unpacking import PEEK_BYTES, chunks_of, start_of, unpacked_name
 from acquisd.formats.meridian import SLOT_S, TEC_FILE_BYTES, decode_tec
-from acquisd.formats.names import parse_name, shifted
+from acquisd.formats.names import instrument_in, instrument_name, parse_name, shifted
 from acquisd.formats.rinex.summary import Summary, summarise
 from acquisd.formats.tables import table_kind
 
@@ -47,13 +50,15 @@ def command(inputs: tuple[Path, ...], as_json: bool, as_csv: bool, product: str 
         _show_many(inputs, product, as_json)
     elif kind := table_kind(start_of(inputs[0])):
         table = read_table(inputs[0], kind)
+        if name := product_name_of(inputs[0]):
+            table = replace(table, instrument=instrument_of(inputs[0], name))
         print_json(kind, [table]) if as_json else print_text(kind, table)
     else:
         _show_one(inputs[0], as_json)
 
 
 def _show_many(inputs: tuple[Path, ...], product: str | None, as_json: bool) -> None:
-    files, faults = find_products(inputs), list[str]()
+    files, faults = find_products(inputs, partial(click.echo, err=True)), list[str]()
     kind = product or next((kind for kind in KINDS if kind in files), "tec")
     if tables := by_station(tables_in(files.get(kind, []), kind, faults.append)):
         print_json(kind, tables) if as_json else print_csv(tables)
@@ -66,10 +71,14 @@ def _show_one(file: Path, as_json: bool) -> None:
         facts = _read(file)
     except FormatError as error:
         raise FormatError(f"{file}: {error}") from None
+    rows = _tec_rows(facts) if facts["kind"] == "tec" else _rinex_rows(facts)
+    if (instrument := instrument_in(file.name)) not in (None, 1):
+        facts["instrument"] = instrument
+        rows.insert(1, ("Instrument", instrument_name(facts["instrument"])))
     if as_json:
         click.echo(json.dumps(facts, indent=2, ensure_ascii=False))
         return
-    for label, value in _tec_rows(facts) if facts["kind"] == "tec" else _rinex_rows(facts):
+    for label, value in rows:
         click.echo(printable(f"{label:<21}{value}").rstrip())
 
 

@@ -1,20 +1,25 @@
 """What the commands share that take a station's configuration or a hub's."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
 
 import click
 
 from acquisd.cli.options import config_option
+from acquisd.conditions.instruments import DataFolderOfAnother
 from acquisd.config.base import likely_intent
 from acquisd.config.hub import HubConfig
 from acquisd.config.loading import load, top_keys
 from acquisd.config.station import StationConfig
 from acquisd.errors import AcquisdError
 from acquisd.formats.names import SENDABLE_PRODUCTS
+from acquisd.monitor import status_file
+from acquisd.monitor.identity import label_of, was_started_with
 from acquisd.storage.archive.catalogue import Catalogue
 from acquisd.storage.archive.store import CATALOGUE_NAME, may_write
+from acquisd.storage.data_folder import is_claimed
 from acquisd.storage.export.backlog import EXPORT_QUEUE
 from acquisd.storage.foreign_files import foreign_file
 from acquisd.storage.owner import as_owner
@@ -43,6 +48,17 @@ def own_data_dir(data_dir: Path) -> None:
         )
     if found := foreign_file(data_dir, in_all_days=False):
         raise AcquisdError(found)
+
+
+def refuse_other_instruments_folder(config: StationConfig | HubConfig, path: Path) -> None:
+    """A file copied for a second instrument may still have the first's data_dir."""
+    status = None
+    with suppress(OSError):  # the command itself will meet it
+        status = is_claimed(config.data_dir) and status_file.read(config.data_dir)
+    if status and isinstance(config, StationConfig) and not was_started_with(status, path):
+        own = config.station.instrument
+        if status.get("instrument", own) != own:
+            raise AcquisdError(DataFolderOfAnother(config.data_dir, label_of(status)))
 
 
 def queues_of(

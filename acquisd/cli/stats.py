@@ -58,7 +58,11 @@ def _level(text: str) -> tuple[str, float]:
 @click.command("stats")
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...", type=Path)
 @click.option("--out", required=True, metavar="DIR", type=Path, help="The folder for the results.")
-@click.option("--station", metavar="CODE", help="Needed if the input has several.")
+@click.option(
+    "--station",
+    metavar="CODE",
+    help="Needed if the input has several; FKT_GPS02 for one instrument.",
+)
 @click.option(
     "--level",
     "levels",

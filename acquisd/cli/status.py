@@ -10,14 +10,24 @@ from typing import Any
 import click
 
 from acquisd.cli.station_or_hub import load_station_or_hub
-from acquisd.conditions.condition import Severity, quoted
+from acquisd.conditions.condition import Condition, Severity, Words, quoted
+from acquisd.conditions.instruments import DataFolderOfAnother, StatusPortTaken
 from acquisd.conditions.service import NoStatus, NotRunning, OtherFault
 from acquisd.config.base import split_address
 from acquisd.config.hub import HubConfig
 from acquisd.config.station import StationConfig
+from acquisd.config.units import unit_for
 from acquisd.errors import AcquisdError
+from acquisd.formats.names import instrument_name
 from acquisd.monitor import status_file
 from acquisd.monitor.health import LISTS, headline, health, terminal_language, texts
+from acquisd.monitor.identity import (
+    has_receiver_of,
+    is_named_as,
+    is_same_place,
+    label_of,
+    was_started_with,
+)
 from acquisd.storage.data_folder import is_claimed
 
 HEALTHY, UNHEALTHY, NOT_RUNNING = 0, 1, 3
@@ -43,7 +53,7 @@ def command(path: Path, as_json: bool) -> None:
     The exit status is 0 if it is healthy, 1 if it is not, and 3 if it is not running.
     """
     config = load_station_or_hub(path)
-    status = _over_http(config) or _from_folder(config)
+    status = _status_of(config, path)
     status.setdefault("conditions", _conditions_from_lists(status))
     status = {"running": True, "headline": headline(status)} | status
     if as_json:
@@ -53,37 +63,58 @@ def command(path: Path, as_json: bool) -> None:
     sys.exit(HEALTHY if status["healthy"] else UNHEALTHY if status["running"] else NOT_RUNNING)
 
 
-def _over_http(config: StationConfig | HubConfig) -> dict[str, Any] | None:
-    if not config.monitor.listen:
+def _status_of(config: StationConfig | HubConfig, path: Path) -> dict[str, Any]:
+    answer = _over_http(config.monitor.listen) or {}
+    is_named = is_named_as(answer, config)
+    is_in_folder = is_same_place(answer.get("data_dir"), config.data_dir)
+    if is_named and was_started_with(answer, path):  # even if data_dir has been changed since
+        return answer
+    # Release 0.1.0 tells only its station, which two instruments share.
+    may_be_own = is_named and "data_dir" not in answer
+    try:
+        is_running = is_in_folder or is_claimed(config.data_dir)
+        status = answer if is_in_folder else is_running and status_file.read(config.data_dir)
+    except PermissionError:
+        if may_be_own and (isinstance(config, HubConfig) or config.station.instrument == 1):
+            return answer
+        cause = f"{label_of(answer)} has the status port" if answer else "No status server answers"
+        raise AcquisdError(
+            f"{cause}, and {config.data_dir} is closed to this user. Run the command with sudo."
+        ) from None
+    if status and _is_own(status, config, path):
+        return status
+    if is_running and not status:
+        return answer if may_be_own else {"running": True, **health([NoStatus()])}
+    unit = unit_for(path) or ("acquisd-hub" if isinstance(config, HubConfig) else "acquisd")
+    found: list[Condition] = [NotRunning(config.data_dir, unit)]
+    if status:
+        found.insert(0, DataFolderOfAnother(config.data_dir, label_of(status)))
+    if answer:
+        holder = Words(f"{label_of(answer)} has it", f"已被 {label_of(answer)} 占用")
+        found.append(StatusPortTaken(str(config.monitor.listen), holder))
+    return {"running": False, **health(found)}
+
+
+def _is_own(status: dict[str, Any], config: StationConfig | HubConfig, path: Path) -> bool:
+    """Of the daemon that runs on the configuration's data folder."""
+    is_alike = is_named_as(status, config) and has_receiver_of(status, config)
+    return is_alike or was_started_with(status, path)
+
+
+def _over_http(listen: str | None) -> dict[str, Any] | None:
+    """Of whichever acquisd has the port."""
+    if not listen:
         return None
-    host, port = split_address(config.monitor.listen)
-    is_hub = isinstance(config, HubConfig)
-    name = config.hub_name if isinstance(config, HubConfig) else config.station.code
+    host, port = split_address(listen)
     with (
         suppress(OSError, HTTPException, ValueError),
         closing(HTTPConnection(_LOOPBACK_FOR.get(host, host), port, PATIENCE_S)) as connection,
     ):
         connection.request("GET", "/api/status")
         status = json.load(connection.getresponse())
-        # Another daemon, or another program, may have the port.
-        if isinstance(status, dict) and status.get("hub" if is_hub else "station") == name:
+        if isinstance(status, dict) and (status.get("station") or status.get("hub")):
             return status
     return None
-
-
-def _from_folder(config: StationConfig | HubConfig) -> dict[str, Any]:
-    try:
-        is_running = is_claimed(config.data_dir)
-        if is_running and (status := status_file.read(config.data_dir)):
-            return status
-    except PermissionError:
-        raise AcquisdError(
-            f"No status server answers, and {config.data_dir} is closed to this user. "
-            "Run the command with sudo."
-        ) from None
-    unit = "acquisd-hub" if isinstance(config, HubConfig) else "acquisd"
-    condition = NoStatus() if is_running else NotRunning(config.data_dir, unit)
-    return {"running": is_running, **health([condition])}
 
 
 def _conditions_from_lists(status: dict[str, Any]) -> list[dict[str, Any]]:
@@ -108,6 +139,8 @@ def _print(status: dict[str, Any]) -> None:
 
 def _facts(status: dict[str, Any]) -> list[tuple[str, str]]:
     facts: list[tuple[str, str]] = [(r, status[r]) for r in ("station", "hub") if r in status]
+    if instrument := status.get("instrument"):
+        facts.append(("instrument", instrument_name(instrument)))
     if receiver := status.get("receiver"):
         parts = [receiver["port"], "open" if receiver["connected"] else "not open"]
         parts += [receiver["protocol"], receiver["baud"] and f"{receiver['baud']} baud"]

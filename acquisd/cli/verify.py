@@ -9,10 +9,12 @@ from typing import Any
 
 import click
 
+from acquisd.analysis.instruments import labels
 from acquisd.cli.span import EARLIEST, LATEST, open_span_options
 from acquisd.cli.station_or_hub import (
     existing_catalogue,
     load_station_or_hub,
+    refuse_other_instruments_folder,
     stamp_shift,
     station_or_hub_option,
 )
@@ -36,6 +38,7 @@ def command(path: Path, start: datetime, end: datetime, as_json: bool) -> None:
     The exit status is 1 if a file is damaged, or a span is short or wrong.
     """
     config = load_station_or_hub(path)
+    refuse_other_instruments_folder(config, path)
     span = Span(
         None if start == EARLIEST else start, None if end == LATEST else end, stamp_shift(config)
     )
@@ -82,9 +85,11 @@ def _facts(found: Audit) -> dict[str, Any]:
 def _lines(found: Audit) -> Iterator[str]:
     yield from (f"{fault}: {path}" for path, fault in found.damage.items())
     yield from (f"not in the catalogue: {path}" for path in found.uncatalogued)
+    names = labels(found.instruments)
     for gap in found.gaps:
+        whose = names.get((gap.station, gap.instrument), gap.station)
         times = f"from {gap.start:%Y-%m-%dT%H} to {gap.end:%Y-%m-%dT%H}"
-        yield f"gap: {gap.station} {gap.product} {times}"
+        yield f"gap: {whose} {gap.product} {times}"
     yield (
         f"Checked: {found.checked_files}. Damaged: {len(found.damage)}. Gaps: {len(found.gaps)}. "
         f"Deleted by retention: {found.removed_files}."

@@ -11,7 +11,7 @@ from acquisd.conversion.closing_lines import closing_lines
 from acquisd.conversion.inputs import Flow, Inputs
 from acquisd.conversion.ismr_inputs import END_OF_TIME_NS, IsmrFeed
 from acquisd.errors import AcquisdError
-from acquisd.formats.names import ProductName
+from acquisd.formats.names import SHORT_NAMED_PRODUCTS, ProductName, instrument_in, instrument_name
 from acquisd.gnss.ledger import Ledger, Reason
 from acquisd.gnss.notes import Batch
 from acquisd.gnss.stretches import NEVER, FalseStretch, revised
@@ -29,9 +29,18 @@ class FolderOutput:
     """One flat folder. Its files can be made again, so they are not synced."""
 
     def __init__(
-        self, folder: Path, scratch: Path, ledger: Ledger | None = None, counted: str = ""
+        self,
+        folder: Path,
+        scratch: Path,
+        ledger: Ledger | None = None,
+        counted: str = "",
+        apart: str = "",
     ) -> None:
-        """`counted` is the product whose observations the ledger calls written."""
+        """`counted` is the product whose observations the ledger calls written.
+
+        `apart` is a subfolder for the names that carry no instrument.
+        """
+        self._apart = apart
         self._folder, self.scratch = folder, scratch
         self._ledger, self._counted = ledger or Ledger(), counted
         self._observations: dict[Path, int] = {}  # in each file of that product
@@ -39,7 +48,10 @@ class FolderOutput:
         self.written_twice: list[Path] = []
 
     def publish(self, name: ProductName, chunks: Iterable[bytes]) -> None:
-        path, staged = self._folder / str(name), self.scratch / str(name)
+        folder = self._folder
+        if self._apart and name.product in SHORT_NAMED_PRODUCTS:
+            durable.make_folder(folder := folder / self._apart)
+        path, staged = folder / str(name), self.scratch / str(name)
         with staged.open("wb") as file:
             file.writelines(chunks)
         is_new = path not in self.written
@@ -67,9 +79,14 @@ class Effort(NamedTuple):
     progress: Callable[[str], None] | None = None
 
 
-def convert_files(inputs: Inputs, folder: Path, settings: Settings, effort: Effort) -> list[Path]:
-    """Returns the files written, in order."""
+def convert_files(
+    inputs: Inputs, folder: Path, settings: Settings, effort: Effort, *, has_sibling: bool = False
+) -> list[Path]:
+    """Returns the files written, in order. A sibling is another instrument of the station."""
     folder.mkdir(parents=True, exist_ok=True)
+    present = {instrument_in(path.name) for path in folder.glob(f"{settings.code}_GPS*")}
+    is_shared = has_sibling or present - {settings.instrument, None}
+    apart = instrument_name(settings.instrument) if is_shared else ""
     # A second pass must not say it all again.
     inputs.warn = cache(inputs.warn)
     inputs.week_rollovers = settings.week_rollovers
@@ -78,7 +95,7 @@ def convert_files(inputs: Inputs, folder: Path, settings: Settings, effort: Effo
     with tempfile.TemporaryDirectory(prefix=".acquisd-", dir=folder) as scratch:
         while True:
             inputs.ledger = Ledger()
-            output = FolderOutput(folder, Path(scratch), inputs.ledger, counted)
+            output = FolderOutput(folder, Path(scratch), inputs.ledger, counted, apart)
             try:
                 _convert(inputs, output, settings, effort, false_stretches)
             except RewindError as rewind:

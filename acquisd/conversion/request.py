@@ -13,12 +13,19 @@ from acquisd.conditions.inputs import StationFailed, StationWithoutCode
 from acquisd.conversion.converter import Effort, convert_files
 from acquisd.conversion.inputs import Failure, Inputs, NothingToConvertError
 from acquisd.conversion.report import Report
-from acquisd.conversion.stations import Station, check_one_station, stations_in, with_code
+from acquisd.conversion.stations import (
+    Station,
+    by_instrument,
+    check_one_station,
+    stations_in,
+    two_instruments,
+    with_code,
+)
 from acquisd.errors import AcquisdError, ConfigError, FormatError, saying_of
 from acquisd.files.biases import load_biases
 from acquisd.files.saved_file import listed
 from acquisd.files.unpacking import Warn
-from acquisd.formats.names import checked_code, checked_products
+from acquisd.formats.names import checked_code, checked_products, instrument_label
 from acquisd.formats.rinex.header import checked_interval, checked_version
 from acquisd.gnss.biases import CodeBiases
 from acquisd.gnss.ledger import Ledger
@@ -71,6 +78,7 @@ def convert_request(
         stations = _stations(inputs, request)
         if len(stations) == 1:
             settings = _settings(inputs, request, stations[0].code or UNNAMED_STATION)
+            settings = _of_instrument(settings, stations[0])
             written = convert_files(inputs, out, settings, effort)
         else:
             written = _convert_each(stations, inputs, out, request._replace(station=None), effort)
@@ -90,14 +98,17 @@ def convert_request(
 def _stations(inputs: Inputs, request: Request) -> list[Station]:
     if request.config:
         check_one_station(inputs.files)
+        first, *others = by_instrument(Station("", inputs.files))
+        if others:
+            raise two_instruments(first.files[0], others[0].files[0])
         return [Station("", inputs.files)]
     stations = stations_in(inputs.files)
-    if request.station is None:
-        return stations
-    try:
-        return with_code(stations, checked_code(request.station))
-    except ValueError as error:
-        raise FormatError(str(error)) from None
+    if request.station is not None:
+        try:
+            stations = with_code(stations, checked_code(request.station))
+        except ValueError as error:
+            raise FormatError(str(error)) from None
+    return [each for station in stations for each in by_instrument(station)]
 
 
 def _convert_each(
@@ -124,10 +135,11 @@ def _convert_each(
         ):
             written += files
             inputs.ledger.add(ledger)
+            whose = instrument_label(
+                station.code, station.instrument if station.has_sibling else None
+            )
             for warning in warnings:
-                inputs.warn(
-                    warning if isinstance(warning, Failure) else f"{station.code}: {warning}"
-                )
+                inputs.warn(warning if isinstance(warning, Failure) else f"{whose}: {warning}")
             if effort.progress:
                 effort.progress(f"{done} of {len(named)} stations, {len(written)} files")
     return written
@@ -139,11 +151,18 @@ def _one_station(
     warnings: list[str] = []
     inputs.warn = warnings.append
     settings = replace(_settings(inputs, request._replace(biases=()), station.code), biases=biases)
+    settings = _of_instrument(settings, station)
     try:
-        return convert_files(inputs, out, settings, Effort()), warnings, inputs.ledger
+        files = convert_files(inputs, out, settings, Effort(), has_sibling=station.has_sibling)
+        return files, warnings, inputs.ledger
     except AcquisdError as error:
         failed = StationFailed(station.code, _files_of(station), saying_of(error))
         return [], [*warnings, Failure(failed)], inputs.ledger
+
+
+def _of_instrument(settings: Settings, station: Station) -> Settings:
+    number = station.instrument
+    return settings if number is None else replace(settings, instrument=number)
 
 
 def _files_of(station: Station) -> str:

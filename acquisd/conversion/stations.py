@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from typing import NamedTuple
 from acquisd.conversion.ismr_inputs import station_in_name
 from acquisd.conversion.recognising import InputFile
 from acquisd.errors import FormatError
-from acquisd.formats.names import STATION_CODE
+from acquisd.formats.names import STATION_CODE, instrument_in
 
 # Far more than a header's approximate position is off by
 APART_M = 1000
@@ -42,6 +42,8 @@ class _Claim(NamedTuple):
 class Station:
     code: str  # empty if it has none of its own
     files: list[InputFile]  # without navigation, which serves all
+    instrument: int | None = None  # if its files' names tell
+    has_sibling: bool = False  # another instrument, in the same input
 
 
 def stations_in(files: Sequence[InputFile]) -> list[Station]:
@@ -74,6 +76,30 @@ def with_code(stations: list[Station], code: str) -> list[Station]:
     named = [file for station in stations if station.code in ("", code) for file in station.files]
     check_one_station(named, by_marker=False)
     return [Station(code, named), *(each for each in stations if each.code not in ("", code))]
+
+
+def by_instrument(station: Station) -> list[Station]:
+    """Two receivers' observations must never be merged into one series."""
+    groups: dict[int | None, list[InputFile]] = {}
+    for each in station.files:
+        is_own = each.kind != "rinex-navigation"
+        groups.setdefault(instrument_in(each.path.name) if is_own else None, []).append(each)
+    numbers = sorted(number for number in groups if number is not None)
+    if len(numbers) < 2:
+        return [replace(station, instrument=next(iter(numbers), None))]
+    if nameless := [each for each in groups.get(None, []) if each.kind != "rinex-navigation"]:
+        raise two_instruments(groups[numbers[0]][0], groups[numbers[1]][0], nameless[0])
+    return [Station(station.code, groups[number], number, True) for number in numbers]
+
+
+def two_instruments(
+    one: InputFile, other: InputFile, nameless: InputFile | None = None
+) -> FormatError:
+    doubt = f", and {nameless.path} does not say which it is of" if nameless else ""
+    return FormatError(
+        f"{one.path} and {other.path} are of two instruments{doubt}. Convert each instrument's "
+        "files by themselves."
+    )
 
 
 def check_one_station(files: Sequence[InputFile], *, by_marker: bool = True) -> None:

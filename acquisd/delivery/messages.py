@@ -90,6 +90,7 @@ class WantedSpan(BaseModel, frozen=True):
     product: str = Field(max_length=32)
     start: NaiveDatetime
     end: NaiveDatetime
+    instrument: int | None = None  # said only if the station has several
 
     @model_validator(mode="after")
     def _is_bounded(self) -> Self:
@@ -115,7 +116,11 @@ Message = TypeVar("Message", bound=BaseModel)
 
 def encode(message: BaseModel, data: bytes = b"") -> bytes:
     unsaid = {"was_refused"} if isinstance(message, Head) and not message.was_refused else None
-    return message.model_dump_json(exclude=unsaid).encode() + b"\n" + data
+    return (
+        message.model_dump_json(exclude=unsaid, exclude_none=isinstance(message, Want)).encode()
+        + b"\n"
+        + data
+    )
 
 
 def decode(kind: type[Message], payload: bytes) -> tuple[Message, bytes]:

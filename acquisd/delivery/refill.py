@@ -101,13 +101,14 @@ class Refiller:
             # A station's IGS name need not begin with its code.
             owner = None if span.product == "igs" and station == self._sender else station
             names = catalogued(self._archive, owner, span.product, span.start, span.end)
+            names = [name for name in names if span.instrument in (name.instrument, None)]
             names = [name for name in names if self._archive.path(name).exists()]
             held += names
             covered = span.start
             runs = merged((name.stamp, name.end) for name in names)
             for start, end in [*runs, (span.end, span.end)]:
                 if start > covered:
-                    lacking.append(WantedSpan(product=span.product, start=covered, end=start))
+                    lacking.append(span.model_copy(update={"start": covered, "end": start}))
                 covered = end
         if want.direct:
             if len(self._askers) > MAX_DIRECT_FILES:

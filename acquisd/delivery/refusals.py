@@ -45,6 +45,7 @@ def conflicts(catalogue: Catalogue, destination: str) -> dict[ProductName, Words
             AND NOT (f.name GLOB '*_GPS??_*' AND EXISTS (
                 SELECT * FROM files later CROSS JOIN deliveries e ON e.file_id = later.id
                 WHERE (later.station, later.product, later.stamp) = (f.station, f.product, f.stamp)
+                AND substr(later.name, 1, 10) = substr(f.name, 1, 10)  -- up to the instrument
                 AND later.name > f.name AND e.destination = d.destination
                 AND e.state = 'delivered'))
             ORDER BY f.stamp, f.id""",

@@ -23,6 +23,10 @@ DEFAULT_PRODUCTS = ("rinex-hourly", "rinex-daily", "nav", "tec")
 PRODUCTS = (*DEFAULT_PRODUCTS, "met", "igs", "gtex", "scintex")
 # The companion is made with every .TEC file, and sent only where it is asked for.
 SENDABLE_PRODUCTS = (*PRODUCTS, "tec-quality")
+# Those whose names carry the instrument
+INSTRUMENT_PRODUCTS = tuple(_MERIDIAN)
+# Their standard names have no room for the instrument.
+SHORT_NAMED_PRODUCTS = ("nav", "met", "gtex", "scintex")
 # What a destination gets unless it asks for something else
 MERIDIAN_PRODUCTS = ("rinex-hourly", "rinex-daily", "tec")
 SENT_BY_DEFAULT = (*MERIDIAN_PRODUCTS, "gtex", "scintex")
@@ -112,6 +116,21 @@ class ProductName:
     def _dataset(self) -> str:
         kind, level, span, _ = _MERIDIAN[self.product]
         return f"{self.station}_GPS{self.instrument:02d}_{kind}_L{level}{self.version}_{span}"
+
+
+def instrument_name(instrument: int) -> str:
+    return f"GPS{instrument:02d}"
+
+
+def instrument_label(station: str, instrument: int | None) -> str:
+    """As Meridian names begin."""
+    return station if instrument is None else f"{station}_{instrument_name(instrument)}"
+
+
+def instrument_in(file_name: str) -> int | None:
+    """From the start of a Meridian name, whatever follows it."""
+    match = re.match(rf"{STATION_CODE}_GPS(\d\d)_", file_name, re.ASCII | re.IGNORECASE)
+    return int(match[1]) if match else None
 
 
 def shifted(stamp: datetime, by: timedelta) -> datetime:

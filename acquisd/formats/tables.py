@@ -23,6 +23,7 @@ class Table:
     latitude_deg: float | None
     longitude_deg: float | None
     columns: dict[str, NDArray[Any]]
+    instrument: int | None = None  # if the file's name or folder tells
 
 
 def gtex_table(content: bytes) -> Table:

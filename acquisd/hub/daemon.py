@@ -22,6 +22,7 @@ from acquisd.hub.network.daily_maps import DailyMaps
 from acquisd.hub.network.watch import Network
 from acquisd.monitor.health import headline, health, text_of
 from acquisd.monitor.http import serve_status
+from acquisd.monitor.identity import identity_of
 from acquisd.monitor.reloading import Reloader, check_same_folder
 from acquisd.monitor.service import notify_alive, notify_ready
 from acquisd.monitor.status_file import keep_status_file
@@ -56,7 +57,8 @@ class Hub:
     def __init__(
         self, config: HubConfig, folder: DataFolder, archive: Archive, path: Path | None
     ) -> None:
-        self._config, self._folder = config, folder
+        self._config, self._folder, self._path = config, folder, path
+        self._server_fault: Condition | None = None
         self._name = config.hub_name
         self._archive = archive
         self._last_file: str | None = None
@@ -135,8 +137,13 @@ class Hub:
 
     async def _serve(self) -> None:
         if listen := self._config.monitor.listen:
-            await serve_status(listen, self._status_with_stations, self._network)
+            await serve_status(
+                listen, self._status_with_stations, self._network, on_fault=self._note_server_fault
+            )
         await asyncio.Event().wait()
+
+    def _note_server_fault(self, fault: Condition | None) -> None:
+        self._server_fault = fault
 
     async def _make_maps(self) -> None:
         if self._config.daily_maps:
@@ -183,9 +190,10 @@ class Hub:
             *(warning for source in self._brokers() for warning in source.warnings()),
             *self._reloader.conditions(),
             self._maps.fault.condition if self._config.daily_maps else None,
+            self._server_fault,
         ]
         return {
-            "hub": self._name,
+            **identity_of(self._config, self._path),
             "version": VERSION,
             **health(conditions),
             "last_file": self._last_file,

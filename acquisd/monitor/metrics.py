@@ -30,6 +30,7 @@ METRICS = (
     Metric("healthy", "healthy", "1 if the status holds no problem."),
     Metric("problems", "problems", "Problems in the status.", number=len),
     Metric("warnings", "warnings", "Warnings in the status.", number=len),
+    Metric("instrument", "instrument", "The nn of GPSnn in a station's file names."),
     Metric("disk_free_bytes", "disk_free_bytes", "Free space in the data folder."),
     Metric("receiver_connected", "receiver.connected", "1 if the receiver's port is open."),
     Metric("receiver_load_ratio", "receiver.load", "The line's used share in the last minute."),
@@ -78,6 +79,12 @@ METRICS = (
     Metric("station_completeness_ratio", "stations.*.completeness",
            "Its share of the last 24 hours with data.", "station"),
 )
+# Of a station with several instruments, each has these too.
+_OF_INSTRUMENTS = tuple(
+    Metric(f"instrument_{name}", path.rpartition(".")[2], f"As acquisd_station_{name}.", "", number)
+    for full_name, path, _, label, number in METRICS
+    if label == "station" and (name := full_name.removeprefix("station_"))
+)
 # fmt: on
 
 
@@ -109,6 +116,15 @@ def render(status: Mapping[str, Any]) -> tuple[bytes, str]:
             family.add_metric([label] if labels else [], metric.number(value))
         if family.samples:
             families.append(family)
+    rows = [row for each in status.get("stations", []) for row in each.get("instruments", [])]
+    for metric in _OF_INSTRUMENTS if rows else ():
+        labels = ["station", "instrument"]
+        families.append(
+            family := GaugeMetricFamily(f"acquisd_{metric.name}", metric.help, labels=labels)
+        )
+        for row in rows:
+            if (value := row[metric.path]) is not None:
+                family.add_metric([row["code"], str(row["instrument"])], metric.number(value))
 
     class Snapshot(Collector):
         def collect(self) -> list[Family]:

@@ -125,6 +125,7 @@ class Station:
             self._housekeeper,
             self._reloader,
             folder,
+            config_file=path,
         )
         self._server = Restartable(self._serve)
         self._notices = Notices()
@@ -166,7 +167,8 @@ class Station:
 
     async def _serve(self) -> None:
         if listen := self._config.monitor.listen:
-            await serve_status(listen, self._status.now, page=StationPage(self._status))
+            page, on_fault = StationPage(self._status), self._status.note_server_fault
+            await serve_status(listen, self._status.now, page, on_fault=on_fault)
         await asyncio.Event().wait()
 
     def _reload(self, path: Path, config: StationConfig, settings: Settings) -> None:

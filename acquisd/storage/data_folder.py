@@ -13,6 +13,7 @@ from pathlib import Path
 
 from acquisd.conditions.condition import Condition, Words
 from acquisd.conditions.disk import DataFolderUnwritable
+from acquisd.conditions.instruments import DataFolderInUse
 from acquisd.conditions.sandbox import FolderHidden, FolderOutsideSandbox
 from acquisd.errors import AcquisdError, saying_of
 from acquisd.storage import durable
@@ -47,10 +48,7 @@ class DataFolder:
             try:
                 # `is_claimed` takes the lock for an instant.
                 if not any(_locked(descriptor, fcntl.LOCK_EX, wait_s) for wait_s in (0, 0.1, 0.3)):
-                    raise AcquisdError(
-                        f"Another acquisd is running on {self._path}. Stop it, or give this one a "
-                        "data_dir of its own."
-                    )
+                    raise AcquisdError(DataFolderInUse(self._path))
                 with suppress(OSError):  # `prepare` reports it
                     _has_formats(self._path / "format.json")
             except BaseException:

@@ -81,6 +81,19 @@ async def test_backlog_of_a_running_outbox_clears(station, stick, archive):
         await until(lambda: outbox.status()[0].waiting_files == 0, "an empty queue")
 
 
+async def test_refusal_is_no_problem_once_its_file_is_exported(tmp_path, station, stick, archive):
+    (tmp_path / "share").mkdir()
+    path = archive.path(parse_name(NAMES[0]))
+    async with running(archive, Destination(name="node", url=f"file://{tmp_path}/share")) as outbox:
+        flip(path)
+        await outbox.drained()
+        assert outbox.status()[0].problem.code == "not-delivered"
+        flip(path)
+        assert station.export(stick, MARK)[0] == 0
+        await outbox.drained()
+        assert outbox.status()[0].conditions() == []
+
+
 def test_one_stick_clears_only_the_queue_that_is_named(tmp_path, stick):
     other = NODE | {"name": "orbits", "products": ["tec", "nav"]}
     station = Sender(tmp_path, FILES | NAV, destinations=[NODE, other])

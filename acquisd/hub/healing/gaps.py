@@ -1,14 +1,19 @@
 """Finds what an archive lacks."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Literal, NamedTuple
 
-from acquisd.formats.names import MERIDIAN_PRODUCTS, SENDABLE_PRODUCTS, parse_name
+from acquisd.formats.names import (
+    INSTRUMENT_PRODUCTS,
+    MERIDIAN_PRODUCTS,
+    SENDABLE_PRODUCTS,
+    parse_name,
+)
 from acquisd.hub.intake.dates import latest_stamp
-from acquisd.storage.archive.spans import merged
+from acquisd.storage.archive.spans import instruments_of, merged, names_like
 from acquisd.storage.archive.store import Archive
 
 LOOK_BACK_DAYS = 30
@@ -24,6 +29,7 @@ class Lack(NamedTuple):
     product: str
     start: datetime
     end: datetime
+    instrument: int | None = None  # only if the station has several
 
 
 class _File(NamedTuple):
@@ -76,37 +82,49 @@ class GapFinder:
         return scan.lacks
 
     def _scan(self, station: str) -> _Scan:
-        series = {p: files for p in SENDABLE_PRODUCTS if (files := self._recent(station, p))}
+        numbers = instruments_of(self._archive, station)
+        instruments: Sequence[int | None] = numbers if len(numbers) > 1 else [None]
+        series = {
+            (product, instrument): files
+            for product in SENDABLE_PRODUCTS
+            for instrument in (instruments if product in INSTRUMENT_PRODUCTS else [None])
+            if (files := self._recent(station, product, instrument))
+        }
         kept = {p: [file for file in files if not file.is_removed] for p, files in series.items()}
         folders = {file.folder for files in kept.values() for file in files}
         # Before the listing, so that a change during it shows in the next round
         state = _state(joined := "\0".join(folders))
         present = {name for folder in folders for name in _listing(folder)}
         lacks = []
-        for product, files in series.items():
+        for (product, instrument), files in series.items():
             deleted = [
                 (file.start, file.end)
-                for file in kept[product]
+                for file in kept[product, instrument]
                 # Asked again, since retention may have been at work meanwhile
                 if file.name not in present
                 and not self._archive.catalogue.is_removed(parse_name(file.name))
             ]
-            lacks += [Lack("deleted", product, *span) for span in merged(deleted)]
-            lacks += _gaps(product, merged((file.start, file.end) for file in files))
+            lacks += [Lack("deleted", product, *span, instrument) for span in merged(deleted)]
+            runs = merged((file.start, file.end) for file in files)
+            lacks += [lack._replace(instrument=instrument) for lack in _gaps(product, runs)]
         if series:
             day = _midnight(max(files[0].start for files in series.values()))
-            never_seen = [product for product in MERIDIAN_PRODUCTS if product not in series]
-            lacks += [Lack("gap", p, day - LOOK_BACK, day + timedelta(days=1)) for p in never_seen]
+            lacks += [
+                Lack("gap", product, day - LOOK_BACK, day + timedelta(days=1), instrument)
+                for product in MERIDIAN_PRODUCTS
+                for instrument in instruments
+                if (product, instrument) not in series
+            ]
         return _Scan(lacks, joined, state)
 
-    def _recent(self, station: str, product: str) -> list[_File]:
+    def _recent(self, station: str, product: str, instrument: int | None) -> list[_File]:
         """Newest first. Days are counted, not subtracted, so a wild date costs one day at most."""
         rows, days = [], set()
         with self._transaction() as db:
             cursor = db.execute(
                 """SELECT name, stamp, removed FROM files WHERE station = ? AND product = ?
-                AND stamp BETWEEN '1980' AND ? ORDER BY stamp DESC""",
-                (station, product, latest_stamp().isoformat()),
+                AND stamp BETWEEN '1980' AND ? AND +name GLOB ? ORDER BY stamp DESC""",
+                (station, product, latest_stamp().isoformat(), names_like(station, instrument)),
             )
             for row in cursor:
                 days.add(row[1][:10])

@@ -133,8 +133,10 @@ class _Asker:
         due.sort(key=lambda lack: (lack.kind == "deleted", lack.end), reverse=True)
         if due := due[:MAX_SPANS]:
             spans = [
-                WantedSpan(product=product, start=max(start, end - LOOK_BACK), end=end)
-                for _, product, start, end in due
+                WantedSpan(
+                    product=product, start=max(start, end - LOOK_BACK), end=end, instrument=number
+                )
+                for _, product, start, end, number in due
             ]
             want = Want(hubs=[self._name], spans=spans, direct=self._is_shared)
             await self._publish(station, want)

@@ -12,11 +12,12 @@ import numpy as np
 from acquisd.conditions.hub import FilePassedOver
 from acquisd.errors import FormatError, saying_of
 from acquisd.formats.meridian import TecFile, decode_tec
-from acquisd.formats.names import SENDABLE_PRODUCTS, ProductName, parse_name
+from acquisd.formats.names import INSTRUMENT_PRODUCTS, SENDABLE_PRODUCTS, ProductName, parse_name
 from acquisd.gnss.possible_values import VERTICAL_TECU
 from acquisd.hub.intake.checks import check_content
 from acquisd.hub.intake.dates import EarlyError, check_stamp, latest_stamp
 from acquisd.hub.intake.meaning import check_range
+from acquisd.storage.archive.spans import instruments_of, names_like
 from acquisd.storage.archive.store import Archive
 
 HOUR_S = 3600
@@ -37,7 +38,7 @@ class _Issue(NamedTuple):
 
 @dataclass
 class Heard:
-    """One station. Its hours are counted from 1970, by the stamps in its files' names."""
+    """One instrument. Its hours are counted from 1970, by the stamps in its files' names."""
 
     last_file: str = ""
     last_file_unix_s: float = 0
@@ -74,7 +75,8 @@ class Heard:
 
 class Arrivals:
     def __init__(self, archive: Archive, igs_names: Mapping[str, str]) -> None:
-        self.stations: dict[str, Heard] = {}
+        # By code and instrument. None has the files whose names carry no instrument.
+        self.stations: dict[str, dict[int | None, Heard]] = {}
         self._archive, self._database = archive, archive.catalogue.database
         self._igs_owners = {name: code for code, name in igs_names.items()}
         self._opening: int | None = None
@@ -122,21 +124,33 @@ class Arrivals:
                 query = "SELECT min(station) FROM files WHERE station > ?"
                 if not (station := db.execute(query, (station,)).fetchone()[0]):
                     return
-                rows = []
-                for product in SENDABLE_PRODUCTS:
-                    count = _KEPT_HOURS if product in _HOURLY else 1
-                    # Every version of the newest spans, and the furthest false date
-                    rows += db.execute(
-                        """SELECT id, name, archived_unix_s FROM files
-                        WHERE station = :station AND product = :product AND stamp IN (
-                            SELECT * FROM (SELECT DISTINCT stamp FROM files
-                                WHERE station = :station AND product = :product
-                                AND stamp <= :latest ORDER BY stamp DESC LIMIT :count)
-                            UNION SELECT max(stamp) FROM files
-                                WHERE station = :station AND product = :product)""",
-                        {"station": station, "product": product, "latest": latest, "count": count},
-                    ).fetchall()
-            yield rows
+            numbers = instruments_of(self._archive, station)
+            yield [
+                row
+                for product in SENDABLE_PRODUCTS
+                for instrument in (numbers if product in INSTRUMENT_PRODUCTS else [None])
+                for row in self._newest_of(station, product, instrument, latest)
+            ]
+
+    def _newest_of(
+        self, station: str, product: str, instrument: int | None, latest: str
+    ) -> list[tuple[int, str, float]]:
+        """Every version of the newest spans, and the furthest false date."""
+        series = "FROM files WHERE station = :station AND product = :product AND +name GLOB :like"
+        with self._database.transaction() as db:
+            return db.execute(
+                f"""SELECT id, name, archived_unix_s {series} AND stamp IN (
+                    SELECT * FROM (SELECT DISTINCT stamp {series}
+                        AND stamp <= :latest ORDER BY stamp DESC LIMIT :count)
+                    UNION SELECT * FROM (SELECT stamp {series} ORDER BY stamp DESC LIMIT 1))""",
+                {
+                    "station": station,
+                    "product": product,
+                    "like": names_like(station, instrument),
+                    "latest": latest,
+                    "count": _KEPT_HOURS if product in _HOURLY else 1,
+                },
+            ).fetchall()
 
     def _take(self, name: ProductName, unix_s: float) -> None:
         try:
@@ -148,7 +162,8 @@ class Arrivals:
 
     def _note(self, name: ProductName, unix_s: float) -> None:
         code = self._igs_owners.get(name.station + name.igs_suffix, name.station)
-        heard = self.stations.setdefault(code, Heard())
+        instrument = name.instrument if name.is_meridian else None
+        heard = self.stations.setdefault(code, {}).setdefault(instrument, Heard())
         heard.last_file, heard.last_file_unix_s = str(name), unix_s
         if name.product not in _HOURLY:
             return

@@ -20,7 +20,9 @@ def first_shown_hour(now_s: float) -> int:
     return int(now_s // HOUR_S) - SHOWN_HOURS
 
 
-def station_row(code: str, heard: Heard, now_s: float, is_overdue: bool) -> dict[str, Any]:
+def station_row(
+    code: str, instrument: int | None, heard: Heard, now_s: float, is_overdue: bool
+) -> dict[str, Any]:
     """As in /api/status. `is_overdue` is whether it has been quiet for too long."""
     shift = heard.shift_hours()
     named_now_s = now_s + shift * HOUR_S
@@ -43,6 +45,7 @@ def station_row(code: str, heard: Heard, now_s: float, is_overdue: bool) -> dict
     tecu, tec_unix_s = _latest_tec(heard, shift)
     return {
         "code": code,
+        "instrument": instrument,
         "name": tec and tec.name,
         "state": state,
         "last_file": heard.last_file or None,
@@ -57,6 +60,16 @@ def station_row(code: str, heard: Heard, now_s: float, is_overdue: bool) -> dict
     }
 
 
+def joined_row(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    """A station is as good as its worst instrument."""
+    if len(rows) == 1:
+        return rows[0]
+    worst = min(rows, key=badness)
+    placed = next((row for row in (worst, *rows) if row["latitude_deg"] is not None), worst)
+    site = {key: placed[key] for key in ("name", "latitude_deg", "longitude_deg")}
+    return worst | site | {"instruments": rows}
+
+
 def badness(row: Mapping[str, Any]) -> tuple[int, float, str]:
     """Sorts the worst first."""
     ratio = row["completeness"]
@@ -64,7 +77,7 @@ def badness(row: Mapping[str, Any]) -> tuple[int, float, str]:
 
 
 def chain(
-    rows: list[dict[str, Any]], stations: Mapping[str, Heard], now_s: float
+    rows: list[dict[str, Any]], instruments: Mapping[tuple[str, int | None], Heard], now_s: float
 ) -> dict[str, Any] | None:
     """Median TEC by latitude and quarter hour, near the middle station's meridian."""
     placed = [row for row in rows if None not in (row["latitude_deg"], row["longitude_deg"])]
@@ -81,7 +94,7 @@ def chain(
     cells = SHOWN_HOURS * SLOTS // _SLOTS_PER_CELL
     bands: dict[int, list[list[float]]] = defaultdict(lambda: [[] for _ in range(cells)])
     for row in near:
-        heard = stations[row["code"]]
+        heard = instruments[row["code"], row["instrument"]]
         band = bands[round(row["latitude_deg"] / step_deg) * step_deg]
         first = first_shown_hour(now_s) + heard.shift_hours()
         for hour, tec in heard.tec.items():
@@ -92,7 +105,7 @@ def chain(
     return {
         "meridian_deg": meridian_deg,
         "half_width_deg": CHAIN_HALF_WIDTH_DEG,
-        "stations": len(near),
+        "stations": len({row["code"] for row in near}),
         "bands": [
             {
                 "latitude_deg": latitude_deg,

@@ -5,14 +5,14 @@ import json
 import time
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from acquisd.conditions.condition import Condition
 from acquisd.conditions.hub import StationsSilent, StillLooking
 from acquisd.config.hub import HubConfig
-from acquisd.formats.names import ProductName
+from acquisd.formats.names import ProductName, instrument_label
 from acquisd.hub.network import overview
 from acquisd.hub.network.arrivals import HOUR_S, Arrivals, Heard
 from acquisd.monitor.events import recent_events
@@ -89,22 +89,30 @@ class Network:
 
     def _summarise(self, config: HubConfig, now_s: float) -> Glance:
         heard = self._arrivals.stations
-        recent = (code for code in heard if now_s - heard[code].last_file_unix_s < FORGET_AFTER_S)
+        recent = (code for code in heard if any(_is_recent(h, now_s) for h in heard[code].values()))
         codes = set(recent if config.stations is None else config.stations)
         awaited = self._awaited_since(codes - heard.keys(), now_s)
-        rows = []
+        rows, silent, instruments, all_rows = [], [], {}, []
         for code in codes:
-            station = heard.get(code) or Heard()
-            quiet_s = now_s - awaited.get(code, station.last_file_unix_s)
-            rows.append(overview.station_row(code, station, now_s, quiet_s > config.silent_after))
+            parts = []
+            for number, each in _instruments(heard.get(code, {}), now_s).items():
+                instruments[code, number] = each
+                is_overdue = now_s - awaited.get(code, each.last_file_unix_s) > config.silent_after
+                parts.append(overview.station_row(code, number, each, now_s, is_overdue))
+            rows.append(overview.joined_row(parts))
+            all_rows += parts
+            down = [part["instrument"] for part in parts if part["state"] in ("silent", "never")]
+            silent += (
+                [code] if len(down) == len(parts) else [instrument_label(code, n) for n in down]
+            )
         rows.sort(key=overview.badness)
         counts = Counter(row["state"] for row in rows)
         return Glance(
             rows,
             {state: counts[state] for state in overview.STATES},
-            overview.chain(rows, heard, now_s),
+            overview.chain(all_rows, instruments, now_s),
             overview.first_shown_hour(now_s) * HOUR_S,
-            _alarm(sorted(row["code"] for row in rows if row["state"] in ("silent", "never"))),
+            _alarm(sorted(silent)),
             self._arrivals.passed_over(),
         )
 
@@ -123,6 +131,26 @@ class Network:
                 content = json.dumps({"version": 1, "since_unix_s": awaited})
                 durable.write_file(path, [content.encode()])
         return awaited
+
+
+def _is_recent(heard: Heard, now_s: float) -> bool:
+    return now_s - heard.last_file_unix_s < FORGET_AFTER_S
+
+
+def _instruments(station: dict[int | None, Heard], now_s: float) -> dict[int | None, Heard]:
+    """Those in use. A file without an instrument is a sign of life only if there is just one."""
+    known = {number: each for number, each in station.items() if number is not None}
+    if len(in_use := sorted(n for n in known if _is_recent(known[n], now_s))) > 1:
+        return {number: known[number] for number in in_use}
+    last = max(station.values(), key=lambda each: each.last_file_unix_s, default=Heard())
+    if not known:
+        return {None: last}
+    number = max(known, key=lambda number: known[number].last_file_unix_s)
+    return {
+        number: replace(
+            known[number], last_file=last.last_file, last_file_unix_s=last.last_file_unix_s
+        )
+    }
 
 
 def _alarm(codes: list[str]) -> Condition | None:

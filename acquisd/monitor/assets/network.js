@@ -52,6 +52,10 @@ function duration(seconds) {
   return `${Math.round(seconds / 3600)} ${say("h", "小时")}`;
 }
 
+// A station with several instruments has a row for each.
+const rowsOf = (station) =>
+  station.instruments?.map((each) => ({ ...each, code: `${each.code}_GPS${twoDigits(each.instrument)}` })) ?? [station];
+
 function row(station, data) {
   const { code, name, state, last_file: file, delay_s: delayS, tec_tecu: tecu, completeness } = station;
   const [tone, word] = states()[state];
@@ -94,7 +98,7 @@ function list(data) {
     html("div", { class: "chips" }, chip("", `${say("All", "全部")} ${stations.length}`),
       present.map(([state, [, word]]) => chip(state, `${word} ${counts[state]}`))),
     html("div", { class: "titles" }, titles.split("|").map((title) => html("small", {}, title))),
-    shown.length ? html("ul", {}, shown.map((each) => row(each, data))) : empty(say("No station matches.", "没有符合条件的台站。")),
+    shown.length ? html("ul", {}, shown.flatMap(rowsOf).map((each) => row(each, data))) : empty(say("No station matches.", "没有符合条件的台站。")),
     legend(["hour full", say("Whole hour", "整小时完整")], ["hour part", say("Part", "部分")], ["hour none", say("Missing", "缺失")]),
     lastPage > 0 && html("div", { class: "chips pager" },
       button("previous", say("Previous", "上一页"), () => (page = Math.max(page - 1, 0))),

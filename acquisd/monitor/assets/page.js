@@ -1,6 +1,6 @@
 // The frame of every daemon's page: asks for the data, and says so when none comes.
 
-import { clock, html, language, redraw, say, switchLanguage } from "./dom.js";
+import { clock, html, language, redraw, say, switchLanguage, twoDigits } from "./dom.js";
 
 const REFRESH_MS = 5000;
 const PATIENCE_MS = 10000;
@@ -64,8 +64,8 @@ function draw() {
   setText("language", say("中文", "English"));
   const state = drawVerdict();
   if (!data) return;
-  const { station, version } = data.status;
-  const title = [data.title, station].filter(Boolean).join(" · ") || "acquisd";
+  const { station, instrument, version } = data.status;
+  const title = [data.title, station, instrument > 1 && `GPS${twoDigits(instrument)}`].filter(Boolean).join(" · ") || "acquisd";
   document.title = (state === "bad" || state === "lost" ? "⚠ " : "") + title;
   setText("title", title);
   setText("subtitle", view?.subtitle(data) ?? "");

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 from acquisd.conditions.condition import Condition, system_reason
@@ -15,11 +16,13 @@ from acquisd.config.station import StationConfig
 from acquisd.delivery.outbox import Outbox
 from acquisd.gnss.time import SECOND_NS, from_calendar, to_calendar
 from acquisd.monitor.health import health
+from acquisd.monitor.identity import identity_of
 from acquisd.monitor.reloading import Reloader
 from acquisd.products.settings import Settings
 from acquisd.station.health.disk_watch import DiskWatch
 from acquisd.station.health.meters import RECENT_S, RecentCount
 from acquisd.station.health.recent_ledger import RecentLedger
+from acquisd.station.health.shared_names import shared_names
 from acquisd.station.health.symptoms import Symptoms
 from acquisd.station.health.time_faults import time_faults
 from acquisd.station.link.connection import Link
@@ -48,11 +51,16 @@ class StationStatus:
     folder: DataFolder
     tec: dict[str, Any] | None = None
     indices: dict[str, Any] | None = None
+    config_file: Path | None = None
+    server_fault: Condition | None = None
 
     def __post_init__(self) -> None:
         self._symptoms, self._gaps = Symptoms(), RecentCount()
         self._recent_ledger = RecentLedger()
         self._disk = DiskWatch(self.archive.aside_folder)
+
+    def note_server_fault(self, fault: Condition | None) -> None:
+        self.server_fault = fault
 
     def conditions(self) -> list[Condition]:
         """Within each severity, the one to act on first comes first."""
@@ -63,6 +71,8 @@ class StationStatus:
             *self.reloader.conditions(),
             *self._disk.conditions,
             *(condition for each in self.outbox.status() for condition in each.conditions()),
+            *shared_names(self.config),
+            self.server_fault,
         ]
         return [condition for condition in found if condition]
 
@@ -70,7 +80,7 @@ class StationStatus:
         archiver = self.archiving.archiver
         has_epoch = archiver and archiver.state.epochs
         return {
-            "station": self.config.station.code,
+            **identity_of(self.config, self.config_file),
             "version": VERSION,
             **health(self.conditions()),
             "receiver": {

@@ -34,6 +34,7 @@ class Gap:
     product: str
     start: datetime
     end: datetime
+    instrument: int | None = None  # of a product whose name has one
 
 
 @dataclass
@@ -43,6 +44,7 @@ class Audit:
     damage: dict[Path, str] = field(default_factory=dict)
     uncatalogued: list[Path] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
+    instruments: set[tuple[str, int]] = field(default_factory=set)  # with their stations
 
 
 def audit(folder: Path, catalogue: Catalogue, span: Span) -> Audit:
@@ -70,6 +72,7 @@ def audit(folder: Path, catalogue: Catalogue, span: Span) -> Audit:
     for name in archived_names(folder):
         if span.touches(name) and not catalogue.find(name):
             found.uncatalogued.append(folder / name.archive_path())
+    found.instruments = {(name.station, name.instrument) for name in series if name.is_meridian}
     found.gaps = sorted({gap for name in series for gap in _gaps(name, series[name], span)})
     return found
 
@@ -88,5 +91,11 @@ def _gaps(name: ProductName, starts: set[datetime], span: Span) -> Iterator[Gap]
     end = span.end or max(starts)
     for start in [*sorted(start for start in starts if start < end), end]:
         if start > covered:
-            yield Gap(name.station, name.product, covered, start)
+            yield Gap(
+                name.station,
+                name.product,
+                covered,
+                start,
+                name.instrument if name.is_meridian else None,
+            )
         covered = max(covered, replace(name, stamp=start).end)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from datetime import datetime
 
-from acquisd.formats.names import ProductName, parse_name
+from acquisd.formats.names import ProductName, instrument_label, parse_name
 from acquisd.storage.archive.store import Archive
 
 MAX_FILES_PER_SPAN = 3000  # a month, in files of 15 minutes
@@ -26,6 +26,23 @@ def catalogued(
             },
         ).fetchall()
     return [parse_name(name) for (name,) in rows]
+
+
+def instruments_of(archive: Archive, station: str) -> list[int]:
+    """Hopping along the index of names, and not through a year of rows."""
+    found: list[int] = []
+    after, end = f"{station}_GPS", f"{station}_GPT"
+    with archive.catalogue.database.transaction() as db:
+        query = "SELECT min(name) FROM files WHERE name > ? AND name < ?"
+        while name := db.execute(query, (after, end)).fetchone()[0]:
+            found.append(parse_name(name).instrument)
+            after = f"{instrument_label(station, found[-1])}~"
+    return found
+
+
+def names_like(station: str, instrument: int | None) -> str:
+    """For GLOB. None is any instrument, or none."""
+    return "*" if instrument is None else f"{instrument_label(station, instrument)}_*"
 
 
 def queue_delivered_again(archive: Archive, destination: str, names: list[ProductName]) -> int:

@@ -33,9 +33,11 @@ REBUILD_AT_START_S = 10
 # A file system serves the syncs that wait together with one write of its journal.
 WRITING_THREADS = 16
 CONFLICT_REASON = Words(
-    "The archive already holds other content under this name. Check the station's code and "
-    "date; a deliberate reissue needs the next version digit.",
-    "存档中已有同名而内容不同的文件。请核对台站代码和日期；若是有意重发，须使用下一个版本号。",
+    "The archive already holds other content under this name. Check the station's code, "
+    "instrument and date; a deliberate reissue needs the next version digit. Of a station's "
+    "instruments, only one may send a name without GPSnn.",
+    "存档中已有同名而内容不同的文件。请核对台站代码、仪器号和日期；若是有意重发，须使用下一个版本号。"
+    "文件名不含 GPSnn 的产品，一个台站只能由一台仪器发送。",
 )
 
 
