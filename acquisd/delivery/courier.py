@@ -156,6 +156,8 @@ class Courier:
                 self._is_idle.clear()
                 self._has_work.set()
             else:
+                if not self._summary.refused_files:  # `acquisd export` may have taken them
+                    self._last_refusal = None
                 self._has_work.clear()
                 self._is_idle.set()
 
