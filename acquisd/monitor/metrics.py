@@ -80,7 +80,7 @@ METRICS = (
            "Its share of the last 24 hours with data.", "station"),
 )
 # Of a station with several instruments, each has these too.
-_OF_INSTRUMENTS = tuple(
+INSTRUMENT_METRICS = tuple(
     Metric(f"instrument_{name}", path.rpartition(".")[2], f"As acquisd_station_{name}.", "", number)
     for full_name, path, _, label, number in METRICS
     if label == "station" and (name := full_name.removeprefix("station_"))
@@ -117,7 +117,7 @@ def render(status: Mapping[str, Any]) -> tuple[bytes, str]:
         if family.samples:
             families.append(family)
     rows = [row for each in status.get("stations", []) for row in each.get("instruments", [])]
-    for metric in _OF_INSTRUMENTS if rows else ():
+    for metric in INSTRUMENT_METRICS if rows else ():
         labels = ["station", "instrument"]
         families.append(
             family := GaugeMetricFamily(f"acquisd_{metric.name}", metric.help, labels=labels)

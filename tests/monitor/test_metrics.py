@@ -8,7 +8,7 @@ from acquisd.monitor import metrics, status_file
 from acquisd.station.health.meters import RecentCount
 from tests.needs import PROJECT
 
-NAMES = {f"acquisd_{metric.name}" for metric in metrics.METRICS} | {
+NAMES = {f"acquisd_{metric.name}" for metric in metrics.METRICS + metrics.INSTRUMENT_METRICS} | {
     "acquisd_info",
     "acquisd_condition",
 }
