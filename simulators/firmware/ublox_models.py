@@ -48,7 +48,8 @@ PROTOCOL_BITS = {UBX: 0x01, NMEA: 0x02, RTCM3: 0x20}
 _IN_GROUPS = {"I2C": 0x71, "UART1": 0x73, "UART2": 0x75, "USB": 0x77, "SPI": 0x79}
 
 # Each message's class and number, and its CFG-MSGOUT item for I2C; the other ports' follow it.
-# They are in the order in which an epoch's messages leave.
+# An epoch's messages leave in this order. Real subframes come before and after the measurements;
+# before is the harsher.
 MESSAGES = {
     "RXM-SFRBX": (0x0213, 0x231), "RXM-RAWX": (0x0215, 0x2A4),
     "RTCM-1005": (0xF505, 0x2BD), "RTCM-1077": (0xF54D, 0x2CC), "RTCM-1087": (0xF557, 0x2D1),
