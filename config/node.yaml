@@ -18,7 +18,7 @@ sources:
     # username: hub            # as in mosquitto/acl
     # password: change-me      # or password_from: file:PATH, env:VARIABLE, credential:NAME
     # ca_file: /etc/acquisd/ca.pem   # if the broker's authority is private
-  # Files are moved out of a folder. Under systemd, name it in ReadWritePaths=.
+  # Files are moved out of a folder. Under systemd, see docs/operator/install.md#other-folders.
   # - url: file:///srv/ftp/incoming
   #   settle_time: 2s          # how long a file lies unchanged before it is taken
   #   give_up_time: 2min       # the same, before a faulty one is set aside

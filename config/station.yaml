@@ -70,7 +70,7 @@ data_dir: /var/lib/acquisd     # the journal is in raw/, the products in archive
 #   min_free_mb: 1000          # without it, a tenth of the disk, up to 1000
 
 # Each destination gets the products on its own, however long another is down.
-# Under systemd, a file:// folder must be named in ReadWritePaths=: see docs/operator/install.md.
+# Under systemd, a file:// folder needs ProtectSystem=full: see docs/operator/install.md.
 # For receipts, ca_file, and SFTP's known_hosts and key_from, see docs/operator/configuration.md.
 # destinations:
 #   - {name: node, url: "mqtts://node.example.org"}

@@ -37,7 +37,17 @@ def read_secret(place: str) -> str:
                 f"systemd 没有传入凭据。请在服务中加上 LoadCredential={name}:FILE。",
             )
         )
-    return _read(Path(folder, name))
+    # For a file that is missing, systemd/acquisd-drop-ins has systemd pass a newline.
+    if not (path := Path(folder, name)).is_file() or path.stat().st_size <= len("\n"):
+        raise ValueError(
+            Words(
+                f"systemd has passed nothing as {name}. Check the file that LoadCredential={name}"
+                ":FILE names, and restart the service.",
+                f"systemd 没有传入凭据 {name}。请检查 LoadCredential={name}:FILE 指定的文件，"
+                "然后重启服务。",
+            )
+        )
+    return _read(path)
 
 
 def _read(path: Path) -> str:
