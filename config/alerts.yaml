@@ -33,9 +33,10 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.instance }} will soon delete old files to make room."}
       - alert: AcquisdDeliveryStuck
+        # With unless, a destination that has never had a file counts too.
         expr: >-
           acquisd_destination_waiting_files > 0
-          and time() - acquisd_destination_last_success_timestamp_seconds > 3 * 3600
+          unless time() - acquisd_destination_last_success_timestamp_seconds <= 3 * 3600
         for: 15m
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.destination }} has had no file for three hours."}
