@@ -17,7 +17,7 @@ import structlog
 from acquisd.cli import sandbox
 from acquisd.cli.printing import printable
 from acquisd.cli.station_or_hub import load_station_or_hub, station_or_hub_option
-from acquisd.conditions.condition import PROBLEM, Condition, Words, quoted
+from acquisd.conditions.condition import PROBLEM, Condition, Words
 from acquisd.conditions.doctor import NoDestination
 from acquisd.conditions.sandbox import SandboxUntried
 from acquisd.config.hub import HubConfig
@@ -91,10 +91,10 @@ def _hand_over(path: Path, config: StationConfig | HubConfig, wait_s: int) -> Wo
         return Words(f"Only root can enter it: run {cure}.", f"只有 root 才能进入：请运行 {cure}。")
     port = config.receiver.port if isinstance(config, StationConfig) else None
     readers = " ".join(str(pid) for _, pid in other_readers(port)) if port else ""
-    try:
-        sys.exit(sandbox.run_doctor(service, [f"--wait={wait_s}"], {SEEN_BY_ROOT: readers}))
-    except sandbox.Unreachable as error:
-        return quoted(str(error))
+    exit_status = sandbox.run_doctor(service, [f"--wait={wait_s}"], {SEEN_BY_ROOT: readers})
+    if exit_status is None:
+        return Words("systemd-run failed, as it says above.", "systemd-run 未能运行，原因见上。")
+    sys.exit(exit_status)
 
 
 def _conclude(english: str, chinese: str) -> None:

@@ -7,7 +7,6 @@ import subprocess
 from pathlib import Path
 from typing import NamedTuple
 
-from acquisd.conditions.condition import quoted
 from acquisd.conditions.sandbox import SandboxFailed
 from acquisd.config.units import unit_for
 from acquisd.errors import AcquisdError
@@ -21,10 +20,6 @@ _LEFT_OUT = re.compile(
 )
 _OF_THE_TERMINAL = ("LANG", "LANGUAGE", "LC_ALL", "LC_MESSAGES", "TERM", "NO_COLOR")
 _DOCTORS_STATUSES = (0, 1, 78)
-
-
-class Unreachable(AcquisdError):
-    """Why the sandbox cannot be entered."""
 
 
 class Service(NamedTuple):
@@ -66,8 +61,8 @@ def parse_unit(unit: str, text: str) -> Service | None:
     return None
 
 
-def run_doctor(service: Service, options: list[str], variables: dict[str, str]) -> int:
-    """Its exit status. It prints to our own output."""
+def run_doctor(service: Service, options: list[str], variables: dict[str, str]) -> int | None:
+    """Its exit status, or None if systemd takes no such order. It prints to our own output."""
     trial = f"acquisd_doctor_{os.getpid()}"
     environment = {name: os.environ[name] for name in _OF_THE_TERMINAL if name in os.environ}
     environment |= variables | {INSIDE: service.unit}
@@ -79,21 +74,19 @@ def run_doctor(service: Service, options: list[str], variables: dict[str, str]) 
         *("--", *service.program, "doctor", "-c", service.config_path, *options),
     ]
     try:
-        result = subprocess.run(command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE)
+        result = subprocess.run(command, stdin=subprocess.DEVNULL)
         facts = _systemctl("show", "--property=Result,ExecMainStatus", trial)
     finally:
         # After Ctrl-C it would hold the port still.
         _systemctl("stop", trial)
         _systemctl("reset-failed", trial)
-    said = result.stderr.decode(errors="replace")
     ending = dict(line.split("=", 1) for line in facts.splitlines())
     # Only a unit that has failed is remembered.
     if result.returncode and ending.get("Result", "success") == "success":
-        raise Unreachable(quoted(f"systemd-run: {said.strip()}"))
+        return None
     status = int(ending.get("ExecMainStatus", 0))
     if result.returncode and (ending["Result"] != "exit-code" or status not in _DOCTORS_STATUSES):
         raise AcquisdError(SandboxFailed(service.unit, status, trial))
-    os.write(2, result.stderr)
     return status
 
 

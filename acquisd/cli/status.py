@@ -1,6 +1,7 @@
 """`acquisd status`: how a running station or hub is doing, for a person or a script."""
 
 import json
+import os
 import sys
 from contextlib import closing, suppress
 from http.client import HTTPConnection, HTTPException
@@ -16,7 +17,7 @@ from acquisd.conditions.service import NoStatus, NotRunning, OtherFault
 from acquisd.config.base import split_address
 from acquisd.config.hub import HubConfig
 from acquisd.config.station import StationConfig
-from acquisd.config.units import unit_for
+from acquisd.config.units import data_dir_of, unit_for
 from acquisd.errors import AcquisdError
 from acquisd.formats.names import instrument_name
 from acquisd.monitor import status_file
@@ -52,8 +53,7 @@ def command(path: Path, as_json: bool) -> None:
 
     The exit status is 0 if it is healthy, 1 if it is not, and 3 if it is not running.
     """
-    config = load_station_or_hub(path)
-    status = _status_of(config, path)
+    status = _without_configuration(path) or _status_of(load_station_or_hub(path), path)
     status.setdefault("conditions", _conditions_from_lists(status))
     status = {"running": True, "headline": headline(status)} | status
     if as_json:
@@ -61,6 +61,19 @@ def command(path: Path, as_json: bool) -> None:
     else:
         _print(status)
     sys.exit(HEALTHY if status["healthy"] else UNHEALTHY if status["running"] else NOT_RUNNING)
+
+
+def _without_configuration(path: Path) -> dict[str, Any] | None:
+    """A service's file may be closed for its passwords. The status in its folder has none."""
+    if not (unit := unit_for(path)) or not os.path.lexists(path) or os.access(path, os.R_OK):
+        return None
+    data_dir = data_dir_of(unit)
+    with suppress(PermissionError):
+        if is_claimed(data_dir):
+            return status_file.read(data_dir) or {"running": True, **health([NoStatus()])}
+        if (data_dir / status_file.NAME).exists():
+            return {"running": False, **health([NotRunning(data_dir, unit)])}
+    return None
 
 
 def _status_of(config: StationConfig | HubConfig, path: Path) -> dict[str, Any]:

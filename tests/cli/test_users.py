@@ -10,9 +10,12 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from acquisd.cli import acquisd
+from acquisd.cli import acquisd, status
+from acquisd.config import units
+from acquisd.monitor import status_file
+from acquisd.monitor.health import health
 from acquisd.storage.archive.store import Archive
-from acquisd.storage.data_folder import DataFolder
+from acquisd.storage.data_folder import DataFolder, claimed
 from acquisd.storage.owner import as_caller, as_owner
 from simulators.device import SerialDevice
 from tests import needs
@@ -152,6 +155,25 @@ def test_daemon_names_what_root_has_left_until_it_is_given_back(station, left):
     folder.release()
 
 
+def run_as_visitor(station, command):
+    """Without the right to read anything, which `visiting` may keep for Python's sake"""
+    os.setresuid(VISITOR, VISITOR, 0)
+    try:
+        return CliRunner().invoke(acquisd, [command, "-c", str(station.config)])
+    finally:
+        os.setresuid(0, 0, 0)
+
+
+def test_ordinary_user_gets_the_status_of_a_service_whose_file_is_closed(station, monkeypatch):
+    monkeypatch.setattr(units, "CONFIG_FOLDER", station.config.parent)
+    monkeypatch.setattr(status, "data_dir_of", {"acquisd": station.data_dir}.get)
+    station.config.chmod(0o600)
+    status_file.write(station.data_dir, health([]))
+    with claimed(station.data_dir):
+        assert run_as_visitor(station, "status").stdout == "All is well.\n"
+    assert run_as_visitor(station, "status").exit_code == 3
+
+
 @pytest.mark.parametrize(("command", "exit_status"), [("status", 3), ("check", 0)])
 def test_ordinary_user_needs_no_secret_and_is_shown_none(station, command, exit_status):
     secret = station.config.with_name("password")
@@ -160,10 +182,6 @@ def test_ordinary_user_needs_no_secret_and_is_shown_none(station, command, exit_
     station.settings["destinations"][0] |= {"username": "a", "password_from": f"file:{secret}"}
     station.configure()
     assert run(station, command).exit_code == exit_status  # and all is imported
-    os.setresuid(VISITOR, VISITOR, 0)
-    try:
-        result = CliRunner().invoke(acquisd, [command, "-c", str(station.config)])
-    finally:
-        os.setresuid(0, 0, 0)
+    result = run_as_visitor(station, command)
     assert result.exit_code == exit_status, result.exception
     assert result.output and "hunter2" not in result.output
