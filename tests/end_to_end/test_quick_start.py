@@ -34,7 +34,7 @@ def test_guide_leads_from_init_to_a_file_on_a_real_server(tmp_path):
     config, data_dir = tmp_path / "station.yaml", tmp_path / "data"
 
     def arguments(line):
-        words = re.sub(r"^(sudo (-u acquisd )?|/usr/bin/env )acquisd ", "", line).split()
+        words = re.sub(r"^(sudo |/usr/bin/env )?acquisd ", "", line).split()
         return [word.replace("/etc/acquisd", str(tmp_path)) for word in words]
 
     def run(line):

@@ -1,0 +1,28 @@
+"""Sends simulated epochs at a steady pace and, like a receiver, waits for nobody.
+
+Arguments: the link to make, a file with an epoch's bytes on each line in hexadecimal, and the
+seconds between them. It prints when each was sent, by the clock of systemd's journal.
+"""
+
+import os
+import shutil
+import sys
+import termios
+import time
+import tty
+from pathlib import Path
+
+link, epochs, pace_s = sys.argv[1:]
+master, slave = os.openpty()
+tty.setraw(slave)
+os.set_blocking(master, False)
+shutil.chown(os.ttyname(slave), group="dialout")
+Path(os.ttyname(slave)).chmod(0o660)
+Path(link).symlink_to(os.ttyname(slave))
+for line in Path(epochs).read_text().split():
+    try:
+        os.write(master, bytes.fromhex(line))
+    except BlockingIOError:
+        termios.tcflush(slave, termios.TCIFLUSH)
+    print(time.monotonic(), flush=True)
+    time.sleep(float(pace_s))
