@@ -41,7 +41,8 @@ class Vsftpd(Server):
 class OpenSsh(Server):
     """Runs in a mount namespace of its own, where it sees an account that exists nowhere else."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, options="", jailed=False):
+        """`options` are internal-sftp's. Jailed, it is an ordinary user in a chroot."""
         super().__init__(folder)
         unshare = [needs.program("unshare"), "--mount", "--propagation", "private"]
         if os.geteuid() or subprocess.run([*unshare, "true"], capture_output=True).returncode:
@@ -55,18 +56,20 @@ class OpenSsh(Server):
         self.login = {"username": "station", "password": password, "known_hosts": known_hosts}
         hashing = [needs.program("openssl"), "passwd", "-6", "-stdin"]
         hashed = subprocess.check_output(hashing, input=password, text=True).strip()
+        account = "4242:4242::/" if jailed else f"0:0::{self.files}"
         (folder / "passwd").write_text(
-            f"station:{hashed}:0:0::{self.files}:/bin/sh\nsshd:*:65534:65534::/run:/bin/false\n"
+            f"station:{hashed}:{account}:/bin/sh\nsshd:*:65534:65534::/run:/bin/false\n"
         )
         (folder / "sshd.conf").write_text(
             f"ListenAddress 127.0.0.1:{self.port}\nHostKey {folder}/host\nPidFile none\n"
             f"AuthorizedKeysFile {folder}/client.pub\nStrictModes no\nPermitRootLogin yes\n"
             "UsePAM no\nDisableForwarding yes\nSubsystem sftp internal-sftp\n"
-            "ForceCommand internal-sftp\n"
+            f"ForceCommand internal-sftp {options}\n" + ("ChrootDirectory /run/jail\n" * jailed)
         )
         script = (
-            'mount -n --bind "$1/passwd" /etc/passwd && mount -n -t tmpfs none /run'
-            ' && mkdir -m 755 /run/sshd && exec "$0" -D -e -f "$1/sshd.conf"'
+            'mount -n --bind "$1/passwd" /etc/passwd && mount -n -t tmpfs -o mode=755 none /run'
+            ' && mkdir -m 755 /run/sshd /run/jail && mount -n --bind "$1/files" /run/jail'
+            ' && exec "$0" -D -e -f "$1/sshd.conf"'
         )
         self._command = [*unshare, "sh", "-c", script, needs.program("sshd"), folder]
 

@@ -24,7 +24,7 @@ from acquisd.config.hub import HubConfig
 from acquisd.config.pipeline_settings import settings_of
 from acquisd.config.station import StationConfig
 from acquisd.monitor.health import terminal_language
-from acquisd.station.doctor import receiver, surroundings
+from acquisd.station.doctor import links, receiver, surroundings
 from acquisd.station.doctor.findings import Finding
 from acquisd.station.link.port_users import SEEN_BY_ROOT, other_readers
 from acquisd.storage.foreign_files import foreign_file
@@ -134,15 +134,16 @@ async def _findings(
             if fault := misplaced(source.folder, path) if source.scheme == "file" else None:
                 yield Finding("source", fault)
             if not _is_problem(fault):
-                yield await surroundings.source(source)
+                yield await links.source(source, config)
     elif not config.destinations:
         yield Finding("destination", NoDestination())
     for destination in config.destinations:
-        finding = await surroundings.destination(destination)
-        is_open_folder = destination.scheme == "file" and finding.verdict == "ok"
+        findings = await links.destination(destination, config)
+        is_open_folder = destination.scheme == "file" and findings[0].verdict == "ok"
         if is_open_folder and (fault := misplaced(destination.folder, path)):
-            finding = Finding("destination", replace(fault, destination=destination.name))
-        yield finding
+            findings = [Finding("destination", replace(fault, destination=destination.name))]
+        for finding in findings:
+            yield finding
 
 
 def _is_problem(condition: Condition | None) -> bool:

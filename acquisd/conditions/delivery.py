@@ -311,10 +311,10 @@ class DataConnectionsRefused(Condition):
 class RequestDenied(Condition):
     code = "request-denied"
     en = (
-        "{url} does not let us {request} ({reason}). Check the account's permissions and free "
-        "space there."
+        "{url} does not let us {request} ({reason}). Check that the folder exists, and the "
+        "account's permissions and free space there."
     )
-    zh = "{url} 不允许{request}（{reason}）。请检查该账号在服务器上的权限和剩余空间。"
+    zh = "{url} 不允许{request}（{reason}）。请确认目录存在，并检查该账号的权限和剩余空间。"
 
     url: str
     request: Words

@@ -9,7 +9,7 @@ from typing import Any
 
 import structlog
 
-from acquisd.conditions.condition import Condition, Routine, Words, quoted, system_reason
+from acquisd.conditions.condition import PROBLEM, Condition, Routine, Words, quoted, system_reason
 from acquisd.conditions.delivery import (
     ArchivedFileChanged,
     ArchivedFileUnreadable,
@@ -27,13 +27,16 @@ from acquisd.delivery.transports.contract import (
     LastingRefusalError,
     LinkError,
     RefusedError,
+    Sender,
     Transport,
 )
 from acquisd.delivery.transports.folder import FolderTransport
 from acquisd.delivery.transports.ftp import FtpSession
 from acquisd.delivery.transports.mqtt import MqttTransport
-from acquisd.delivery.transports.upload import Session, UploadTransport
+from acquisd.delivery.transports.session import Session
+from acquisd.delivery.transports.upload import UploadTransport
 from acquisd.errors import condition_of, saying_of
+from acquisd.formats.names import ProductName
 from acquisd.storage.archive.catalogue import CatalogueError, Entry, QueueSummary
 from acquisd.storage.archive.store import Archive, file_sha256
 from acquisd.tasks import Backoff, Fault, Worker, run_together, wait_at_most
@@ -56,9 +59,10 @@ class DestinationStatus:
     last_success_unix_s: float | None
     problem: Condition | None
     conflict: Condition | None = None
+    notes: tuple[Condition, ...] = ()  # the transport's
 
     def conditions(self) -> list[Condition]:
-        found = list(dict.fromkeys(filter(None, (self.problem, self.conflict))))
+        found = list(dict.fromkeys(filter(None, (self.problem, self.conflict, *self.notes))))
         if self.waiting_files >= LONG_BACKLOG_FILES:
             found.append(Backlog(self.waiting_files))
         if self.refused_files:
@@ -66,7 +70,9 @@ class DestinationStatus:
         return [replace(condition, destination=self.name) for condition in found]
 
     def as_json(self) -> dict[str, Any]:
-        shown = {key: value for key, value in vars(self).items() if key != "conflict"}
+        shown = {
+            key: value for key, value in vars(self).items() if key not in ("conflict", "notes")
+        }
         return shown | {"problem": str(self.problem) if self.problem else None}
 
 
@@ -75,7 +81,7 @@ class Courier:
         self,
         archive: Archive,
         destination: Destination,
-        sender: str,
+        sender: Sender,
         worker: Worker,
         on_lacking: OnLacking | None,
     ) -> None:
@@ -84,9 +90,9 @@ class Courier:
         self._name = destination.name
         self._products = destination.products
         self._retry_now = asyncio.Event()
-        self._refiller = Refiller(archive, destination, sender, self.wake, on_lacking)
+        self._refiller = Refiller(archive, destination, sender.name, self.wake, on_lacking)
         self.transport = _make_transport(
-            destination, sender, worker, self._retry_now, self._refiller
+            destination, sender, worker, self._retry_now, self._refiller, archive.folder.parent
         )
         self._fault = Fault(Words("destination", "传输目的地"), destination.name)
         self._login = login.Watch(destination)
@@ -118,16 +124,20 @@ class Courier:
 
     def status(self) -> DestinationStatus:
         summary = self._summary or QueueSummary()
+        notes = tuple(self.transport.conditions())
+        lasting = next((note for note in notes if note.severity is PROBLEM), None)
         return DestinationStatus(
             self._name,
             summary.waiting_files,
             summary.refused_files,
             summary.last_success_unix_s,
             self._login.fault.condition
+            or lasting
             or self._fault.condition
             or self._last_refusal
             or self._conflict,
             self._conflict,
+            notes,
         )
 
     async def _watch_archive(self) -> None:
@@ -242,23 +252,38 @@ class Courier:
 
 async def try_login(destination: Destination) -> None:
     """Log in and leave, changing nothing. A LinkError gives the cause of a failure."""
-    await _make_transport(destination, "", Worker(), asyncio.Event(), None).try_login()
+    await _make_transport(destination, Sender("trial"), Worker(), asyncio.Event()).try_login()
+
+
+async def try_upload(
+    destination: Destination, sender: Sender, name: ProductName, may_connect: bool = True
+) -> list[Condition]:
+    """See `Transport.try_upload`. An AcquisdError gives the cause of a failure.
+
+    Unless it `may_connect`, a broker is tried only through a daemon's own connection.
+    """
+    transport = _make_transport(
+        destination, sender, Worker(), asyncio.Event(), may_connect=may_connect
+    )
+    return await transport.try_upload(sender, name)
 
 
 def _make_transport(
     destination: Destination,
-    sender: str,
+    sender: Sender,
     worker: Worker,
     retry_now: asyncio.Event,
-    refiller: Refiller | None,
+    refiller: Refiller | None = None,
+    data_dir: Path | None = None,
+    may_connect: bool = True,
 ) -> Transport:
     if destination.scheme == "file":
         return FolderTransport(destination, worker)
     if destination.scheme in ("ftp", "ftps"):
-        return UploadTransport(destination, FtpSession)
+        return UploadTransport(destination, FtpSession, data_dir)
     if destination.scheme == "sftp":
-        return UploadTransport(destination, _sftp_session)
-    return MqttTransport(destination, sender, retry_now, refiller)
+        return UploadTransport(destination, _sftp_session, data_dir)
+    return MqttTransport(destination, sender, retry_now, refiller, may_connect)
 
 
 def _sftp_session(destination: Destination) -> Session:

@@ -44,6 +44,10 @@ class Topics:
     def announcement(self, sender: str, subject: str) -> str:
         return f"{self.root}/{sender}/{subject}"
 
+    def instruments_announcement(self, station: str, instrument: int, subject: str) -> str:
+        # The one level that brokers' ACLs leave open to a station. No hub's name has capitals.
+        return self.chunk(station, f"GPS{instrument:02d}.{subject}")
+
     def presence(self, hub: str) -> str:
         return f"{self.root}/{hub}/hub"
 
@@ -62,6 +66,7 @@ class Head(BaseModel, frozen=True):
     offset: int = Field(default=0, ge=0)
     request: int | None = None  # repeated in the reply; without it, none is sent
     was_refused: bool = False  # in an offer: it has been sent whole, and refused
+    trial: bool = False  # the doctor's; its offset is never the next, so that no hub keeps it
 
 
 class Reply(BaseModel, frozen=True):
@@ -115,12 +120,9 @@ Message = TypeVar("Message", bound=BaseModel)
 
 
 def encode(message: BaseModel, data: bytes = b"") -> bytes:
-    unsaid = {"was_refused"} if isinstance(message, Head) and not message.was_refused else None
-    return (
-        message.model_dump_json(exclude=unsaid, exclude_none=isinstance(message, Want)).encode()
-        + b"\n"
-        + data
-    )
+    unsaid = {flag for flag in ("was_refused", "trial") if not getattr(message, flag, True)}
+    line = message.model_dump_json(exclude=unsaid, exclude_none=isinstance(message, Want))
+    return line.encode() + b"\n" + data
 
 
 def decode(kind: type[Message], payload: bytes) -> tuple[Message, bytes]:

@@ -6,12 +6,13 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from acquisd.config.links import Destination
-from acquisd.delivery.courier import Courier, DestinationStatus, try_login
+from acquisd.delivery.courier import Courier, DestinationStatus, try_login, try_upload
 from acquisd.delivery.refill import OnLacking
+from acquisd.delivery.transports.contract import Sender
 from acquisd.storage.archive.store import Archive
 from acquisd.tasks import Worker, stop_all
 
-__all__ = ["DestinationStatus", "Outbox", "try_login"]
+__all__ = ["DestinationStatus", "Outbox", "try_login", "try_upload"]
 
 
 class Outbox:
@@ -23,15 +24,19 @@ class Outbox:
         destinations: Sequence[Destination],
         sender: str,
         on_lacking: OnLacking | None = None,
+        instrument: int = 1,
     ) -> None:
         self._archive, self._on_lacking, self._changed = archive, on_lacking, asyncio.Event()
-        self._couriers: dict[tuple[Destination, str], Courier] = {}
+        self._couriers: dict[tuple[Destination, Sender], Courier] = {}
         # By folder. A copy outlives its cancelled courier, and two would garble one temporary file.
         self._workers: dict[tuple[str, str | None], Worker] = defaultdict(Worker)
-        self.configure(destinations, sender)
+        self.configure(destinations, sender, instrument)
 
-    def configure(self, destinations: Sequence[Destination], sender: str) -> None:
+    def configure(
+        self, destinations: Sequence[Destination], name: str, instrument: int = 1
+    ) -> None:
         """A destination whose settings stay the same keeps its connection and its transfer."""
+        sender = Sender(name, instrument)
         self._couriers = {
             (each, sender): self._couriers.get((each, sender))
             or Courier(

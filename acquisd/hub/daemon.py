@@ -236,10 +236,11 @@ class Hub:
 
     async def _expire_transfers(self) -> None:
         while True:
+            # Not at once after an absence: the rest of a file may be waiting at a broker.
+            await asyncio.sleep(EXPIRY_CHECK_S)
             self._admission.forget_idle()
             with suppress(OSError):  # the sources report a disk that fails
                 await asyncio.to_thread(self._transfers.expire)
-            await asyncio.sleep(EXPIRY_CHECK_S)
 
 
 def _intake_settings(config: HubConfig) -> tuple[object, ...]:

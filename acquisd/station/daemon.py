@@ -102,7 +102,9 @@ class Station:
             self._on_turn,
             lambda: self._feed_watchdog(self._status.now()),
         )
-        self._outbox = Outbox(archive, config.destinations, config.station.code)
+        self._outbox = Outbox(
+            archive, config.destinations, config.station.code, instrument=config.station.instrument
+        )
         self._housekeeper = Housekeeper(
             archive,
             config.data_dir,
@@ -179,7 +181,7 @@ class Station:
         self._config = self._status.config = config
         self._journal_thread.sync_interval_s = config.journal.sync_interval
         self._link.configure(config.receiver, config.products)
-        self._outbox.configure(config.destinations, config.station.code)
+        self._outbox.configure(config.destinations, config.station.code, config.station.instrument)
         self._housekeeper.configure(config.retention, config.destinations)
         self._announced_s = -float("inf")  # a new destination has not heard the status
 

@@ -2,13 +2,30 @@
 
 from collections.abc import Awaitable, Callable
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from acquisd.conditions.condition import Saying
+from acquisd.conditions.condition import Condition, Saying
 from acquisd.conditions.delivery import ArchivedFileShrunk
 from acquisd.delivery.refusals import Kind, LastingRefusal
 from acquisd.errors import AcquisdError
+from acquisd.formats.names import ProductName
 from acquisd.storage.archive.catalogue import Entry
+
+TRIAL_TEXT = b"A trial upload by `acquisd doctor`. It holds no data, and may be deleted.\n"
+
+
+class Sender(NamedTuple):
+    name: str  # a station's code or a hub's name
+    instrument: int = 1
+
+    @property
+    def label(self) -> str:
+        """Tells a station's instruments apart."""
+        return self.name if self.instrument == 1 else f"{self.name}-GPS{self.instrument:02d}"
+
+    @property
+    def trial_stem(self) -> str:
+        return f"acquisd-trial-{self.label}"
 
 
 class LinkError(AcquisdError):
@@ -36,6 +53,15 @@ class Transport(Protocol):
 
     async def try_login(self) -> None:
         """Log in and leave, changing nothing. Raise LinkError if that fails."""
+
+    async def try_upload(self, sender: Sender, name: ProductName) -> list[Condition]:
+        """Send a trial the way a file of this name would go. No hub takes it for a product.
+
+        Returns what is worth saying although it got through.
+        """
+
+    def conditions(self) -> list[Condition]:
+        """What is amiss besides the last attempt, such as a weaker guarantee."""
 
     def announce(self, subject: str, payload: bytes) -> None:
         """Keep the latest payload of a subject on show, if the transport has a way to."""

@@ -1,17 +1,27 @@
 """Delivery into a folder, which may be a network share."""
 
+import errno
 import os
 import time
 from collections.abc import Awaitable, Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path, PurePath
 
-from acquisd.conditions.condition import quoted
+from acquisd.conditions.condition import Condition, quoted
 from acquisd.conditions.delivery import FolderSilent, FolderUnwritable, OtherContentThere
+from acquisd.conditions.servers import TrialLeft, UploadUnsynced
 from acquisd.config.links import Destination
 from acquisd.delivery.pacing import Pacer
 from acquisd.delivery.refusals import LastingRefusal
-from acquisd.delivery.transports.contract import LastingRefusalError, LinkError
+from acquisd.delivery.transports.contract import (
+    TRIAL_TEXT,
+    LastingRefusalError,
+    LinkError,
+    RefusedError,
+    Sender,
+)
+from acquisd.errors import saying_of
+from acquisd.formats.names import ProductName
 from acquisd.storage import durable
 from acquisd.storage.archive.catalogue import Entry
 from acquisd.storage.archive.store import file_sha256, read_chunks
@@ -28,6 +38,8 @@ class FolderTransport:
         self._folder = destination.folder
         self._pacer = Pacer(destination.max_kbit_per_s)
         self._worker = worker
+        self._syncs = True
+        self._trial_left: list[Condition] = []
 
     async def while_connected(self, work: Callable[[], Awaitable[None]]) -> None:
         await self._call(self._check_place, BASE_TIMEOUT_S)
@@ -40,6 +52,16 @@ class FolderTransport:
 
     async def try_login(self) -> None:
         await self._call(self._check_writable, BASE_TIMEOUT_S)
+
+    async def try_upload(self, sender: Sender, name: ProductName) -> list[Condition]:
+        await self.try_login()
+        target = self._folder / self._destination.place_of(name)
+        trial = target.with_name(f".{sender.trial_stem}")  # a hub passes over hidden files
+        await self._call(lambda: self._try_writing(trial), BASE_TIMEOUT_S)
+        return [*self.conditions(), *self._trial_left]
+
+    def conditions(self) -> list[Condition]:
+        return [] if self._syncs else [UploadUnsynced(self._destination.url)]
 
     def announce(self, subject: str, payload: bytes) -> None:
         """A folder takes files only."""
@@ -60,6 +82,19 @@ class FolderTransport:
         if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
             raise LinkError(FolderUnwritable(nearest))
 
+    def _try_writing(self, trial: Path) -> None:
+        missing = [folder for folder in trial.parents if not folder.exists()]
+        try:
+            self._write(trial, [TRIAL_TEXT])
+        except OSError as error:
+            raise RefusedError(saying_of(error)) from None
+        finally:
+            with suppress(OSError):
+                durable.remove(trial)
+                for folder in missing:
+                    folder.rmdir()
+        self._trial_left = [TrialLeft(quoted(str(trial)))] if trial.exists() else []
+
     def _paced(self, path: Path) -> Iterator[bytes]:
         for block in read_chunks(path, self._pacer.block_bytes(1 << 20)):
             time.sleep(self._pacer.delay_s(len(block)))
@@ -71,21 +106,37 @@ class FolderTransport:
         try:
             present_sha256 = file_sha256(target)
         except FileNotFoundError:
-            _write(target, self._paced(path))
+            self._write(target, self._paced(path))
             return
         except IsADirectoryError:
             present_sha256 = None
         if present_sha256 != entry.sha256:
             raise LastingRefusalError(OtherContentThere(quoted(str(target))), "conflict")
         # The attempt that wrote it may have failed just before this step.
-        durable.sync(target.parent)
+        self._sync(target.parent)
 
+    def _write(self, target: Path, blocks: Iterable[bytes]) -> None:
+        try:
+            # A folder that is made in an unreadable one cannot be synced, but is there.
+            for folder in reversed(target.parents):
+                if not folder.is_dir():
+                    with suppress(PermissionError):
+                        durable.ensure_folder(folder)
+                    durable.make_folder(folder)
+            durable.rename(durable.stage(target, blocks), target)
+        except OSError:
+            # The newest file is tried first, so a full share would gain a stray file every hour.
+            with suppress(OSError):
+                durable.remove(durable.temporary_path(target))
+            raise
+        self._sync(target.parent)
 
-def _write(target: Path, blocks: Iterable[bytes]) -> None:
-    try:
-        durable.write_file(target, blocks)
-    except OSError:
-        # The newest file is tried first, so a full share would gain a stray file every hour.
-        with suppress(OSError):
-            durable.remove(durable.temporary_path(target))
-        raise
+    def _sync(self, folder: Path) -> None:
+        try:
+            durable.sync(folder)
+            self._syncs = True
+        except OSError as error:
+            # An inbox may be unreadable, and a share may lack the request.
+            if error.errno not in (errno.EACCES, errno.EINVAL):
+                raise
+            self._syncs = False

@@ -3,6 +3,7 @@
 import ftplib
 import socket
 import ssl
+import struct
 from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 from functools import partial
@@ -23,15 +24,17 @@ from acquisd.conditions.delivery import (
     ServerUnreachable,
 )
 from acquisd.config.links import Destination
-from acquisd.delivery.transports import login, upload
+from acquisd.delivery.transports import login, session, upload
 from acquisd.delivery.transports.contract import LinkError, RefusedError
 from acquisd.tasks import Worker
 
 T = TypeVar("T")
 
-NO_SUCH_FILE = "550"
 # The replies of RFC 959 that concern one file or request; the rest concern the whole link.
 DENIALS = ("450", "451", "501", "502", "504", "550", "551", "552", "553", "554")
+# Also how a server says that it lacks a command that we can do without
+LACKS = (*DENIALS, "500", "503")
+_RESET_ON_CLOSE, _FINISH_ON_CLOSE = struct.pack("ii", 1, 0), struct.pack("ii", 0, 0)
 
 
 class _ReusingTls(ftplib.FTP_TLS):
@@ -44,6 +47,8 @@ class _ReusingTls(ftplib.FTP_TLS):
 
 
 class FtpSession:
+    was_sync_denied = False  # FTP has no such request
+
     def __init__(self, destination: Destination) -> None:
         # As in RFC 1738, the path starts at the account's own folder.
         self.top = PurePosixPath(unquote(urlsplit(destination.url).path).removeprefix("/"))
@@ -51,6 +56,7 @@ class FtpSession:
         self._password = login.password(destination) or ""
         self._worker = Worker()
         self._data: socket.socket | None = None
+        self._is_reading = False
         # Latin-1 reads any reply, such as a greeting in GBK. What we send goes through _wire.
         if context := login.tls_context(destination):
             self._ftp: ftplib.FTP = _ReusingTls(context=context, encoding="latin-1")
@@ -63,49 +69,87 @@ class FtpSession:
         )
 
     def close(self) -> None:
-        for connection in (self._data, self._ftp.sock):
+        # Ending our side of the data would tell the server that the file is whole.
+        for connection, side in ((self._data, socket.SHUT_RD), (self._ftp.sock, socket.SHUT_RDWR)):
             if connection:
                 # Unlike closing, this wakes a thread that is waiting on it.
                 with suppress(OSError):
-                    socket.socket.shutdown(connection, socket.SHUT_RDWR)
+                    socket.socket.shutdown(connection, side)
                 connection.close()
 
-    async def size_bytes(self, path: PurePosixPath) -> int | None:
-        def ask() -> int | None:
+    async def only_takes_uploads(self, target: PurePosixPath) -> bool:
+        def answer(command: str) -> str:
             try:
-                return self._ftp.size(_wire(path))
-            except ftplib.error_perm as error:
-                if str(error).startswith(NO_SUCH_FILE):
-                    return None
-                raise
+                return self._ftp.sendcmd(command)
+            except (ftplib.error_perm, ftplib.error_temp) as error:
+                return str(error)
 
-        return await self._call(upload.request(upload.MEASURE, path), ask)
+        def ask() -> bool:
+            # A command that is denied outright has the same answer, whatever it is about.
+            absent = _wire(target.with_name(session.ABSENT))
+            denial = answer(f"DELE {absent}")
+            if not denial.startswith(LACKS):
+                return False
+            if answer(f"RNTO {_wire(target)}") == denial:
+                return True
+            return answer(f"RNFR {absent}") == denial and answer("RNFR .") == denial
+
+        return await self._call(session.request(session.RENAME, target), ask)
+
+    async def size_bytes(self, path: PurePosixPath) -> int | None:
+        with suppress(RefusedError):
+            action = session.request(session.MEASURE, path)
+            # A passing fault (4xx) is no answer.
+            final = tuple(code for code in LACKS if code.startswith("5"))
+            return await self._call(action, lambda: self._ftp.size(_wire(path)), final)
+        return None
 
     async def make_folder(self, path: PurePosixPath) -> None:
-        await self._call(upload.request(upload.CREATE, path), lambda: self._ftp.mkd(_wire(path)))
+        await self._command(session.CREATE, "MKD", path)
 
-    async def write(self, path: PurePosixPath, offset: int, blocks: AsyncIterator[bytes]) -> None:
-        action = upload.request(upload.WRITE, path)
+    async def remove_folder(self, path: PurePosixPath) -> None:
+        await self._command(session.DELETE, "RMD", path)
+
+    async def write(
+        self, path: PurePosixPath, offset: int, blocks: AsyncIterator[bytes], is_ours: bool = True
+    ) -> None:
+        action = session.request(session.WRITE, path)
         # Not APPE: if a broken upload is still draining, both put the same bytes in the same place.
-        data = await self._call(action, lambda: self._start(f"STOR {_wire(path)}", offset))
+        start = partial(self._start, f"STOR {_wire(path)}", offset)
+        try:
+            data = await self._call(action, start, LACKS if offset else DENIALS)
+        except RefusedError as refusal:
+            raise session.NotOpenedError(*refusal.args) from None
         async for block in blocks:
             await self._call(action, partial(self._send_block, data, block))
         await self._call(action, lambda: self._finish(data))
 
     async def read(self, path: PurePosixPath) -> AsyncIterator[bytes]:
-        action = upload.request(upload.READ, path)
-        data = await self._call(action, lambda: self._start(f"RETR {_wire(path)}", 0))
+        action = session.request(session.READ, path)
+        data = await self._call(action, lambda: self._start(f"RETR {_wire(path)}", 0), LACKS)
+        self._is_reading = True
         while block := await self._call(action, lambda: data.recv(upload.BLOCK_BYTES)):
             yield block
+        self._is_reading = False
         await self._call(action, lambda: self._finish(data))
 
     async def rename(self, old: PurePosixPath, new: PurePosixPath) -> None:
-        await self._call(
-            upload.request(upload.RENAME, new), lambda: self._ftp.rename(_wire(old), _wire(new))
-        )
+        action = session.request(session.RENAME, new)
+        await self._call(action, lambda: self._ftp.rename(_wire(old), _wire(new)), LACKS)
 
     async def remove(self, path: PurePosixPath) -> None:
-        await self._call(upload.request(upload.DELETE, path), lambda: self._ftp.delete(_wire(path)))
+        await self._command(session.DELETE, "DELE", path)
+
+    async def _command(self, verb: Words, command: str, path: PurePosixPath) -> None:
+        def ask() -> None:
+            if self._is_reading and self._data:  # a download was broken off, and has a reply
+                self._is_reading = False
+                self._data.close()
+                with suppress(ftplib.Error):
+                    self._ftp.voidresp()
+            self._ftp.voidcmd(f"{command} {_wire(path)}")
+
+        await self._call(session.request(verb, path), ask, (*LACKS, "521"))  # 521: it exists
 
     def _log_in(self) -> None:
         link = self._link
@@ -139,6 +183,8 @@ class FtpSession:
     def _start(self, command: str, offset: int) -> socket.socket:
         self._data = self._ftp.transfercmd(command, offset or None)
         self._data.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        # So that the server can tell a broken upload from a whole one, even if we are killed
+        self._data.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET_ON_CLOSE)
         return self._data
 
     def _send_block(self, data: socket.socket, block: bytes) -> None:
@@ -151,19 +197,22 @@ class FtpSession:
             raise
 
     def _finish(self, data: socket.socket) -> None:
+        data.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _FINISH_ON_CLOSE)
         # Some servers skip TLS's farewell. Their reply, and the size, say how it went.
         with data, suppress(ConnectionError, ssl.SSLError):
             if isinstance(data, ssl.SSLSocket):
                 data.unwrap()
         self._ftp.voidresp()
 
-    async def _call(self, action: Words, function: Callable[[], T]) -> T:
+    async def _call(
+        self, action: Words, function: Callable[[], T], denials: tuple[str, ...] = DENIALS
+    ) -> T:
         try:
             return await self._worker.call(
                 function, upload.TIMEOUT_S, LinkError(ServerSilent(self._link.url))
             )
         except (ftplib.Error, ValueError) as error:
-            if not str(error).startswith(DENIALS):
+            if not str(error).startswith(denials):
                 raise LinkError(self._cannot_serve(error)) from None
             raise RefusedError(RequestDenied(self._link.url, action, self._quote(error))) from None
         except ConnectionRefusedError:

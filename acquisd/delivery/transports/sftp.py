@@ -24,10 +24,11 @@ from acquisd.conditions.delivery import (
     ServerUnreachable,
 )
 from acquisd.config.links import Destination
-from acquisd.delivery.transports import login, upload
+from acquisd.delivery.transports import login, session, upload
 from acquisd.delivery.transports.contract import LinkError, RefusedError
 
 T = TypeVar("T")
+_DENIED = (asyncssh.SFTPPermissionDenied, asyncssh.SFTPOpUnsupported)
 
 # It would log every retry; we report each change of state ourselves.
 asyncssh.set_log_level(logging.CRITICAL)
@@ -35,6 +36,7 @@ asyncssh.set_log_level(logging.CRITICAL)
 
 class SftpSession:
     _sftp: asyncssh.SFTPClient  # set once open
+    was_sync_denied = False
 
     def __init__(self, destination: Destination) -> None:
         # As with curl, the path is absolute, and /~ is the account's own folder.
@@ -80,29 +82,62 @@ class SftpSession:
         if self._connection:
             self._connection.abort()
 
+    async def only_takes_uploads(self, target: PurePosixPath) -> bool:
+        async def is_denied(request: Awaitable[None]) -> bool:
+            try:
+                await request
+            except (asyncssh.SFTPNoSuchFile, asyncssh.SFTPNoSuchPath, asyncssh.SFTPFailure):
+                return False
+            except _DENIED:
+                return True
+            return False
+
+        async def ask() -> bool:
+            absent = target.with_name(session.ABSENT)
+            return await is_denied(self._sftp.remove(absent)) and await is_denied(
+                self._rename(absent, absent)
+            )
+
+        with suppress(RefusedError):
+            return await self._call(session.request(session.RENAME, target), ask())
+        return False
+
     async def size_bytes(self, path: PurePosixPath) -> int | None:
         async def ask() -> int | None:
             try:
-                return await self._sftp.getsize(path)
-            except (asyncssh.SFTPNoSuchFile, asyncssh.SFTPNoSuchPath):
-                return None
+                return (await self._sftp.stat(path)).size
+            except _DENIED:
+                return (await self._sftp.lstat(path)).size
 
-        return await self._call(upload.request(upload.MEASURE, path), ask())
+        with suppress(RefusedError):
+            return await self._call(session.request(session.MEASURE, path), ask())
+        return None
+
+    async def remove_folder(self, path: PurePosixPath) -> None:
+        await self._call(session.request(session.DELETE, path), self._sftp.rmdir(path))
 
     async def make_folder(self, path: PurePosixPath) -> None:
-        await self._call(upload.request(upload.CREATE, path), self._sftp.mkdir(path))
+        await self._call(session.request(session.CREATE, path), self._sftp.mkdir(path))
 
-    async def write(self, path: PurePosixPath, offset: int, blocks: AsyncIterator[bytes]) -> None:
-        action = upload.request(upload.WRITE, path)
-        file = await self._call(action, self._sftp.open(path, "r+b" if offset else "wb"))
+    async def write(
+        self, path: PurePosixPath, offset: int, blocks: AsyncIterator[bytes], is_ours: bool = True
+    ) -> None:
+        action = session.request(session.WRITE, path)
+        # For writing alone, since an inbox may deny reading.
+        flags = 0 if offset else asyncssh.FXF_CREAT | asyncssh.FXF_TRUNC
+        flags |= asyncssh.FXF_WRITE | (0 if is_ours else asyncssh.FXF_EXCL)
+        try:
+            file = await self._call(action, self._sftp.open(path, flags, encoding=None))
+        except RefusedError as refusal:
+            raise session.NotOpenedError(*refusal.args) from None
         # One block at a time, so that a part has no holes and its size says where to resume.
         async for block in blocks:
             await self._call(action, file.write(block, offset))
             offset += len(block)
-        await self._call(action, _sync_and_close(file))
+        await self._call(action, self._sync_and_close(file))
 
     async def read(self, path: PurePosixPath) -> AsyncIterator[bytes]:
-        action = upload.request(upload.READ, path)
+        action = session.request(session.READ, path)
         file = await self._call(action, self._sftp.open(path, "rb"))
         while block := await self._call(action, file.read(upload.BLOCK_BYTES)):
             assert isinstance(block, bytes)
@@ -110,11 +145,24 @@ class SftpSession:
         await self._call(action, file.close())
 
     async def rename(self, old: PurePosixPath, new: PurePosixPath) -> None:
-        # Not posix_rename, which would overwrite.
-        await self._call(upload.request(upload.RENAME, new), self._sftp.rename(old, new))
+        await self._call(session.request(session.RENAME, new), self._rename(old, new))
 
     async def remove(self, path: PurePosixPath) -> None:
-        await self._call(upload.request(upload.DELETE, path), self._sftp.remove(path))
+        await self._call(session.request(session.DELETE, path), self._sftp.remove(path))
+
+    async def _rename(self, old: PurePosixPath, new: PurePosixPath) -> None:
+        try:
+            await self._sftp.rename(old, new)
+        except _DENIED:
+            # Only as a second choice, since it overwrites
+            await self._sftp.posix_rename(old, new)
+
+    async def _sync_and_close(self, file: asyncssh.SFTPClientFile) -> None:
+        try:
+            await file.fsync()
+        except _DENIED:
+            self.was_sync_denied = True
+        await file.close()
 
     async def _call(self, action: Words, request: Awaitable[T]) -> T:
         try:
@@ -146,9 +194,3 @@ class SftpSession:
             raise LinkError(
                 KnownHostsUnreadable(self._link.url, str(self._link.known_hosts))
             ) from None
-
-
-async def _sync_and_close(file: asyncssh.SFTPClientFile) -> None:
-    with suppress(asyncssh.SFTPOpUnsupported):
-        await file.fsync()
-    await file.close()

@@ -1,24 +1,22 @@
-"""Delivery to a file server: temporary name, resume, size check, rename. For FTP and SFTP alike."""
+"""Delivery to a file server, for FTP and SFTP alike: the login, the pace, and a full disk."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import suppress
 from pathlib import Path, PurePosixPath
-from typing import Protocol
 
-from acquisd.conditions.condition import Words
-from acquisd.conditions.delivery import CannotCompare, OtherContentThere, UploadIncomplete
+from acquisd.conditions.condition import Condition
+from acquisd.conditions.servers import ServerFull
 from acquisd.config.links import Destination
 from acquisd.delivery.pacing import Pacer
 from acquisd.delivery.refusals import LastingRefusal
-from acquisd.delivery.transports import login
-from acquisd.delivery.transports.contract import (
-    LastingRefusalError,
-    LinkError,
-    RefusedError,
-    read_block,
-)
+from acquisd.delivery.transports import login, server_notes, trial_upload
+from acquisd.delivery.transports.contract import LinkError, RefusedError, Sender, read_block
+from acquisd.delivery.transports.placing import Placer, StubLeftError
+from acquisd.delivery.transports.server_notes import ServerNotes
+from acquisd.delivery.transports.session import Session
 from acquisd.errors import saying_of
+from acquisd.formats.names import ProductName
 from acquisd.storage.archive.catalogue import Entry
 from acquisd.tasks import run_together
 from acquisd.threads import may_hang
@@ -28,55 +26,44 @@ TIMEOUT_S = 60.0
 BLOCK_BYTES = 32 * 1024
 # One login serves a backlog, but is not held from one hour to the next.
 IDLE_S = 5.0
-
-MEASURE, CREATE = Words("measure", "查询"), Words("create", "创建")
-WRITE, READ = Words("write", "写入"), Words("read", "读取")
-RENAME, DELETE = Words("rename to", "改名为"), Words("delete", "删除")
-
-
-def request(verb: Words, path: PurePosixPath) -> Words:
-    return Words(f"{verb.en} {path}", f"{verb.zh} {path}")
-
-
-class Session(Protocol):
-    """One login. A request that the server denies raises RefusedError; all else, LinkError."""
-
-    top: PurePosixPath  # the URL's folder
-
-    async def open(self) -> None: ...
-
-    def close(self) -> None:
-        """Never waits or fails, whatever the state."""
-
-    async def size_bytes(self, path: PurePosixPath) -> int | None:
-        """None if there is no such file."""
-
-    async def make_folder(self, path: PurePosixPath) -> None: ...
-
-    async def write(self, path: PurePosixPath, offset: int, blocks: AsyncIterator[bytes]) -> None:
-        """Keep what is before the offset. At offset 0, start an empty file."""
-
-    def read(self, path: PurePosixPath) -> AsyncIterator[bytes]: ...
-
-    async def rename(self, old: PurePosixPath, new: PurePosixPath) -> None: ...
-
-    async def remove(self, path: PurePosixPath) -> None: ...
+LONGEST_LOGIN_S = 3600
+# Each look at a full server that lets nothing be deleted leaves an empty file there.
+FIRST_ROOM_WAIT_S = 10.0
+LONGEST_ROOM_WAIT_S = 3600.0
 
 
 class UploadTransport:
-    def __init__(self, destination: Destination, new: Callable[[Destination], Session]) -> None:
+    def __init__(
+        self,
+        destination: Destination,
+        new: Callable[[Destination], Session],
+        data_dir: Path | None = None,
+    ) -> None:
         self._destination = destination
         self._new_session = new
         self._pacer = Pacer(destination.max_kbit_per_s)
         self._session: Session | None = None
+        self._placer: Placer | None = None
+        self._opened_s = 0.0
         self._in_use = asyncio.Lock()
         self._was_used = asyncio.Event()
+        self._notes = ServerNotes(url=destination.url)
+        self._notes_path = data_dir and data_dir / server_notes.FOLDER / f"{destination.name}.json"
+        self._saved = ""
+        self._full: ServerFull | None = None
+        self._room_due_s, self._room_wait_s = 0.0, FIRST_ROOM_WAIT_S
 
     async def while_connected(self, work: Callable[[], Awaitable[None]]) -> None:
+        if self._notes_path and not self._saved:
+            url = self._destination.url
+            self._notes = await asyncio.to_thread(ServerNotes.load, self._notes_path, url)
         try:
             await run_together(work(), self._close_when_idle())
         finally:
             self._close()
+
+    def conditions(self) -> list[Condition]:
+        return self._notes.guarantees_lacking()
 
     async def try_login(self) -> None:
         try:
@@ -84,15 +71,31 @@ class UploadTransport:
         finally:
             self._close()
 
+    async def try_upload(self, sender: Sender, name: ProductName) -> list[Condition]:
+        try:
+            session = await self._open()
+            target = session.top / self._destination.place_of(name)
+            url = self._destination.url
+            return await trial_upload.try_upload(session, url, target, sender.trial_stem)
+        finally:
+            self._close()
+
     async def send(self, entry: Entry, path: Path, earlier: LastingRefusal | None = None) -> None:
+        if self._full and time.monotonic() < self._room_due_s:
+            raise LinkError(self._full)
         async with self._in_use:
+            if time.monotonic() - self._opened_s > LONGEST_LOGIN_S:
+                self._close()
             try:
                 await self._send(self._session or await self._open(), entry, path)
-            except BaseException:
+            except BaseException as error:
                 # A reply may still be on its way, and would be taken for the next one.
                 self._close()
+                if isinstance(error, RefusedError):
+                    await self._save()
                 raise
             self._was_used.set()
+            await self._save()
 
     def announce(self, subject: str, payload: bytes) -> None:
         """A file server takes files only."""
@@ -100,6 +103,7 @@ class UploadTransport:
     async def _open(self) -> Session:
         link = self._destination
         self._session = await login.prepared(link, lambda: self._new_session(link))
+        self._opened_s = time.monotonic()
         with may_hang():
             await self._session.open()
         return self._session
@@ -107,7 +111,7 @@ class UploadTransport:
     def _close(self) -> None:
         if self._session:
             self._session.close()
-        self._session = None
+        self._session = self._placer = None
 
     async def _close_when_idle(self) -> None:
         while True:
@@ -119,87 +123,56 @@ class UploadTransport:
                     self._close()
 
     async def _send(self, session: Session, entry: Entry, path: Path) -> None:
+        placer = self._placer = self._placer or Placer(session, self._notes, self._save)
         target = session.top / self._destination.place_of(entry.name)
-        if await self._is_there(session, entry, path, target):
-            return
-        # With the checksum in its name, a part of other content is never taken for ours.
-        part = target.with_name(f".{target.name}.{entry.sha256[:16]}.part")
+        await self._check_room(placer, target)
         try:
-            await self._fill(session, entry, path, part)
-            # Asked again, because an upload takes long and FTP's rename overwrites.
-            is_there = await self._is_there(session, entry, path, target)
-        except RefusedError as refusal:
-            with suppress(RefusedError, LinkError):
-                if isinstance(refusal, LastingRefusalError):  # it may have broken off a download
-                    self._close()
-                    session = await self._open()
-                await session.remove(part)
+            await placer.place(_Content(entry, path, self._pacer), target)
+        except StubLeftError as refusal:
+            # Going on would spoil the name of every file in the queue.
+            self._wait_for_room(refusal)
             raise
-        # A part that cannot be renamed stays: something that we cannot see may be in the way,
-        # and the next try should not upload it all again.
-        await (session.remove(part) if is_there else session.rename(part, target))
+        self._room_wait_s = FIRST_ROOM_WAIT_S
 
-    async def _is_there(
-        self, session: Session, entry: Entry, path: Path, target: PurePosixPath
-    ) -> bool:
-        """True after a crash between the rename and our record of it."""
-        size_bytes = await session.size_bytes(target)
-        if size_bytes is None:
-            return False
-        place = Words(
-            f"{target} on {self._destination.url}", f"{self._destination.url} 上的 {target}"
-        )
-        # The size alone proves nothing: all .TEC files have the same.
-        if size_bytes == entry.size_bytes:
+    async def _check_room(self, placer: Placer, target: PurePosixPath) -> None:
+        if self._full:
             try:
-                if await self._is_same(session.read(target), entry, path):
-                    return True
-            except RefusedError as refusal:
-                raise RefusedError(CannotCompare(place, saying_of(refusal))) from None
-        raise LastingRefusalError(OtherContentThere(place), "conflict")
-
-    async def _is_same(self, theirs: AsyncIterator[bytes], entry: Entry, path: Path) -> bool:
-        """Reads no further than the first difference, since a conflict is looked at every hour."""
-        offset = 0
-        async for block in theirs:
-            if offset >= entry.size_bytes:
-                return False
-            if block != await asyncio.to_thread(read_block, path, offset, len(block)):
-                return False
-            offset += len(block)
-            await asyncio.sleep(self._pacer.delay_s(len(block)))
-        return offset == entry.size_bytes
-
-    async def _fill(self, session: Session, entry: Entry, path: Path, part: PurePosixPath) -> None:
-        held_bytes = await session.size_bytes(part) or 0
-        if held_bytes != entry.size_bytes or not held_bytes:
-            offset = held_bytes if held_bytes < entry.size_bytes else 0
-            try:
-                await session.write(part, offset, self._blocks(entry, path, offset))
+                await placer.try_room(target)
             except RefusedError:
-                # Either the folder is missing, or this server does not let uploads resume.
-                await _clear_the_way(session, part)
-                await session.write(part, 0, self._blocks(entry, path, 0))
-        if (size_bytes := await session.size_bytes(part)) != entry.size_bytes:
-            found = (
-                Words("no size", "没有大小")
-                if size_bytes is None
-                else Words(f"{size_bytes} bytes", f" {size_bytes} 字节")
-            )
-            raise RefusedError(UploadIncomplete(self._destination.url, found, entry.size_bytes))
+                self._wait_for_room(None)
+                raise LinkError(self._full) from None
+            self._full = None
 
-    async def _blocks(self, entry: Entry, path: Path, start: int) -> AsyncIterator[bytes]:
+    def _wait_for_room(self, refusal: RefusedError | None) -> None:
+        self._full = ServerFull(saying_of(refusal)) if refusal else self._full
+        self._room_due_s = time.monotonic() + self._room_wait_s
+        self._room_wait_s = min(2 * self._room_wait_s, LONGEST_ROOM_WAIT_S)
+
+    async def _save(self) -> None:
+        if self._notes_path and (text := self._notes.model_dump_json()) != self._saved:
+            self._saved = text
+            await asyncio.to_thread(server_notes.store, self._notes_path, text)
+
+
+class _Content:
+    def __init__(self, entry: Entry, path: Path, pacer: Pacer) -> None:
+        self.entry, self._path, self._pacer = entry, path, pacer
+
+    async def blocks(self, start: int) -> AsyncIterator[bytes]:
         block_bytes = self._pacer.block_bytes(BLOCK_BYTES)
-        for offset in range(start, entry.size_bytes, block_bytes):
-            block = await asyncio.to_thread(read_block, path, offset, block_bytes)
+        for offset in range(start, self.entry.size_bytes, block_bytes):
+            block = await asyncio.to_thread(read_block, self._path, offset, block_bytes)
             await asyncio.sleep(self._pacer.delay_s(len(block)))
             yield block
 
-
-async def _clear_the_way(session: Session, part: PurePosixPath) -> None:
-    # Servers deny "exists already" and "not allowed" alike. The next write will tell.
-    with suppress(RefusedError):
-        await session.remove(part)
-    for folder in reversed(part.parents[:-1]):
-        with suppress(RefusedError):
-            await session.make_folder(folder)
+    async def shared_bytes(self, theirs: AsyncIterator[bytes]) -> int | None:
+        """Reads no further than the first difference, since a conflict is looked at every hour."""
+        offset = 0
+        async for block in theirs:
+            if offset >= self.entry.size_bytes:
+                return None
+            if block != await asyncio.to_thread(read_block, self._path, offset, len(block)):
+                return None
+            offset += len(block)
+            await asyncio.sleep(self._pacer.delay_s(len(block)))
+        return offset

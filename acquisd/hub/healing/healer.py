@@ -152,6 +152,6 @@ class _Asker:
         if not (connection := self._source.connection):
             raise LinkError(ConnectionLost(self._source.url))
         # A node files an IGS product under its IGS name, and a station listens under its code.
-        await connection.publish(self._topics.want(station), encode(want))
+        await connection.publish(self._topics.want(station), encode(want), qos=1)
         if (owner := self._igs_owners.get(station, station)) != station:
-            await connection.publish(self._topics.want(owner), encode(want))
+            await connection.publish(self._topics.want(owner), encode(want), qos=1)

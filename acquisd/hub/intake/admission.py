@@ -14,10 +14,16 @@ from acquisd.formats.names import ProductName
 FILES_PER_HOUR = 3600
 BYTES_PER_HOUR = 4 << 30
 _HOUR_S = 3600
+# Without receipts, a sender cannot be told to wait, and files that wait hold up the broker's queue.
+HOURS_AT_ONCE_WITHOUT_RECEIPTS = 24
 
 
 class NotNowError(AcquisdError):
     """The file is not at fault, so its sender should keep its whole queue and try again."""
+
+
+class OverRateError(NotNowError):
+    """It passes by itself."""
 
 
 class Allowance:
@@ -28,8 +34,8 @@ class Allowance:
         self._clock_s = clock_s
         self._full_again_s: dict[tuple[str, str], float] = {}
 
-    def covers(self, key: tuple[str, str], amount: int) -> bool:
-        return self._debt_s(key, amount) <= _HOUR_S
+    def covers(self, key: tuple[str, str], amount: int, hours: int = 1) -> bool:
+        return self._debt_s(key, amount) <= hours * _HOUR_S
 
     def spend(self, key: tuple[str, str], amount: int) -> None:
         self._full_again_s[key] = self._clock_s() + self._debt_s(key, amount)
@@ -62,14 +68,15 @@ class Admission:
         owner = self._owner(name)
         return [owner, *(igs for igs, code in self._igs_owners.items() if code == owner)]
 
-    def admit(self, sender: str, name: ProductName, data_bytes: int) -> None:
+    def admit(self, sender: str, name: ProductName, data_bytes: int, can_wait: bool = True) -> None:
         """For each message. Raises FormatError against the file, NotNowError against its sender."""
         self._check_sender(sender, name)
         self.check_station(name)
         key = (sender, self._owner(name))
         cost_bytes = max(data_bytes, CHUNK_BYTES)  # so that empty messages are not free
-        if not (self._bytes.covers(key, cost_bytes) and self._files.covers(key, 1)):
-            raise NotNowError(
+        hours = 1 if can_wait else HOURS_AT_ONCE_WITHOUT_RECEIPTS
+        if not (self._bytes.covers(key, cost_bytes, hours) and self._files.covers(key, 1, hours)):
+            raise OverRateError(
                 Words(
                     f"Station {key[1]} is over its {FILES_PER_HOUR} files or "
                     f"{BYTES_PER_HOUR >> 20} "

@@ -14,13 +14,24 @@ from acquisd.config.hub import HUB_NAME
 from acquisd.config.links import Source
 from acquisd.delivery.messages import ANY_HUB, PARTY, Head, Presence, Reply, Topics, decode, encode
 from acquisd.delivery.transports import broker, login
-from acquisd.delivery.transports.contract import LinkError
+from acquisd.delivery.transports.access import Access
+from acquisd.delivery.transports.broker import DeniedError
+from acquisd.delivery.transports.contract import LinkError, Sender
+from acquisd.delivery.transports.wire import Message
 from acquisd.errors import FormatError, condition_of, saying_of
 from acquisd.formats.names import parse_name
-from acquisd.hub.intake.admission import Admission, NotNowError
+from acquisd.hub.intake.admission import Admission, NotNowError, OverRateError
 from acquisd.hub.intake.batches import Batches
+from acquisd.hub.intake.broker_watch import DROPPED_TOPIC, BrokerWatch
 from acquisd.hub.intake.limits import is_quick
-from acquisd.hub.intake.transfers import Answer, Arrival, Chunk, Transfers, Trouble
+from acquisd.hub.intake.transfers import (
+    MAX_KEPT_IN_HAND,
+    Answer,
+    Arrival,
+    Chunk,
+    Transfers,
+    Trouble,
+)
 from acquisd.tasks import Backoff, Fault, run_together
 
 log = structlog.get_logger()
@@ -31,6 +42,9 @@ MAX_COMPLAINTS = 50
 # A sender that wants receipts has one message in hand. Beyond this, the connection holds them.
 MAX_MESSAGES_IN_HAND = 2048
 BATCH_SIZE = 64
+RETRY_KEPT_S = 2
+# Replies to each sender are tried against the broker's ACL this often.
+CHECK_REPLY_S = 600
 MAX_REASON_CHARACTERS = 450  # so that a reply in both languages fits a message's head
 # A third of the time for which a sender waits for a reply
 HOLD_ON_S = 10
@@ -58,16 +72,25 @@ class MqttSource:
         self._name = hub_name
         self._relays = relays
         self._topics = Topics(source.broker.topic_root)
+        # A broker would go on giving a share of the offers to the kept session of a dead hub.
+        self._keeps_session = not source.share
+        client_id = f"acquisd-{hub_name}-from-{self._topics.root}"
+        self._access = Access(source, client_id, Sender(hub_name), self._keeps_session, True)
+        self._watch = BrokerWatch(source)
         # The relaying hubs that listen here. Kept over a reconnection: brokers may forget.
         self._nodes = {hub_name} if relays else set()
         self._complaints: dict[str, tuple[float, Saying]] = {}  # when and why, by sender
 
     def warnings(self) -> list[Condition]:
-        """What the next login would lack, and who was lately turned away."""
+        """All but the fault, such as who was lately turned away."""
         self._forget_old_complaints()
-        lack = self._login.fault.condition
-        found = [lack] if lack and lack != self.fault.condition else []
-        return found + [NotTaken(s, reason) for s, (_, reason) in self._complaints.items()]
+        found = [
+            self._login.fault.condition,
+            *self._access.conditions(),
+            *self._watch.conditions(self.connection),
+            *(NotTaken(sender, reason) for sender, (_, reason) in self._complaints.items()),
+        ]
+        return [each for each in found if each and each != self.fault.condition]
 
     async def run(self) -> None:
         await run_together(
@@ -78,25 +101,30 @@ class MqttSource:
         )
 
     async def _stay_connected(self) -> None:
-        # A broker would go on giving a share of the offers to the kept session of a dead hub.
-        keep_session = not self.settings.share
         backoff = Backoff()
-        client_id = f"acquisd-{self._name}-from-{self._topics.root}"
         while True:
             try:
-                async with broker.connect(
-                    self.settings, client_id, None, keep_session
-                ) as connection:
+                async with self._access.connected(lambda: None) as connection:
                     self.connection = connection
+                    self._watch.note_connection(connection, self._keeps_session)
                     await self._serve(connection)
-            except* LinkError as errors:
-                self.fault.report(condition_of(errors.exceptions[0]))
+            except LinkError as error:
+                self.fault.report(condition_of(error))
             finally:
                 self.connection = None
             self._retry_now.clear()
             await backoff.wait(cut_short=self._retry_now)
 
     async def _serve(self, connection: broker.Connection) -> None:
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                # Side by side, since the broker's answers may come behind a backlog.
+                tasks.create_task(self._subscribe(connection))
+                await self._listen(connection, tasks)
+        except* LinkError as errors:
+            raise errors.exceptions[0] from None
+
+    async def _subscribe(self, connection: broker.Connection) -> None:
         topics = self._topics
         # First, so that we know the nodes before the first offer.
         await connection.subscribe(topics.presence("+"))
@@ -107,36 +135,67 @@ class MqttSource:
         group = f"$share/{self.settings.share}/" if self.settings.share else ""
         await connection.subscribe(group + topics.offer("+"))
         presence = encode(Presence(relays=self._relays))
-        await connection.publish(topics.presence(self._name), presence, qos=1, retain=True)
+        await _publish_checked(connection, topics.presence(self._name), presence, retain=True)
         log.info(Words("taking files", "开始接收文件"), source=self.url, hub=self._name)
         self.fault.clear()
-        await self._listen(connection)
+        if self.settings.username:
+            await self._watch.try_rights(connection)
 
-    async def _listen(self, connection: broker.Connection) -> None:
-        """Each sender's messages are taken in order, and the senders in turn."""
+    async def _listen(self, connection: broker.Connection, tasks: asyncio.TaskGroup) -> None:
+        """Each sender's messages are taken in order; from the broker's queue, each file's."""
         topics = self._topics
-        in_hand: dict[str, deque[bytes]] = {}
-        room = asyncio.Semaphore(MAX_MESSAGES_IN_HAND)
+        in_hand: dict[tuple[str, str], deque[Message]] = {}
+        rooms = asyncio.Semaphore(MAX_MESSAGES_IN_HAND), asyncio.Semaphore(MAX_KEPT_IN_HAND)
+        checked: set[str] = set()
+        checked_s, watches_drops = time.monotonic(), False
 
-        async def attend(sender: str) -> None:
-            while in_hand[sender]:
-                if reply := await self._take(sender, in_hand[sender].popleft()):
-                    await connection.publish(topics.reply(sender), encode(reply))
-                room.release()
-            del in_hand[sender]
+        async def send(topic: str, reply: Reply) -> None:
+            if topic in checked and topic not in connection.refusals:
+                await connection.publish(topic, encode(reply))
+            else:
+                checked.add(topic)
+                tasks.create_task(_publish_checked(connection, topic, encode(reply)))
 
-        async with asyncio.TaskGroup() as tasks:
-            while True:
-                topic, payload = await connection.receive()
-                sender = topics.party(topic)
-                if topic == topics.presence(sender):
-                    self._note_presence(sender, payload)
-                elif self._is_for_us(sender):
-                    await room.acquire()
-                    if sender not in in_hand:
-                        in_hand[sender] = deque()
-                        tasks.create_task(attend(sender))
-                    in_hand[sender].append(payload)
+        async def attend(sender: str, file: str) -> None:
+            while in_hand[sender, file]:
+                message = in_hand[sender, file].popleft()
+                if reply := await self._take(sender, message):
+                    await send(topics.reply(sender), reply)
+                connection.acknowledge(message)
+                rooms[bool(message.packet_id)].release()
+            del in_hand[sender, file]
+
+        while True:
+            message = await connection.receive()
+            if time.monotonic() - checked_s > CHECK_REPLY_S:
+                checked, checked_s = set(), time.monotonic()
+            if message.packet_id and not watches_drops:
+                watches_drops = True
+                tasks.create_task(self._watch.watch_drops(connection))
+            if sender := self._sender_of(message):
+                await rooms[bool(message.packet_id)].acquire()
+                if (line := (sender, _kept_file(message))) not in in_hand:
+                    in_hand[line] = deque()
+                    tasks.create_task(attend(*line))
+                in_hand[line].append(message)
+            else:
+                connection.acknowledge(message)
+
+    def _sender_of(self, message: Message) -> str | None:
+        """None if it is not a file for us. Any other message is dealt with here."""
+        topic, payload, _ = message
+        sender = self._topics.party(topic)
+        if topic == DROPPED_TOPIC:
+            self._watch.note_dropped(payload)
+        elif topic == self._topics.presence(sender):
+            self._note_presence(sender, payload)
+        else:
+            self._watch.note_heard()
+            if topic.endswith(f"/chunk/{ANY_HUB}"):  # perhaps for a source that shares our session
+                sender = topic.split("/")[-3]
+            if topic != self._watch.echo_topic and self._is_for_us(sender):
+                return sender
+        return None
 
     def _is_for_us(self, sender: str) -> bool:
         """Where all share one topic, stations go to a node, and nodes to the centre."""
@@ -166,25 +225,32 @@ class MqttSource:
                     topic=self._topics.presence(hub),
                 )
 
-    async def _take(self, sender: str, payload: bytes) -> Reply | None:
+    async def _take(self, sender: str, message: Message) -> Reply | None:
         try:
-            head, data = decode(Head, payload)
+            head, data = decode(Head, message.payload)
         except FormatError as fault:
             self._complain(sender, saying_of(fault))
             return None
-        answer = await self._answer(sender, head, data)
-        if answer.reason:
-            self._complain(sender, answer.reason)
-        elif head.request is None and answer.state == "send" and answer.offset < head.offset:
-            self._complain(
-                sender,
-                Words(
+        chunk = Chunk(sender, head, data, bool(message.packet_id) and head.request is None)
+        answer = await self._answer(chunk)
+        if head.request is None:
+            # Its sender has forgotten it, so the broker must keep it until we can.
+            while answer.will_pass:
+                self._complain(sender, answer.reason or quoted(""))
+                await asyncio.sleep(RETRY_KEPT_S)
+                answer = await self._answer(chunk)
+            lack = answer.reason
+            if answer.state == "send" and answer.offset < head.offset:
+                lack = Words(
                     f"A chunk of {head.name} was lost. Turn receipts on.",
                     f"{head.name} 丢失了一个分块。请打开 receipts。",
-                ),
-            )
-        if head.request is None:
+                )
+            if lack:
+                self._complain(sender, lack)
+                self._watch.note_lost(head.name, lack)
             return None
+        if answer.reason and not head.trial:
+            self._complain(sender, answer.reason)
         reason = answer.reason or quoted("")
         return Reply(
             request=head.request,
@@ -197,15 +263,17 @@ class MqttSource:
             reason_zh=reason.text("zh")[:MAX_REASON_CHARACTERS],
         )
 
-    async def _answer(self, sender: str, head: Head, data: bytes) -> Answer:
+    async def _answer(self, chunk: Chunk) -> Answer:
+        sender, head, data, _ = chunk
         try:
             name = parse_name(head.name)
-            self._admission.admit(sender, name, len(data))
+            self._admission.admit(sender, name, len(data), can_wait=head.request is not None)
         except FormatError as fault:
             return Answer("refused", reason=saying_of(fault))
         except NotNowError as hindrance:
-            return Answer("failed", reason=saying_of(hindrance))
-        answer = await self._receiving.call(Chunk(sender, head, data))
+            is_rate = isinstance(hindrance, OverRateError)
+            return Answer("failed", reason=saying_of(hindrance), will_pass=is_rate)
+        answer = await self._receiving.call(chunk)
         if isinstance(answer, Arrival):
             answer = await self._finish(answer, is_awaited=head.request is not None)
         if not isinstance(answer, Answer):
@@ -216,8 +284,9 @@ class MqttSource:
                 reason=Words(
                     "It cannot write to its disk. See its log.", "它无法写入磁盘。请查看它的日志。"
                 ),
+                will_pass=True,
             )
-        if data and answer.state != "send":
+        if data and answer.state != "send" and not head.trial:
             self._admission.count_file(sender, name)
         if answer.state == "stored":
             self.fault.clear()
@@ -245,3 +314,18 @@ class MqttSource:
     def _forget_old_complaints(self) -> None:
         since_s = time.monotonic() - COMPLAINT_S
         self._complaints = {s: c for s, c in self._complaints.items() if c[0] > since_s}
+
+
+def _kept_file(message: Message) -> str:
+    with suppress(FormatError):
+        if message.packet_id and (head := decode(Head, message.payload)[0]).request is None:
+            return head.name
+    return ""
+
+
+async def _publish_checked(
+    connection: broker.Connection, topic: str, payload: bytes, retain: bool = False
+) -> None:
+    """The connection notes a refusal, for the status."""
+    with suppress(DeniedError):
+        await connection.publish(topic, payload, qos=1, retain=retain)

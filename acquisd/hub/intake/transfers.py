@@ -17,6 +17,7 @@ from acquisd.hub.intake.storing import Intake
 from acquisd.storage import durable
 from acquisd.storage.archive.catalogue import CatalogueError, Entry
 from acquisd.storage.archive.store import CONFLICT_REASON, Outcome, file_sha256
+from acquisd.storage.data_folder import try_writing
 
 T = TypeVar("T")
 Item = TypeVar("Item")
@@ -26,6 +27,8 @@ Trouble = OSError | CatalogueError
 EXPIRY_S = 24 * 3600
 # A sender has one under way, and a few that newer files have overtaken.
 MAX_UNFINISHED_PER_SENDER = 4
+# Files from a broker's queue are taken side by side, so that they share the syncs.
+MAX_KEPT_IN_HAND = 64
 
 
 class Answer(NamedTuple):
@@ -33,12 +36,14 @@ class Answer(NamedTuple):
     offset: int = 0
     reason: Saying | None = None
     is_conflict: bool = False
+    will_pass: bool = False  # the same chunk can be taken later
 
 
 class Chunk(NamedTuple):
     sender: str
     head: Head
     data: bytes  # an offer has none
+    is_kept: bool = False  # by the broker until we acknowledge it, and by nobody after that
 
 
 class Arrival(NamedTuple):
@@ -91,11 +96,19 @@ class Transfers:
                     durable.remove(partial)
 
     def _receive(self, chunk: Chunk) -> Answer | Arrival:
-        sender, head, data = chunk
+        sender, head, data, is_kept = chunk
         entry = Entry(parse_name(head.name), head.size_bytes, head.sha256)
         check_size(head.size_bytes)
-        # Never synced: the checksum finds what a power cut did to it.
-        partial = self._folder / sender / f"{entry.name}.{head.sha256[:16]}"
+        if head.trial:
+            durable.ensure_folder(self._folder)
+            try_writing(self._folder)
+            return Answer("send")
+        # With receipts it is never synced: the checksum finds what a power cut did to it.
+        partial = (
+            self._folder
+            / (f"{sender}.kept" if is_kept else sender)
+            / f"{entry.name}.{head.sha256[:16]}"
+        )
         held_bytes = 0
         with suppress(FileNotFoundError):
             held_bytes = partial.stat().st_size
@@ -104,12 +117,18 @@ class Transfers:
             return Answer("stored")
         if not data and (refusal := self._standing_refusal(entry, head.was_refused)):
             return refusal
+        if is_kept and head.offset < held_bytes:
+            held_bytes = _without_torn_chunk(partial, head.offset, data)
         if head.offset == held_bytes and (data or head.size_bytes == 0):
             if not held_bytes:
-                _make_room(partial.parent)
+                most = 2 * MAX_KEPT_IN_HAND if is_kept else MAX_UNFINISHED_PER_SENDER
+                _make_room(partial.parent, most)
             durable.append(partial, data)
             held_bytes += len(data)
         if held_bytes < head.size_bytes:
+            if is_kept and held_bytes:  # the broker is about to forget the chunk
+                for path in [partial, *([] if head.offset else partial.parents[:2])]:
+                    durable.sync(path)
             return Answer("send", held_bytes)
         return Arrival(entry, partial) if partial.exists() else Answer("send")
 
@@ -169,10 +188,21 @@ def _tried(step: Callable[[Item], T], item: Item) -> T | Answer | Trouble:
         return Answer("refused", reason=saying_of(BrokenStepError(repr(error))))
 
 
-def _make_room(folder: Path) -> None:
-    """Nothing is lost: without a receipt, a file is still in its sender's queue."""
+def _without_torn_chunk(partial: Path, offset: int, data: bytes) -> int:
+    """A chunk has come again, and a crash or a full disk may have cut it. Returns the size."""
+    with partial.open("rb") as file:
+        file.seek(offset)
+        is_whole = file.read(len(data)) == data
+    if not is_whole:
+        durable.truncate(partial, offset)
+    return partial.stat().st_size
+
+
+def _make_room(folder: Path, most: int) -> None:
+    """The oldest have been given up, or are still in their sender's queue."""
     durable.ensure_folder(folder.parent)
     durable.make_folder(folder)
-    newest_first = sorted(folder.iterdir(), key=lambda path: -path.stat().st_mtime_ns)
-    for partial in newest_first[MAX_UNFINISHED_PER_SENDER - 1 :]:
-        durable.remove(partial)
+    if len(partials := list(folder.iterdir())) >= most:
+        with suppress(FileNotFoundError):  # one has just been finished
+            for partial in sorted(partials, key=lambda path: -path.stat().st_mtime_ns)[most - 1 :]:
+                durable.remove(partial)

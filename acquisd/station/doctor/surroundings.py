@@ -3,27 +3,19 @@
 import os
 import pwd
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
-from acquisd.conditions.condition import Condition, Saying, Words
+from acquisd.conditions.condition import Words
 from acquisd.conditions.disk import FloorOutOfReach
 from acquisd.conditions.doctor import (
     DataFolderUnwritable,
     DiskReadOnly,
     NotAFolder,
-    SecretOnlyForService,
-    SourceClosed,
     UnderTheFloor,
 )
-from acquisd.config.links import Destination, Link, Source
 from acquisd.config.retention import Retention
-from acquisd.config.secrets import read_secret
-from acquisd.delivery.outbox import try_login
-from acquisd.errors import AcquisdError, condition_of
 from acquisd.station.doctor.findings import Finding
 from acquisd.storage.retention.floor import MB, measure
-from acquisd.threads import look
 
 
 def user_name() -> str:
@@ -62,37 +54,3 @@ def _holds(data_dir: Path, size_bytes: float) -> bool:
             if size_bytes <= 0:
                 return True
     return False
-
-
-async def destination(link: Destination) -> Finding:
-    saying = await _login(link)
-    if isinstance(saying, Condition):
-        return Finding("destination", replace(saying, destination=link.name))
-    return Finding("destination", Words(f"{link.name}: {saying}", f"{link.name}：{saying.zh}"))
-
-
-async def source(link: Source) -> Finding:
-    if link.scheme != "file":
-        shared = {key: getattr(link, key) for key in Link.model_fields}
-        return Finding("source", await _login(Destination.model_construct(name="source", **shared)))
-    folder = link.folder
-    if look(lambda: os.access(folder, os.R_OK | os.W_OK | os.X_OK) and folder.is_dir(), False):
-        words = Words(f"{folder} can be read and emptied.", f"{folder} 可以读取和清空。")
-        return Finding("source", words)
-    return Finding("source", SourceClosed(folder, user_name()))
-
-
-async def _login(link: Destination) -> Saying:
-    for place in (link.password_from, link.key_from):
-        if place and not place.startswith("file:"):
-            try:
-                read_secret(place)
-            except ValueError:
-                return SecretOnlyForService(place)
-    try:
-        await try_login(link)
-    except (AcquisdError, OSError) as error:
-        return condition_of(error)
-    if link.scheme == "file":
-        return Words(f"{link.url} can be written.", f"{link.url} 可以写入。")
-    return Words(f"{link.url} lets us in.", f"{link.url} 登录成功。")
