@@ -5,7 +5,11 @@ import subprocess
 import pytest
 
 from acquisd.cli.sandbox import parse_unit
-from tests.needs import PROJECT
+from acquisd.config.links import Destination
+from acquisd.config.station import StationConfig
+from acquisd.config.units import DOCTORS_UNIT
+from acquisd.station.doctor import links
+from tests.needs import PROJECT, free_port
 
 
 def amendments(root, unit, drop_ins):
@@ -74,3 +78,15 @@ def test_doctor_takes_a_units_user_sandbox_and_credentials_but_not_its_life():
     }
     keys = {each.split("=")[0] for each in service.settings}
     assert not keys & {"Type", "Restart", "ExecReload", "WatchdogSec", "StandardOutput", "WantedBy"}
+
+
+async def test_secret_that_doctor_lacks_is_a_failure_only_in_the_sandbox(tmp_path, monkeypatch):
+    url = f"ftp://127.0.0.1:{free_port()}"
+    link = Destination(name="a", url=url, username="a", password_from="credential:a")
+    config = StationConfig(station={"code": "FKT"}, receiver={"port": "/dev/x"}, data_dir=tmp_path)
+    assert (await links.destination(link, config))[0].verdict == "skipped"
+    (tmp_path / "a").write_text("\n")
+    monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path))
+    monkeypatch.setenv(DOCTORS_UNIT, "acquisd")
+    [finding] = await links.destination(link, config)
+    assert finding.verdict == "FAILED" and "LoadCredential=a" in str(finding.saying)

@@ -23,6 +23,7 @@ from acquisd.conditions.sandbox import SandboxUntried
 from acquisd.config.hub import HubConfig
 from acquisd.config.pipeline_settings import settings_of
 from acquisd.config.station import StationConfig
+from acquisd.config.units import DOCTORS_UNIT
 from acquisd.monitor.health import terminal_language
 from acquisd.station.doctor import links, receiver, surroundings
 from acquisd.station.doctor.findings import Finding
@@ -55,7 +56,7 @@ def command(path: Path, wait_s: int) -> None:
     runs. The exit status is 1 if anything failed.
     """
     config = load_station_or_hub(path)
-    unit = os.environ.get(sandbox.INSIDE)
+    unit = os.environ.get(DOCTORS_UNIT)
     obstacle = None if unit else _hand_over(path, config, wait_s)
     # The findings say all that the daemon's parts would log.
     structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.CRITICAL))

@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from acquisd.conditions.sandbox import SandboxFailed
-from acquisd.config.units import unit_for
+from acquisd.config.units import DOCTORS_UNIT, unit_for
 from acquisd.errors import AcquisdError
 
-INSIDE = "ACQUISD_DOCTOR_FOR_UNIT"
 START_PATIENCE_S = 30
 # These concern the daemon's life and its log, and not what it may do.
 _LEFT_OUT = re.compile(
@@ -65,7 +64,7 @@ def run_doctor(service: Service, options: list[str], variables: dict[str, str]) 
     """Its exit status, or None if systemd takes no such order. It prints to our own output."""
     trial = f"acquisd_doctor_{os.getpid()}"
     environment = {name: os.environ[name] for name in _OF_THE_TERMINAL if name in os.environ}
-    environment |= variables | {INSIDE: service.unit}
+    environment |= variables | {DOCTORS_UNIT: service.unit}
     settings = [*service.settings, "Type=exec", f"TimeoutStartSec={START_PATIENCE_S}"]
     command = [
         *("systemd-run", "--quiet", "--wait", "--pipe", f"--unit={trial}"),

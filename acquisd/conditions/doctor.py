@@ -32,8 +32,8 @@ class HeldPortLeftAlone(Untried):
 
 
 class SecretOnlyForService(Untried):
-    en = "Only the service is given {place}. See `acquisd status`."
-    zh = "只有服务进程才能得到 {place}。请查看 `acquisd status`。"
+    en = "Only the service is given {place}. Use `sudo`, or see `acquisd status`."
+    zh = "只有服务进程才能得到 {place}。请加上 `sudo`，或查看 `acquisd status`。"
 
     place: str
 

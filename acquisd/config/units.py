@@ -5,6 +5,8 @@ import re
 from pathlib import Path
 
 CONFIG_FOLDER = Path("/etc/acquisd")
+# The variable that tells `doctor` in which unit's sandbox it runs
+DOCTORS_UNIT = "ACQUISD_DOCTORS_UNIT"
 _PLAIN_UNITS = {"station": "acquisd", "hub": "acquisd-hub"}
 
 

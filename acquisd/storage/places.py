@@ -38,7 +38,7 @@ def unfit(folder: Path) -> Condition | None:
         return None
     if "/systemd-private-" in mount.root:
         return FolderPrivate(folder)
-    if "/systemd/inaccessible/" in mount.root:
+    if mount.root.endswith("/inaccessible/dir"):
         return FolderHidden(folder)
     # systemd sets this, and each of our units has a folder of its own name.
     unit = Path(os.environ.get("STATE_DIRECTORY", "").split(":")[0]).name

@@ -130,6 +130,7 @@ def booted(tree, work, *, lasting=False):
             machine = Machine(needs.wait_for(lambda: _leader(container), "systemd"))
             needs.wait_for(machine.path("/run/dbus/system_bus_socket").exists, "D-Bus")
             machine.run("systemctl is-system-running --wait")
+            machine.write("/etc/hosts", f"127.0.0.1 localhost {machine.sh('hostname')}")
             machine.write(
                 "/etc/pip.conf", "[global]\nno-index = yes\nfind-links = /usr/src/wheels\n"
             )

@@ -21,6 +21,7 @@ from acquisd.config.hub import HubConfig
 from acquisd.config.links import Destination, Link, Source
 from acquisd.config.secrets import read_secret
 from acquisd.config.station import StationConfig
+from acquisd.config.units import DOCTORS_UNIT
 from acquisd.delivery.outbox import try_upload
 from acquisd.delivery.transports.contract import LinkError, Sender
 from acquisd.delivery.transports.echo import TRIAL_PARTY, try_source
@@ -106,6 +107,8 @@ def _source_folder(link: Source) -> Saying:
 
 
 def _check_secrets(link: Link) -> None:
+    if DOCTORS_UNIT in os.environ:
+        return  # what we lack, the service lacks
     for place in (link.password_from, getattr(link, "key_from", None)):
         if place and not place.startswith("file:"):
             try:
