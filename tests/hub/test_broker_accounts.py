@@ -141,6 +141,20 @@ async def test_station_and_hub_on_one_account_both_name_the_eviction_and_keep_th
     assert archived(config.data_dir) == hours([0])
 
 
+async def test_broker_that_restarts_again_and_again_is_not_said_to_evict(
+    archive, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("acquisd.tasks.Backoff.wait", lambda *_, **__: asyncio.sleep(0.4))
+    with Broker(tmp_path) as server:
+        async with running(archive, to(**server.account("FKT"))) as outbox:
+            for _ in range(4):
+                await server.shows("acquisd/FKT/status", {"online": True})
+                server.stop()
+                await until(lambda: outbox.status()[0].problem, "the loss")
+                assert "evicted" not in codes(outbox)
+                server.start()
+
+
 async def test_doctor_goes_through_running_daemons_and_leaves_no_trace(archive, tmp_path):
     with Broker(tmp_path, ONE_CONNECTION) as server:
         config, link = hub_config(tmp_path, server.account("hub")), to(**server.account("FKT"))

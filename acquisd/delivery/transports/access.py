@@ -16,8 +16,9 @@ from acquisd.delivery.transports.contract import LinkError, Sender
 from acquisd.delivery.transports.neighbours import Card, GuestWire, Host, Neighbour
 from acquisd.delivery.transports.wire import Will
 from acquisd.tasks import stop_all
+from acquisd.threads import may_hang
 
-# Before 2.0.13, Mosquitto evicts without a word. So many closings in a row are taken for that.
+# Before 2.0.15, Mosquitto evicts without a word. So many closings in a row are taken for that.
 CLOSINGS_FOR_EVICTION = 3
 # Longer than a rival acquisd waits to reconnect
 QUIET_S = 90
@@ -90,7 +91,9 @@ class Access:
                 finally:
                     self._note_end(lost.result() if lost.done() else None)
         except LinkError:
-            if connection is None:  # a broker that is down has evicted nobody
+            # A broker that is down has evicted nobody.
+            is_in_doubt = 1 < self._closings <= CLOSINGS_FOR_EVICTION
+            if connection is None or (is_in_doubt and not await _is_listening(self._link)):
                 self._closings = 0
             if eviction := self._eviction():
                 raise LinkError(eviction) from None
@@ -174,6 +177,17 @@ async def _as_guest(host: Neighbour, link: Link, will: Will | None) -> AsyncIter
             await connection.say_goodbye()
         finally:
             await stop_all([reading])
+
+
+async def _is_listening(link: Link) -> bool:
+    try:
+        async with asyncio.timeout(SAME_MOMENT_S):
+            with may_hang():
+                _, writer = await asyncio.open_connection(*link.address)
+    except OSError:
+        return False
+    writer.close()
+    return True
 
 
 def _card(client_id: str, sender: Sender, takes_backlog: bool) -> Card:
