@@ -17,7 +17,7 @@ station:
 receiver:
   port: /dev/ttyUSB0           # better: its name in /dev/serial/by-id, which survives replugging
   # On a network, write socket://HOST:PORT or rfc2217://HOST:PORT.
-  # baud: auto                 # or a rate, such as 115200
+  # baud: auto                 # or a rate, such as 115200, which then is never changed
   # protocol: auto             # or novatel, ubx, sbf, rtcm3, unicore
   # set_up: true               # false only listens; see docs/operator/receivers.md
   # rate: 1                    # epochs a second to ask for

@@ -188,7 +188,7 @@ def test_port_that_was_left_echoing_is_quiet_before_pyserial_looks_at_it(monkeyp
         configure(port, **keys)
 
     monkeypatch.setattr(serial.Serial, "_reconfigure_port", hear_first)
-    with open(ours, "rb", 0) as receiver, open(theirs, "wb", 0) as held:
+    with os.fdopen(ours, "rb", 0) as receiver, os.fdopen(theirs, "wb", 0) as held:
         open_port(os.ttyname(theirs), 9600).close()
         held.write(b"!")
         assert receiver.read(99) == b"!"
