@@ -100,5 +100,6 @@ class Make:
     # Types in `Findings.unused` that the set-up brings, so that nobody is told to turn them off
     acknowledgements: tuple[str, ...] = ()
     is_standard: bool = False  # many makes send it, so it does not tell whose commands to use
+    imitates: str = ""  # another protocol, in which it can send too
     # As RINEX 3 requires. False if they are as broadcast, and None if that is not known.
     has_aligned_phases: bool | None = None

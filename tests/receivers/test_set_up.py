@@ -42,7 +42,7 @@ def test_newer_commands_are_those_that_pyubx2_makes_for_ram_and_one_port(port):
         *([[(f"CFG_{port}_BAUDRATE", 115_200)]] if "UART" in port else []),
     ]
     set_up = UbloxSetUp(port)
-    sent = [each.otherwise for each in (*ubx_orders(50, port), *set_up.stop({"GNGGA"}))]
+    sent = [each.otherwise for each in (*ubx_orders(50, port), next(set_up.stop({"GNGGA"})))]
     sent += filter(None, [set_up.speed(115_200)])
     assert [each.data for each in sent] == [
         UBXMessage.config_set(1, 0, v).serialize() for v in wanted

@@ -14,7 +14,7 @@ from acquisd.receivers.stream import StreamDecoder
 from acquisd.station.link import connection, set_up_loop
 from acquisd.station.link.ports import Port
 
-STEP_S = 0.025
+STEP_S = 0.05
 SILENT_S = 20  # as the daemon's default
 LONGEST_S = 300
 
@@ -148,15 +148,13 @@ class Bench:
             self.wait_until(lambda: any(each.get("outcome") == "done" for each in logged))
 
     def steps_ms(self, duration_s):
-        """Between the epochs that arrive in this time. A repeated epoch is a step of 0."""
+        """Between the epochs of this time, which must all arrive. A repeated one is a step of 0."""
         port, began_ns = self.hardware.ports[self.hardware.cable], self.hardware.time_ns
         self.wait(duration_s)
         sent = [time_ns for time_ns in port.epochs if time_ns > began_ns]
-        arrived = sorted(time_ns for time_ns in self.times_ns if time_ns > began_ns)
-        steps_ms = {round((b - a) / MILLISECOND_NS) for a, b in pairwise(arrived)}
-        # All but the last one or two, which are still under way
-        assert len(arrived) >= len(set(sent)) - max(2, len(sent) // duration_s), "epochs were lost"
-        return steps_ms | ({0} if len(set(sent)) < len(sent) else set())
+        self.wait_until(lambda: max(self.times_ns, default=0) >= max(sent))
+        assert self.times_ns >= set(sent), "epochs were lost"
+        return {round((b - a) / MILLISECOND_NS) for a, b in pairwise(sorted(sent))}
 
     def _open(self, name, baud):
         return _Cable(self, None if name.startswith("socket") else baud)

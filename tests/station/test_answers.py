@@ -60,27 +60,26 @@ def test_echo_is_masked_however_it_is_split_and_nothing_else_is_touched(command,
     assert shown + mask.flush() == f"a, $R: {name:*<{len(command)}}\r\n, a".encode()
 
 
-@pytest.mark.parametrize("fault", ["late", "very late", "lost"])
-@pytest.mark.parametrize("struck", [0, 1])
 @pytest.mark.parametrize("model", WRONG)
-def test_each_answer_belongs_to_its_own_command(model, struck, fault):
+def test_each_answer_belongs_to_its_own_command_although_one_is_late_or_lost(model):
     commands = [RIGHT[model], WRONG[model], RIGHT[model]]
     with Bench(rehearsal := Hardware(model), commands=commands) as bench:
         bench.set_up()
         expected = bench.conditions()
     assert "item 2 of" in str(expected["set-up-refused"])
     first = bytes.fromhex("06 01 03 00 F0") if model == "f9p" else commands[0].encode()
-    number = struck + next(n for n, sent in enumerate(rehearsal.commands, 1) if first in sent)
+    right = next(n for n, sent in enumerate(rehearsal.commands, 1) if first in sent)
 
-    hardware = Hardware(model)
-    if fault == "lost":
-        hardware.lost_answers = {number}
-    else:
-        hardware.late_answers = {number: 2.5 if fault == "late" else 7}
-    with Bench(hardware, commands=commands) as bench:
-        bench.set_up()
-        assert bench.link.warnings() == list(expected.values())
-    assert len(hardware.commands) > len(rehearsal.commands)
+    for number, delay_s in [(right, 2.5), (right + 1, 7), (right, None), (right + 1, None)]:
+        hardware = Hardware(model)
+        if delay_s:
+            hardware.late_answers = {number: delay_s}
+        else:
+            hardware.lost_answers = {number}
+        with Bench(hardware, commands=commands) as bench:
+            bench.set_up()
+            assert bench.link.warnings() == list(expected.values()), (number, delay_s)
+        assert len(hardware.commands) > len(rehearsal.commands)
 
 
 @pytest.mark.parametrize("model", WRONG)

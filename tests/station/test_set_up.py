@@ -217,6 +217,24 @@ def test_what_already_flows_is_used_and_each_epoch_comes_once(model, commands, l
         assert bench.plan["log"].split("+")[0] == log
 
 
+def test_unicore_that_imitates_a_novatel_is_known_and_made_to_stop(monkeypatch):
+    hardware = Hardware("um980")
+    # The simulated UM980 has no such log, so a NovAtel sends it down the same line.
+    novatel, run, obey = Hardware("oem7", cable="USB1"), hardware.run, hardware.firmware.obey
+    novatel.order("USB1", b"LOG RANGECMPB ONTIME 1\r\n")
+
+    def obey_for_both(port, command):
+        if command == b"UNLOG RANGECMPB":
+            novatel.order("USB1", command + b"\r\n")
+        return obey(port, command)
+
+    monkeypatch.setattr(hardware, "run", lambda *given: novatel.run(*given) + run(*given))
+    monkeypatch.setattr(hardware.firmware, "obey", obey_for_both)
+    with Bench(hardware) as bench:
+        assert (bench.set_up(), bench.plan["log"]) == ("done", "OBSVMB")
+    assert not novatel.run(3, None)
+
+
 def test_log_that_the_operator_asks_for_takes_the_place_of_ours():
     with Bench(Hardware("oem7"), commands=["LOG RANGECMPB ONTIME 1"]) as bench:
         assert (bench.set_up(), bench.plan["log"]) == ("done", "RANGECMPB")

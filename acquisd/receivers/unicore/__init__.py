@@ -5,4 +5,10 @@ from acquisd.receivers.unicore.ascii import AsciiDecoder
 from acquisd.receivers.unicore.binary import BinaryDecoder
 from acquisd.receivers.unicore.set_up import UnicoreSetUp
 
-MAKE = Make("Unicore", (BinaryDecoder, AsciiDecoder), UnicoreSetUp, ("Unicore UNILOGLIST",))
+MAKE = Make(
+    "Unicore",
+    (BinaryDecoder, AsciiDecoder),
+    UnicoreSetUp,
+    ("Unicore UNILOGLIST",),
+    imitates="novatel",
+)

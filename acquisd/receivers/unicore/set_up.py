@@ -85,9 +85,14 @@ class UnicoreSetUp(SetUp):
         yield _line(commands.OBSERVATIONS, f"{log.name} {interval_ms / 1000:g}")
         yield from self.stop(self.other_logs(log))
 
+    def other_logs(self, log: Log) -> set[str]:
+        # Its imitation of NovAtel's logs would pass for those, with other numbers for the signals.
+        return super().other_logs(log) | {"RANGEB", "RANGECMPB"}
+
     def extras(self) -> Iterator[Command]:
-        # ONCHANGED sends what the receiver holds now, and then each new issue.
+        # The manual does not say that ONCHANGED begins with what the receiver holds now.
         for system, prefix in _SYSTEMS.items():
+            yield _line(ephemerides_of(system), f"{prefix}EPHB")
             yield _line(ephemerides_of(system), f"{prefix}EPHB ONCHANGED")
         # Earlier firmware has these in GPSEPH.
         yield replace(_line(ephemerides_of("QZSS"), "QZSSEPHB ONCHANGED"), is_optional=True)

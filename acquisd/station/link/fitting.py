@@ -81,11 +81,11 @@ class Fitting:
         await self._survey()
         self._note(first_traffic)
         await self._raise_speed()
+        await self._count_signals()
         if self.line.lost_at_baud:
             return
         # These come in bursts, which would push observations out of the receiver's buffer.
         self.failures = await commander.carry_out(set_up.extras(), paced=True)
-        await self._count_signals()
         await self._observe()
         if await self._send_own(self._settings):
             await self._survey()
@@ -211,9 +211,10 @@ class Fitting:
         is_ample = full_sky.fits(self._logs()[0], self._wanted_ms, self.line.baud)
         if demand.signals or is_ample:
             return
-        if command and self.commander.is_answered:
+        if command and self.commander.is_answered and not self.line.lost_at_baud:
             self._experience.signals = await self.line.signals_after(command, self._protocol)
             await self.commander.get_in_step()
+            await self._raise_speed()
 
     async def _observe(self) -> None:
         await self._raise_speed()

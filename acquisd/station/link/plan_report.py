@@ -7,7 +7,7 @@ from acquisd.conditions import set_up as said
 from acquisd.conditions.condition import Condition, Words
 from acquisd.conditions.link import SetUpRefused, SetUpUnanswered
 from acquisd.config.receiver import BAUD_RATES
-from acquisd.receivers.line_plan import TIGHT_LOAD, Plan
+from acquisd.receivers.line_plan import FEW_SIGNALS, TIGHT_LOAD, Plan
 from acquisd.station.link.commanding import Failure
 from acquisd.station.link.fitting import Fitting
 
@@ -87,7 +87,7 @@ def _of_plan(fitting: Fitting, plan: Plan) -> Iterator[Condition]:
     wanted_ms, interval_s = 1000 // rate_hz, plan.interval_ms / 1000
     offered_ms = set_up.intervals_ms(wanted_ms)[0]
     needed = next((b for b in BAUD_RATES if demand.fits(plan.log, wanted_ms, b)), BAUD_RATES[-1])
-    signals, cure = demand.signals, fitting.line.cure()
+    signals, cure = demand.signals or FEW_SIGNALS, fitting.line.cure()
     if plan.load > 1:
         yield said.LineTooSlow(baud, signals, rate_hz, needed, cure)
     elif plan.interval_ms > offered_ms and demand.load(plan.log, offered_ms, baud) > TIGHT_LOAD:

@@ -52,7 +52,11 @@ class Prober:
             # On a busy line the answer queues behind the data.
             wait_s = max(ANSWER_S if frames else 0, self._greeting_s)
             likely = [protocol] if protocol in names and not is_standard else names
-            if answered := await self._greet(likely, wait_s):
+            answered = await self._greet(likely, wait_s)
+            if not answered and protocol and likely != names:
+                imitators = [name for name in names if MAKES[name].imitates == protocol]
+                answered = await self._greet(imitators, wait_s)
+            if answered:
                 protocol, answer = answered
             frames = await dialogue.listen(0)
         protocol = protocol or _protocol_of(frames)
