@@ -15,7 +15,7 @@ from acquisd.station.link import connection, set_up_loop
 from acquisd.station.link.ports import Port
 
 STEP_S = 0.05
-SILENT_S = 20  # as the daemon's default
+SYNC_S, SILENT_S = 5, 20  # as the daemon's defaults
 LONGEST_S = 300
 
 
@@ -124,13 +124,17 @@ class Bench:
             self._runner.get_loop().run_until_complete(asyncio.sleep(1))
             if self._task.done():
                 self._task.result()
-            if self._decoded_bytes < len(self.journal):
-                batch = self._decoder.feed(bytes(self.journal[self._decoded_bytes :]))
-                self._decoded_bytes = len(self.journal)
-                self.times_ns.update(batch.observations.time_ns.tolist())
-                self.has_ephemerides |= any(isinstance(n, KeplerEphemeris) for _, n in batch.notes)
-                if len(batch.observations):
-                    self._last_epoch_s = self.now_s
+            if round(self.now_s) % SYNC_S == 0:
+                self._decode()
+
+    def _decode(self):
+        if self._decoded_bytes < len(self.journal):
+            batch = self._decoder.feed(bytes(self.journal[self._decoded_bytes :]))
+            self._decoded_bytes = len(self.journal)
+            self.times_ns.update(batch.observations.time_ns.tolist())
+            self.has_ephemerides |= any(isinstance(n, KeplerEphemeris) for _, n in batch.notes)
+            if len(batch.observations):
+                self._last_epoch_s = self.now_s
 
     def wait_until(self, condition):
         for _ in range(LONGEST_S):

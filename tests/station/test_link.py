@@ -20,6 +20,7 @@ from acquisd.config.receiver import Receiver
 from acquisd.station.health.meters import ByteRate, LostEpochs
 from acquisd.station.link import connection as link
 from acquisd.station.link import fitting, line, probing, set_up_loop, telnet
+from acquisd.station.link.port_users import other_readers
 from acquisd.station.link.ports import PortError, open_port
 from acquisd.station.link.probing import probe
 from simulators.device import SerialDevice
@@ -223,6 +224,25 @@ def test_program_that_holds_the_port_is_named():
                     open_port(str(device.path), 9600)
             finally:
                 holder.kill()
+
+
+def test_containers_terminal_of_the_same_name_is_not_our_port():
+    if os.geteuid():
+        needs.missing("root, to mount terminals of its own")
+    mount = "mount -t devpts -o newinstance devpts /dev/pts && mount --bind /dev/pts/ptmx /dev/ptmx"
+    # It opens terminals until one has that name, and gives up the makers' ends.
+    hold = (
+        "import os, sys; ends = [os.openpty()]\n"
+        "while os.ttyname(ends[-1][1]) != sys.argv[1]: ends.append(os.openpty())\n"
+        "if os.fork(): os.wait()\n"
+        "else: [os.close(maker) for maker, _ in ends]; print(); sys.stdin.read()"
+    )
+    with SerialDevice() as device:
+        command = ["unshare", "--mount", "sh", "-c", f'{mount} && exec "$@"', "sh"]
+        command += [sys.executable, "-u", "-c", hold, device.path]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+            assert holder.stdout.readline()
+            assert other_readers(str(device.path)) == []
 
 
 @asynccontextmanager

@@ -5,13 +5,14 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import reduce
+from functools import cache, reduce
 from operator import xor
 
 import numpy as np
 
 from acquisd.receivers import MAKES
 from acquisd.receivers.commands import Answer, Command
+from acquisd.receivers.contract import Decoder
 from acquisd.receivers.framing import scan
 from acquisd.receivers.line_plan import BITS_PER_BYTE
 from acquisd.station.link.masking import Mask
@@ -31,9 +32,14 @@ def now_s() -> float:
     return asyncio.get_running_loop().time()
 
 
+@cache
+def _framer(kind: type[Decoder]) -> Decoder:
+    return kind()  # finding frames leaves no trace in it
+
+
 def count_frames(data: bytes) -> Counter[str]:
     """Frames with a good checksum, by protocol. Nothing is decoded."""
-    decoders = [(name, decoder()) for name, make in MAKES.items() for decoder in make.decoders]
+    decoders = [(name, _framer(kind)) for name, make in MAKES.items() for kind in make.decoders]
     found = scan(np.frombuffer(data, np.uint8), [each for _, each in decoders], final=True)
     counts: Counter[str] = Counter()
     for (name, _), frames in zip(decoders, found.frames, strict=True):
@@ -94,12 +100,12 @@ class Dialogue:
         return answer
 
     async def until_idle(self, longest_s: float) -> None:
-        """Until the line is less than half used, or is plainly faster than its nominal speed."""
+        """Until the line is mostly unused, or is plainly faster than its nominal speed."""
         for _ in range(round(longest_s / PAUSE_S)):
             heard_before, began_s = self.heard_bytes, now_s()
             await asyncio.sleep(PAUSE_S)
             bits_s = (self.heard_bytes - heard_before) * BITS_PER_BYTE / (now_s() - began_s)
-            if not (self.port.baud and 0.5 < bits_s / self.port.baud < 2):
+            if not (self.port.baud and 0.3 < bits_s / self.port.baud < 2):
                 return
 
     @contextmanager

@@ -39,10 +39,19 @@ def other_readers(port: str) -> list[Program]:
         files = set(_open_files(pid))
         # Whoever made a pseudo-terminal is the receiver, not a rival.
         is_maker = device.startswith("/dev/pts/") and files & {"/dev/ptmx", "/dev/pts/ptmx"}
-        if device in files and not is_maker:
+        if device in files and not is_maker and _is_same_there(device, pid):
             readers.append(pid)
     readers += map(int, os.environ.get(SEEN_BY_ROOT, "").split())
     return _programs(sorted(set(readers)))
+
+
+def _is_same_there(device: str, pid: int) -> bool:
+    """A container has pseudo-terminals of its own, under the same names as ours."""
+    try:
+        there, here = (PROC / str(pid) / "root" / device[1:]).stat(), Path(device).stat()
+    except OSError:
+        return True
+    return not device.startswith("/dev/pts/") or there.st_dev == here.st_dev
 
 
 def _lockers(port: str) -> list[int]:
