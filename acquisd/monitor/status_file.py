@@ -45,6 +45,7 @@ async def keep_status_file(data_dir: Path, get_status: Callable[[], dict[str, An
     while True:
         status = get_status()
         news = [each for each in status["conditions"] if each["severity"] != Severity.SKIPPED]
+        news.append(status.get("receiver", {}).get("set_up"))  # `doctor` shows its plan
         if news != written or time.monotonic() - written_s >= UNCHANGED_S:
             with suppress(OSError):  # the status itself reports a disk that fails
                 await asyncio.to_thread(write, data_dir, status)
