@@ -55,6 +55,8 @@ class _Cable(Port):
         self._bench.hardware.write(data, self._bench.bridge_baud or self.baud)
 
     async def read_until_gone(self, on_data):
+        if self._bench.waiting_bytes:
+            on_data(self._bench.waiting_bytes)
         while True:
             await asyncio.sleep(STEP_S)
             data = self._bench.hardware.run(STEP_S, self._bench.bridge_baud or self.baud)
@@ -69,6 +71,7 @@ class Bench:
         self.hardware, self.bridge_baud = hardware, bridge_baud
         self.has_ephemerides = False
         self.adapters_highest_baud = self.highest_heard_baud = 4_000_000
+        self.waiting_bytes = b""  # in the port when it is opened
         self.journal = bytearray()
         self.times_ns = set()
         self._products, self._receiver = products, Receiver(**{"port": "/dev/ttyS9"} | keys)

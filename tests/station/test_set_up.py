@@ -71,6 +71,35 @@ def test_restart_of_the_station_costs_no_epoch_and_changes_no_setting(model):
     assert not hardware.ports[hardware.cable].dropped_epochs
 
 
+@pytest.mark.parametrize("model", ["mosaic", "um980"])
+def test_receiver_that_restarts_during_its_set_up_misses_none_of_it(model):
+    with Bench(rehearsal := Hardware(model)) as bench:
+        bench.set_up()
+    hardware = Hardware(model)
+    with Bench(hardware) as bench:
+        obey = hardware.firmware.obey
+
+        def restart_once(port, command):
+            hardware.firmware.wants_restart = len(hardware.commands) == len(rehearsal.commands) - 8
+            return obey(port, command)
+
+        hardware.firmware.obey = restart_once
+        bench.wait_until(lambda: bench.state == "done")
+    assert hardware.settings(hardware.cable) == rehearsal.settings(hardware.cable)
+
+
+def test_receiver_that_is_still_starting_when_it_is_first_sent_commands_misses_none():
+    hardware = Hardware("um980")
+    with Bench(hardware) as bench:
+        bench.set_up()
+        settings, hardware.firmware.boot_s = hardware.settings("COM1"), 4.5
+        bench.restart()
+        bench.waiting_bytes = hardware.run(2, 115_200)
+        hardware.power_cycle()
+        bench.set_up()
+        assert (bench.state, hardware.settings("COM1")) == ("done", settings)
+
+
 @pytest.mark.parametrize("model", MAKES)
 def test_high_rate_gets_the_speed_that_it_needs(model):
     with Bench(Hardware(model, signals=100), rate=10) as bench:

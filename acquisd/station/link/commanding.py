@@ -26,6 +26,7 @@ class Commander:
     def __init__(self, dialogue: Dialogue, marker: Command, *, is_answered: bool) -> None:
         self._dialogue, self._marker = dialogue, marker
         self.is_answered = is_answered  # if not, commands are sent and not awaited
+        self.has_been_silent = not is_answered  # as while the receiver starts
         self.patience_s = ANSWER_S
 
     async def get_in_step(self) -> None:
@@ -34,6 +35,7 @@ class Commander:
             answer = await self._dialogue.ask(self._marker, LONGEST_ANSWER_S, self.patience_s)
             if answer:
                 break
+            self.has_been_silent = True
         self.is_answered = answer is not None
         self.patience_s = min(self.patience_s + 1.5 * (now_s() - asked_s), LONGEST_ANSWER_S)
         await asyncio.sleep(2 * PAUSE_S)  # an earlier marker may be answered too

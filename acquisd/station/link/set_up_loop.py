@@ -18,11 +18,12 @@ from acquisd.conditions.link import (
 from acquisd.conditions.set_up import LostAtSpeed
 from acquisd.config.receiver import Receiver
 from acquisd.receivers import MAKES
-from acquisd.receivers.commands import unanswered_line
+from acquisd.receivers.commands import Answer, unanswered_line
 from acquisd.receivers.line_plan import ROOMY_LOAD
+from acquisd.receivers.set_up import SetUp
 from acquisd.station.health.meters import ByteRate
 from acquisd.station.link import plan_report
-from acquisd.station.link.dialogue import PAUSE_S, Dialogue, now_s
+from acquisd.station.link.dialogue import ANSWER_S, PAUSE_S, Dialogue, now_s
 from acquisd.station.link.fitting import Fitting, numbered
 from acquisd.station.link.line import IMPOSSIBLE_LOAD, Experience
 from acquisd.station.link.masking import secrets_in
@@ -201,15 +202,12 @@ class SetUpLoop:
         fitting, before = None, (self.set_up, self.plan())
         with dialogue.hiding(secrets_in(self._receiver.commands)):
             if make and make.set_up:
-                fitting = Fitting(
-                    dialogue,
-                    self._receiver,
-                    self._protocol,
-                    make.set_up(answer.port if answer else "", self._products),
-                    self._experience,
-                    is_answered=answer is not None,
-                )
-                await fitting.run()
+                fitting = await self._fit(dialogue, make.set_up, answer)
+                # It may have been starting, and then has only the later commands.
+                if fitting.commander.has_been_silent and (
+                    answer := await dialogue.ask(make.set_up.GREETING, ANSWER_S)
+                ):
+                    fitting = await self._fit(dialogue, make.set_up, answer)
             else:
                 for purpose, text in numbered(self._receiver.commands):
                     await dialogue.ask(unanswered_line(purpose, text), PAUSE_S)
@@ -217,6 +215,15 @@ class SetUpLoop:
         self._follow(dialogue)
         if (self.set_up, self.plan()) != before or self.set_up == "done":
             self._log_plan()
+
+    async def _fit(self, dialogue: Dialogue, kind: type[SetUp], answer: Answer | None) -> Fitting:
+        set_up = kind(answer.port if answer else "", self._products)
+        receiver, protocol, experience = self._receiver, self._protocol, self._experience
+        fitting = Fitting(
+            dialogue, receiver, protocol, set_up, experience, is_answered=bool(answer)
+        )
+        await fitting.run()
+        return fitting
 
     async def _keep_room(self, dialogue: Dialogue, meter: ByteRate) -> None:
         """As satellites rise, a line that had room may fill."""
