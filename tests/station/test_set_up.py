@@ -88,6 +88,15 @@ def test_receiver_that_restarts_during_its_set_up_misses_none_of_it(model):
     assert hardware.settings(hardware.cable) == rehearsal.settings(hardware.cable)
 
 
+@pytest.mark.parametrize("boot_s", [4, 10])
+def test_our_own_greeting_that_a_receiver_quotes_back_does_not_pass_for_its_make(boot_s):
+    hardware = Hardware("um980")
+    hardware.firmware.boot_s = boot_s
+    hardware.power_cycle()
+    with Bench(hardware) as bench:
+        assert (bench.set_up(), bench.link.set_up_loop.found.protocol) == ("done", "unicore")
+
+
 def test_receiver_that_is_still_starting_when_it_is_first_sent_commands_misses_none():
     hardware = Hardware("um980")
     with Bench(hardware) as bench:

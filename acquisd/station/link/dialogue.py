@@ -2,7 +2,7 @@
 
 import asyncio
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, reduce
@@ -21,6 +21,7 @@ from acquisd.tasks import wait_at_most
 
 SAMPLE_BYTES = 1 << 16
 LONGEST_ANSWER_BYTES = 1 << 14
+REMEMBERED_WRITES = 100
 ANSWER_S = 2.0
 # Between commands whose answers are not awaited
 PAUSE_S = 0.1
@@ -56,7 +57,12 @@ class Dialogue:
         self.port, self._record, self._mask = port, record, Mask([])
         self.sample = bytearray()
         self.heard_bytes = 0
+        self._written: deque[bytes] = deque(maxlen=REMEMBERED_WRITES)
         self._on_heard: Callable[[bytes], None] | None = None
+
+    def write(self, data: bytes) -> None:
+        self._written.append(data)
+        self.port.write(data)
 
     def hear(self, data: bytes) -> None:
         if shown := self._mask.feed(data):
@@ -73,7 +79,7 @@ class Dialogue:
         looked_at = -1
         for turns_left in range(round(longest_s / PAUSE_S), -1, -1):
             if self.sample and looked_at != self.heard_bytes:
-                looked_at, frames = self.heard_bytes, count_frames(bytes(self.sample))
+                looked_at, frames = self.heard_bytes, count_frames(self._without_echoes())
             if frames or not turns_left:
                 break
             await asyncio.sleep(PAUSE_S)
@@ -93,7 +99,7 @@ class Dialogue:
                     replied.set()
 
         with self.overheard(look):
-            self.port.write(command.data)
+            self.write(command.data)
             await wait_at_most(answered, longest_s)
             if answer:
                 await wait_at_most(replied, reply_s)
@@ -125,6 +131,13 @@ class Dialogue:
             held, self._mask = self._mask.flush(), Mask([])
             if held:
                 self._record(held)
+
+    def _without_echoes(self) -> bytes:
+        """Some receivers quote what they do not understand, and that is no sign of their make."""
+        sample = bytes(self.sample)
+        for data in set(self._written):
+            sample = sample.replace(data, b"")
+        return sample
 
     def masked(self, text: str) -> str:
         return self._mask.over(text.encode()).decode()

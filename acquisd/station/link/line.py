@@ -104,7 +104,7 @@ class Line:
         """In the one epoch that the command asks for, or 0 if none comes."""
         dialogue = self._dialogue
         dialogue.sample.clear()
-        dialogue.port.write(command.data)
+        dialogue.write(command.data)
         await asyncio.sleep(GLANCE_S + PAUSE_S)  # it may wait for the next measurement
         await dialogue.until_idle(LONGEST_ANSWER_S)
         return traffic_in(bytes(dialogue.sample), GLANCE_S, protocol, self._set_up).signals

@@ -118,7 +118,7 @@ class Prober:
         with self._dialogue.overheard(look):
             for greeting in greetings.values():
                 if not answers:
-                    self._dialogue.port.write(greeting.data)
+                    self._dialogue.write(greeting.data)
                     await wait_at_most(answered, PAUSE_S)
             await wait_at_most(answered, longest_s if greetings else 0)
         return next(iter(answers.items()), None)

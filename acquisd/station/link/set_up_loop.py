@@ -60,7 +60,7 @@ class SetUpLoop:
         self.rivals: list[Program] = []
         self._protocol, self._has_answered = receiver.protocol, False
         self._found_s = self._verify_s = -float("inf")
-        self._greeting_s = 0.0
+        self._unanswered_searches = 0
         self._experience = Experience()
         self._fitting: Fitting | None = None
         self._has_set_up = False
@@ -101,9 +101,8 @@ class SetUpLoop:
                 self.cause = self._why_not_found(is_talking)
                 if is_talking:  # perhaps its frames are long, or far apart
                     listen_s = min(3 * listen_s, LONGEST_QUIET_S)
-                await self._rest_until_heard(dialogue, rest_s)
-            # Every other search waits for a receiver that answers late.
-            self._greeting_s = 0 if self._greeting_s or sighting.answer else LATE_GREETING_S
+                await self._rest_until_heard(dialogue, FIRST_REST_S)
+            self._unanswered_searches = 0 if sighting.answer else self._unanswered_searches + 1
             rest_s, is_first = min(2 * rest_s, LONGEST_REST_S), is_first and not sighting
             meter = ByteRate(LOAD_WINDOW_S)
             while sighting and self._is_observing():
@@ -147,7 +146,9 @@ class SetUpLoop:
         self, dialogue: Dialogue, protocol: str, listen_s: float, is_first: bool
     ) -> Sighting:
         may_write, is_auto = self._receiver.set_up, self._receiver.baud == "auto"
-        prober = Prober(dialogue, protocol, may_write=may_write, greeting_s=self._greeting_s)
+        # Every third search waits for a receiver that answers late.
+        greeting_s = LATE_GREETING_S if self._unanswered_searches % 3 == 2 else 0
+        prober = Prober(dialogue, protocol, may_write=may_write, greeting_s=greeting_s)
         sighting = await prober.here(listen_s, trust_standard=is_first)
         # A rate that was right is left only on evidence: noise, lost answers or a long silence.
         has_stopped = now_s() - self._found_s > LONGEST_QUIET_S

@@ -50,7 +50,7 @@ async def change_speed(dialogue: Dialogue, set_up: SetUp, baud: int, patience_s:
     # It may hear us although we cannot hear it.
     port.set_baud(baud)
     for form in [set_up.GREETING, *_forms(set_up.speed(old))]:
-        port.write(form.data)
+        dialogue.write(form.data)
         await asyncio.sleep(ACKNOWLEDGEMENT_S)
     return Outcome.UNDONE if await answers_at(old) else Outcome.LOST
 
