@@ -8,7 +8,7 @@ import os
 import pwd
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -44,13 +44,19 @@ def as_owner(data_dir: Path, *, for_daemon: bool = False) -> Iterator[None]:
         owner = _Identity(user.pw_uid, group, os.getgrouplist(name, group))
     if for_daemon and name not in SERVICE_USERS:
         owner = owner._replace(rights=_ALL_RIGHTS)
-    with _as(_Identity(0, os.getegid(), os.getgroups())):
-        with _as(owner):
-            # Modules are imported late, and a Python in /root is closed to others.
-            places = (__file__, os.__file__, sys.executable)
-            has_program = all(os.access(place, os.R_OK) for place in places)
-        with _as(owner if has_program else owner._replace(rights=owner.rights | _READ_ANYTHING)):
-            yield
+    root = _Identity(0, os.getegid(), os.getgroups())
+    with ExitStack() as stack:
+        try:
+            with _as(root), _as(owner):
+                # Modules are imported late, and a Python in /root is closed to others.
+                places = (__file__, os.__file__, sys.executable)
+                rights = 0 if all(os.access(each, os.R_OK) for each in places) else _READ_ANYTHING
+        except OSError:
+            pass  # a container's root may be unable to change its user, and must still record
+        else:
+            stack.enter_context(_as(root))
+            stack.enter_context(_as(owner._replace(rights=owner.rights | rights)))
+        yield
 
 
 @contextmanager

@@ -107,6 +107,13 @@ def test_data_folder_that_is_the_services_link_gives_no_more_than_its_rights():
         assert (folder / "output").stat().st_uid == 0
 
 
+def test_root_that_cannot_change_its_user_works_as_itself(station):
+    without_the_right = [needs.program("setpriv"), "--bounding-set=-setuid,-setgid"]
+    command = [*without_the_right, *needs.ACQUISD, "verify", "-c", station.config]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+
+
 @contextmanager
 def visiting(station):
     home = station.config.with_name("home")
