@@ -32,6 +32,8 @@ def test_share_that_is_dead_at_the_start_stops_nothing_and_is_served_later(machi
     script = f"{SOURCE}/tests/real_systemd/dead_share.py"
     machine.sh(f"systemd-run -q -u share python3 {script} /mnt/share {state}")
     machine.wait_for(lambda: "/mnt/share" in machine.sh("cat /proc/mounts"), "the share")
+    bare_systemd = "timeout 5 systemd-run -q --wait -p ReadWritePaths=-/mnt/share true"
+    machine.sh(bare_systemd, status={"dead": 226, "hanging": 124}[state])  # NAMESPACE, or no end
     for unit in ("acquisd", "acquisd-hub"):
         machine.edit(unit, setting)
     machine.sh("timeout 100 systemctl start acquisd acquisd-hub")
