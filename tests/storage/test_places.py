@@ -1,7 +1,11 @@
 """Folders that a service cannot use, though it may write there. tests/real_systemd has the rest."""
 
 import json
+import tempfile
+import uuid
 from datetime import datetime
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from click.testing import CliRunner
@@ -19,6 +23,13 @@ TEMPORARY = ["/tmp", "/var/tmp", "/dev/shm"]
 
 
 @pytest.fixture
+def tmp_path():
+    """In /tmp itself, whatever TMPDIR says"""
+    with tempfile.TemporaryDirectory(dir="/tmp") as name:
+        yield Path(name)
+
+
+@pytest.fixture
 def service(monkeypatch):
     monkeypatch.setenv("STATE_DIRECTORY", "/var/lib/acquisd@gps02")
 
@@ -27,7 +38,7 @@ def service(monkeypatch):
 async def test_service_delivers_nothing_to_temporary_storage(service, archive, tmp_path, place):
     name = ProductName("tec", "FKT", datetime(2025, 3, 21))
     archive.publish(name, [b"abc"])
-    (tmp_path / "link").symlink_to(target := f"{place}/absent-{tmp_path.name}")
+    (tmp_path / "link").symlink_to(target := f"{place}/{uuid.uuid4()}")
     for folder in (target, tmp_path / "link"):
         transport = FolderTransport(Destination(name="a", url=f"file://{folder}"), Worker())
         with pytest.raises(LinkError, match="temporary storage"):
@@ -35,11 +46,12 @@ async def test_service_delivers_nothing_to_temporary_storage(service, archive, t
     assert not (tmp_path / "link").exists()
 
 
-def test_service_warns_of_temporary_data_and_sources_and_uses_them(service, tmp_path):
+def test_service_warns_of_temporary_data_and_sources_and_uses_them(service, archive, tmp_path):
     folder = DataFolder(tmp_path / "data")
     assert folder.prepare()
     folder.release()
-    source = FolderSource(Source(url=(tmp_path / "in").as_uri()), None, tmp_path / "copy")
+    intake = SimpleNamespace(archive=archive)
+    source = FolderSource(Source(url=(tmp_path / "in").as_uri()), intake, tmp_path / "copy")
     for condition in (folder.fault.condition, source.scan()):
         assert (condition.code, condition.severity) == ("folder-not-lasting", "warning")
 
