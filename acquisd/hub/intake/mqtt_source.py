@@ -121,8 +121,10 @@ class MqttSource:
                 # Side by side, since the broker's answers may come behind a backlog.
                 tasks.create_task(self._subscribe(connection))
                 await self._listen(connection, tasks)
-        except* LinkError as errors:
-            raise errors.exceptions[0] from None
+        except ExceptionGroup as group:
+            # Not `except*`: before Python 3.11.4, what that raises is put into a group again.
+            lost, others = group.split(LinkError)
+            raise others or (lost or group).exceptions[0] from None
 
     async def _subscribe(self, connection: broker.Connection) -> None:
         topics = self._topics
