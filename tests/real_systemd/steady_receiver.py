@@ -5,11 +5,12 @@ seconds between them. It prints when each was sent, by the clock of systemd's jo
 """
 
 import os
+import select
 import shutil
 import sys
-import termios
 import time
 import tty
+from contextlib import suppress
 from pathlib import Path
 
 link, epochs, pace_s = sys.argv[1:]
@@ -19,10 +20,13 @@ os.set_blocking(master, False)
 shutil.chown(os.ttyname(slave), group="dialout")
 Path(os.ttyname(slave)).chmod(0o660)
 Path(link).symlink_to(os.ttyname(slave))
+os.close(slave)
+hang_up = select.poll()
+hang_up.register(master, select.POLLHUP)
 for line in Path(epochs).read_text().split():
-    try:
-        os.write(master, bytes.fromhex(line))
-    except BlockingIOError:
-        termios.tcflush(slave, termios.TCIFLUSH)
+    # A terminal would keep the bytes for its next reader, and a closed serial port does not.
+    if not hang_up.poll(0):
+        with suppress(BlockingIOError):
+            os.write(master, bytes.fromhex(line))
     print(time.monotonic(), flush=True)
     time.sleep(float(pace_s))

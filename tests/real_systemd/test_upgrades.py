@@ -121,6 +121,7 @@ def test_no_epoch_is_lost_outside_the_restarts_of_an_upgrade_and_a_roll_back(bar
     print(f"Sent {arrived[-1] + 1 - arrived[0]} epochs, delivered {len(arrived)}.")
     for (start_s, end_s), numbers in zip(spans, by_restart, strict=True):
         print(f"A restart of {end_s - start_s:.1f} s lost {len(numbers)}.")
+    assert all(by_restart), "the receiver has waited for the station"
     assert lost == [number for numbers in by_restart for number in numbers]
     machine.sh(
         "acquisd verify -c /etc/acquisd/station.yaml; acquisd verify -c /etc/acquisd/hub.yaml"
