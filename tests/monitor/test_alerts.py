@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import urllib.error
 import urllib.request
 from contextlib import closing
 from datetime import datetime
@@ -53,8 +54,11 @@ def pages(tmp_path_factory):
     hub = HubProcess(folder / "hub", sources=sources, stations=["FKT"], monitor={"listen": listen})
 
     def page(url, awaited):
-        with urllib.request.urlopen(f"{url}/metrics", timeout=needs.PATIENCE_S) as response:
-            text = response.read().decode()
+        try:
+            with urllib.request.urlopen(f"{url}/metrics", timeout=needs.PATIENCE_S) as response:
+                text = response.read().decode()
+        except urllib.error.URLError:  # a hub takes files before it serves its page
+            return None
         return text if all(f"\n{name}" in text for name in awaited) else None
 
     with StationProcess(folder / "station", destinations=destinations) as station:
