@@ -23,6 +23,7 @@ from acquisd.station.link.dialogue import Dialogue
 from acquisd.station.link.line import SAMPLE_S, Experience, Line
 
 CORRECTIONS = 3
+BACKLOG_BYTES = 1 << 15  # the most that a receiver is taken to hold for a port
 SLOWEST_REFUSED_MS = 1000  # a receiver that refuses this rate refuses the message
 
 
@@ -118,6 +119,9 @@ class Fitting:
             self.stopped, traffic = set(traffic.others), replace(traffic, other_bytes_s=0)
         unawaited = Commander(self._dialogue, set_up.marker(), is_answered=False)
         await unawaited.carry_out(set_up.stop({*names, *self.stopped}))
+        await self._dialogue.until_idle(
+            BACKLOG_BYTES * BITS_PER_BYTE / (self.line.baud or SAFE_BAUD)
+        )
         return traffic
 
     def _load_of(self, plan: Plan) -> float:
