@@ -18,7 +18,12 @@ from acquisd.gnss.time import DAY_S
 from acquisd.ionosphere.arcs import SlantPoint
 from acquisd.ionosphere.gaussian import Gaussian
 from acquisd.ionosphere.priors import UNKNOWN_SIGMA_NS, BiasPrior
-from acquisd.ionosphere.shell import declination_rad, pierce, plasmasphere_excess_tecu
+from acquisd.ionosphere.shell import (
+    SHELL_HEIGHT_M,
+    declination_rad,
+    pierce,
+    plasmasphere_excess_tecu,
+)
 
 STEP_S = 300
 HOUR_S = 3600
@@ -91,6 +96,11 @@ class Calibration:
     code_noises_tecu: dict[str, float] = field(default_factory=dict)  # by the receiver's bias
     mean_tecu: float = 0.0  # over the last step's pierce points
     slots_seen: int = 0  # since the receiver's bias was last unknown
+
+    @property
+    def height_m(self) -> float:
+        """Of the shell, in the latest slot."""
+        return SHELL_HEIGHT_M
 
     def step(self, time_s: int, station: Position, rays: list[Ray]) -> None:
         """Take in the slot whose middle is `time_s`."""

@@ -30,15 +30,20 @@ class Piercing(NamedTuple):
     north_rad: Floats
 
 
-def mapping(elevation_rad: Floats) -> Floats:
-    sine = np.cos(elevation_rad) * EARTH_RADIUS_M / (EARTH_RADIUS_M + SHELL_HEIGHT_M)
+def mapping(elevation_rad: Floats, height_m: Floats | float = SHELL_HEIGHT_M) -> Floats:
+    sine = np.cos(elevation_rad) * EARTH_RADIUS_M / (EARTH_RADIUS_M + height_m)
     factor: Floats = 1 / np.sqrt(1 - sine**2)
     return factor
 
 
-def pierce_points(station: Position, elevation_rad: Floats, azimuth_rad: Floats) -> Floats:
+def pierce_points(
+    station: Position,
+    elevation_rad: Floats,
+    azimuth_rad: Floats,
+    height_m: Floats | float = SHELL_HEIGHT_M,
+) -> Floats:
     """Where the rays cross the shell, as Earth-fixed unit vectors."""
-    angle_rad = np.arccos(np.cos(elevation_rad) / (1 + SHELL_HEIGHT_M / EARTH_RADIUS_M))
+    angle_rad = np.arccos(np.cos(elevation_rad) / (1 + height_m / EARTH_RADIUS_M))
     # Seen from the Earth's centre, a point lies this far from the zenith.
     return _directions(station, np.pi / 2 - (angle_rad - elevation_rad), azimuth_rad)
 
