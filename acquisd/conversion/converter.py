@@ -168,7 +168,7 @@ def _tell_of(inputs: Inputs) -> None:
 
 def _batches(inputs: Inputs, settings: Settings, jobs: int) -> Flow:
     """Calibration must see the epochs in order, but another process can read ahead."""
-    if jobs == 1 or len(inputs.paths) == 1:
+    if jobs == 1 or not inputs.is_worth_reading_ahead():
         yield from inputs.batches(settings.protocol, settings.date_hint_ns)
         return
     from acquisd.conversion.parallel import made_elsewhere

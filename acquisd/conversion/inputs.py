@@ -106,6 +106,10 @@ class Inputs:
     def has_epochs(self) -> bool:
         return bool(self._observations or self.streams)
 
+    def is_worth_reading_ahead(self) -> bool:
+        """Not for one file and its orbits: sending those back costs as much as reading them."""
+        return len(self.paths) - len(self._navigation) > 1
+
     def header(self) -> FileHeader:
         """That of the earliest RINEX observation file, or an empty one."""
         return self._observations[0].header if self._observations else FileHeader()

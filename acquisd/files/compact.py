@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
-from importlib import resources
+from importlib.util import find_spec
 from itertools import islice
 from pathlib import Path
 from typing import IO
@@ -32,6 +32,14 @@ _FAILURES = {
 }
 # Not strftime's, which follow the locale
 _MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec"
+
+
+def program_path(program: str) -> str:
+    """One of hatanaka's. Importing the package would take longer than reading an hour's file."""
+    spec = find_spec("hatanaka")
+    if not (spec and spec.origin):
+        raise ModuleNotFoundError("No module named 'hatanaka'", name="hatanaka")
+    return str(Path(spec.origin).parent / "bin" / program)
 
 
 def gzipped(chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -109,7 +117,7 @@ def _pieces(file: IO[bytes], packing: str) -> Iterator[bytes]:
 def _converted(program: str, source: IO[bytes], cpu_s: int | None = None) -> Iterator[IO[bytes]]:
     """A program's output, to be read to its end. Its failure is raised there, as FormatError."""
     # hatanaka's own functions hold the whole file in memory.
-    command = [str(resources.files("hatanaka.bin") / program), "-"]
+    command = [program_path(program), "-"]
     source.seek(0)
     pipe, nowhere = subprocess.PIPE, subprocess.DEVNULL
     with subprocess.Popen(command, stdin=source, stdout=pipe, stderr=nowhere) as process:

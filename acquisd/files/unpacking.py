@@ -6,12 +6,12 @@ import subprocess
 from codecs import BOM_UTF8
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
-from importlib import resources
 from pathlib import Path
 
 from acquisd.conditions.inputs import InputCut, LastLineUnended
 from acquisd.errors import FormatError
 from acquisd.files.archives import Spool, is_archive, why_not_opened
+from acquisd.files.compact import program_path
 from acquisd.files.compression import Content, CutError
 from acquisd.files.saved_file import SavedFile, Unread, nameless_file
 from acquisd.formats.rinex.saved_header import with_tidy_header
@@ -103,7 +103,7 @@ def _is_compact(start: bytes) -> bool:
 
 def _crx2rnx() -> list[str]:
     # hatanaka's own function holds the whole file in memory, and gives nothing of a cut one.
-    return [str(resources.files("hatanaka.bin") / "crx2rnx"), "-"]
+    return [program_path("crx2rnx"), "-"]
 
 
 def _expanded(compact: Iterable[bytes], file: SavedFile, warn: Warn, chunk_bytes: int) -> Chunks:

@@ -1,6 +1,8 @@
 """What the satellites have broadcast lately."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, field
+from itertools import accumulate
 
 from acquisd.gnss.ephemeris import (
     Ephemeris,
@@ -21,6 +23,7 @@ USABLE_S = 4 * 3600
 KEPT_S = DAY_S + 2 * USABLE_S
 MAX_PER_SATELLITE = 400
 MAX_ODD_ONES = 4
+_LENT_FOR_S = 600  # as a rule, an I/NAV record is no older than this beside an F/NAV one
 
 Records = list[Ephemeris]
 
@@ -39,6 +42,10 @@ class Broadcast:
     utc: UtcOffset | None = None
     leap: LeapSeconds | None = None
 
+    def __post_init__(self) -> None:
+        # By satellite: a list of its records, and the latest reference time up to each of them
+        self._indexes: dict[int, tuple[Records, list[int]]] = {}
+
     def add(self, ephemeris: Ephemeris, now_s: int) -> None:
         """Dates the ephemeris from the epochs, since its own week may wrap at 1024."""
         new = dated_near(ephemeris, now_s)
@@ -46,7 +53,7 @@ class Broadcast:
         if abs(new.toe_s - now_s) > DAY_S or system_of(satellite) not in VALID_S:
             return
         known, rivals = self.ephemerides.get(satellite, []), self.outvoted.get(satellite, [])
-        if not new.is_possible() or _is_repeat(new, known) or _is_repeat(new, rivals):
+        if not new.is_possible() or _is_repeat(new, self._since(satellite, new.toe_s) + rivals):
             return
         known, rivals = _recent(known, now_s), _recent(rivals, now_s)
         unproven = _recent(self.unproven.get(satellite, []), now_s)
@@ -64,8 +71,26 @@ class Broadcast:
             is_proven = known[-1] not in unproven
         else:
             is_proven = False  # the first, or the first after a manoeuvre
-        self.ephemerides[satellite] = [*known, new]
+        self._append(known, new)
         self.unproven[satellite] = unproven if is_proven else [*unproven, new]
+
+    def _append(self, known: Records, new: Ephemeris) -> None:
+        self.ephemerides[new.satellite] = known
+        latest_s = self._latest_s(new.satellite)
+        latest_s.append(max(latest_s[-1], new.toe_s) if known else new.toe_s)
+        known.append(new)
+
+    def _latest_s(self, satellite: int) -> list[int]:
+        known = self.ephemerides.get(satellite, [])
+        indexed, latest_s = self._indexes.get(satellite, (None, []))
+        if indexed is not known:
+            latest_s = list(accumulate((each.toe_s for each in known), max))
+            self._indexes[satellite] = known, latest_s
+        return latest_s
+
+    def _since(self, satellite: int, toe_s: int) -> Records:
+        """The believed records, less those at the start that are all older. A day has hundreds."""
+        return self.ephemerides.get(satellite, [])[bisect_left(self._latest_s(satellite), toe_s) :]
 
     def _vote(self, new: Ephemeris, known: Records, unproven: Records, rivals: Records) -> None:
         """Until the ranges have spoken, the orbit with more recent records is the one believed."""
@@ -122,17 +147,21 @@ class Broadcast:
             return None
         valid_s = VALID_S[system_of(satellite)]
         within_s = valid_s if within_s is None else within_s
-        near = [e for e in known if abs(e.toe_s - time_s) <= within_s]
-        if not near:
-            return None
         # One from the past comes first: a navigation file cut at this time still has it.
-        best = min(
-            near, key=lambda e: (not 0 <= time_s - e.toe_s <= valid_s, abs(e.toe_s - time_s))
-        )
-        if not (best.is_healthy() and near[-1].is_healthy()):
+        best, last, best_rank_s = None, None, 2 * within_s + 2
+        for each in self._since(satellite, time_s - within_s):
+            age_s = time_s - each.toe_s
+            if -within_s <= age_s <= within_s:
+                last, rank_s = each, age_s if 0 <= age_s <= valid_s else abs(age_s) + within_s + 1
+                if rank_s < best_rank_s:
+                    best, best_rank_s = each, rank_s
+        if not (best and last and best.is_healthy() and last.is_healthy()):
             return None
         if isinstance(best, KeplerEphemeris) and best.is_fnav():
-            return _with_e5b_delay(best, known)
+            lender = _lender(best, self._since(satellite, best.toe_s - _LENT_FOR_S))
+            if not 0 <= best.toe_s - lender.toe_s <= _LENT_FOR_S or lender is best:
+                lender = _lender(best, known)
+            return best._replace(tgd2_s=lender.tgd2_s)
         return best
 
     def between(self, start_s: int, end_s: int) -> list[Ephemeris]:
@@ -151,8 +180,9 @@ class Broadcast:
 
 
 def _recent(known: Records, now_s: int) -> Records:
-    if all(abs(e.toe_s - now_s) <= KEPT_S for e in known[:1] + known[-1:]):
-        return known[-MAX_PER_SATELLITE:]
+    """The same list, if nothing need go."""
+    if not known or max(abs(known[0].toe_s - now_s), abs(known[-1].toe_s - now_s)) <= KEPT_S:
+        return known if len(known) <= MAX_PER_SATELLITE else known[-MAX_PER_SATELLITE:]
     return [e for e in known if abs(e.toe_s - now_s) <= KEPT_S][-MAX_PER_SATELLITE:]
 
 
@@ -163,9 +193,11 @@ def _without(records: Records, unwanted: Records) -> Records:
 
 def _is_repeat(new: Ephemeris, known: Records) -> bool:
     """A false record may bear the issue of a true one."""
-    toe_s = new.toe_s
-    same = [e for e in known if e.toe_s == toe_s and e.issue() == new.issue()]
-    return any(each == new or agree(each, new) for each in same)
+    for each in known:
+        is_same_issue = each.toe_s == new.toe_s and each.issue() == new.issue()
+        if is_same_issue and (each == new or agree(each, new)):
+            return True
+    return False
 
 
 def _odd_ones_before(new: Ephemeris, known: Records) -> Records:
@@ -181,10 +213,7 @@ def _odd_ones_before(new: Ephemeris, known: Records) -> Records:
     return []
 
 
-def _with_e5b_delay(fnav: KeplerEphemeris, known: list[Ephemeris]) -> KeplerEphemeris:
-    """The delay hardly changes, so the nearest I/NAV record can lend it."""
+def _lender(fnav: KeplerEphemeris, known: Records) -> KeplerEphemeris:
+    """E5b's delay hardly changes, so the nearest I/NAV record can lend it."""
     inav = [e for e in known if isinstance(e, KeplerEphemeris) and not e.is_fnav()]
-    lender = min(
-        inav, key=lambda e: (e.toe_s > fnav.toe_s, abs(e.toe_s - fnav.toe_s)), default=fnav
-    )
-    return fnav._replace(tgd2_s=lender.tgd2_s)
+    return min(inav, key=lambda e: (e.toe_s > fnav.toe_s, abs(e.toe_s - fnav.toe_s)), default=fnav)

@@ -32,7 +32,8 @@ class _Series:
 
     def previous(self, values: NDArray[Any], memory: NDArray[Any]) -> NDArray[Any]:
         """For values in sorted order. `memory` holds each key's value from batch to batch."""
-        before = np.roll(values, 1)
+        before = np.empty_like(values)
+        before[1:] = values[:-1]
         before[self.firsts] = memory[self.keys[self.firsts]]
         memory[self.keys[self.lasts]] = values[self.lasts]
         return before

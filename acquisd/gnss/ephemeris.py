@@ -92,7 +92,7 @@ class KeplerEphemeris(NamedTuple):
         on_time = max(abs(self.toc_s - self.toe_s), abs(self.transmitted_s - self.toe_s)) < WEEK_S
         delays_fit = max(abs(self.tgd_s), abs(self.tgd2_s)) < _MAX_GROUP_DELAY_S
         is_sound = in_orbit and on_time and delays_fit and abs(self.af0_s) < 1
-        return is_sound and all(abs(v) < 1e10 for v in self)
+        return is_sound and math.hypot(*self) < 2e10  # and so every field is finite
 
 
 class GlonassEphemeris(NamedTuple):

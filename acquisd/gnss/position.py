@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from acquisd.gnss.ephemeris import Ephemeris
 from acquisd.gnss.geometry import Position, look_angles, troposphere_delay_m
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.orbits import EARTH_TURN_RAD_S, clock_offsets_s, locate, turned
+from acquisd.gnss.range_check import is_still_at
 from acquisd.gnss.signals import BAND_OF_SIGNAL, GLONASS, LIGHT_M_S, carrier_hz, system_of
-from acquisd.gnss.time import SECOND_NS
+from acquisd.gnss.time import HOUR_NS, MINUTE_NS, SECOND_NS
 
 MAX_RESIDUAL_M = 40.0
 MAX_OUTLIERS = 3
@@ -23,7 +25,9 @@ SINGLE_FREQUENCY_WEIGHT = 0.3
 GLONASS_WEIGHT = 0.4
 KEPT_FIXES = 288
 SAME_PLACE_M = 100.0
+USUAL_MISS_M = 10.0
 FIXES_TO_MOVE = 3
+FIXES_TO_SETTLE = 12
 
 
 @dataclass
@@ -33,9 +37,25 @@ class Survey:
     fixes: list[Position] = field(default_factory=list)
     reported: Position | None = None
 
+    def follow(self, epoch: Observations, broadcast: Broadcast) -> Position | None:
+        """Takes a slot's last epoch, and returns its fix.
+
+        A fix is dear, so a settled station makes one at the end of each hour. It stands for the
+        next slots too, while the ranges show that the antenna has stayed.
+        """
+        is_due = epoch.time_ns[0] % HOUR_NS >= 55 * MINUTE_NS or not self._is_settled()
+        stands = not is_due and is_still_at(self.fixes[-1], epoch, broadcast)
+        if position := self.fixes[-1] if stands else fix(epoch, broadcast):
+            self.add(position)
+        return position
+
+    def _is_settled(self) -> bool:
+        is_known = len(self.fixes) >= FIXES_TO_SETTLE
+        return is_known and math.dist(self.fixes[-1], _median(tuple(self.fixes))) < USUAL_MISS_M
+
     def add(self, position: Position) -> None:
         self.fixes = [*self.fixes[1 - KEPT_FIXES :], position]
-        latest, usual = self.fixes[-FIXES_TO_MOVE:], _median(self.fixes)
+        latest, usual = self.fixes[-FIXES_TO_MOVE:], _median(tuple(self.fixes))
         if all(math.dist(other, usual) > 10 * SAME_PLACE_M for other in latest):
             self.fixes = latest
 
@@ -43,12 +63,13 @@ class Survey:
         """A reported position may be surveyed, but it may also be stale: our fixes check it."""
         if not self.fixes:
             return self.reported
-        measured = _median(self.fixes)
+        measured = _median(tuple(self.fixes))
         agree = self.reported and math.dist(self.reported, measured) < SAME_PLACE_M
         return self.reported if agree else measured
 
 
-def _median(fixes: list[Position]) -> Position:
+@lru_cache(maxsize=1)  # every product asks in every slot
+def _median(fixes: tuple[Position, ...]) -> Position:
     return Position(*(sorted(axis)[(len(fixes) - 1) // 2] for axis in zip(*fixes, strict=True)))
 
 

@@ -1,12 +1,17 @@
-"""One satellite at one time, to some hundred metres: enough to tell whether a record is true.
+"""One satellite at one time, to some hundred metres: enough for its direction, and to tell
+whether a record is true.
 
 Records come one at a time, and for one point NumPy is fifty times slower than this.
 """
 
 import cmath
 import math
+from collections.abc import Sequence
+
+import numpy as np
 
 from acquisd.gnss import glonass_orbits, orbits
+from acquisd.gnss.arrays import Floats
 from acquisd.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from acquisd.gnss.signals import BEIDOU, LIGHT_M_S, system_of
 from acquisd.gnss.time import BEIDOU_BEHIND_S, WEEK_S
@@ -26,6 +31,11 @@ def place(ephemeris: Ephemeris, time_s: float) -> Place:
     if isinstance(ephemeris, GlonassEphemeris):
         return _glonass_place(ephemeris, time_s)
     return _kepler_place(ephemeris, time_s)
+
+
+def places_m(ephemerides: Sequence[Ephemeris], times_s: Sequence[float]) -> Floats:
+    """Shaped (n, 3). For one time each, this is several times faster than `orbits.locate`."""
+    return np.array([(xy.real, xy.imag, z) for xy, z in map(place, ephemerides, times_s)])
 
 
 def clock_m(ephemeris: Ephemeris, time_s: float) -> float:

@@ -1,5 +1,6 @@
 """GPS time. An instant is whole nanoseconds (`_ns`) or seconds (`_s`) since 1980-01-06."""
 
+from bisect import bisect_right
 from datetime import datetime, timedelta
 
 GPS_EPOCH = datetime(1980, 1, 6)
@@ -32,7 +33,7 @@ def to_calendar(time_ns: int) -> datetime:
 
 
 def from_calendar(moment: datetime) -> int:
-    return (moment - GPS_EPOCH) // timedelta(microseconds=1) * 1000
+    return (moment - GPS_EPOCH) // timedelta.resolution * 1000
 
 
 def span_start(time_ns: int, span_ns: int) -> int:
@@ -44,9 +45,12 @@ def nearest_in_cycle(value: int, cycle: int, reference: int) -> int:
     return value + (reference - value + cycle // 2) // cycle * cycle
 
 
+_LEAPS_NS = [
+    from_calendar(datetime(year, month, 1)) + count * SECOND_NS
+    for count, (year, month) in enumerate(_LEAP_MONTHS, 1)
+]
+
+
 def known_leap_seconds(time_ns: int) -> int:
     """GPS time minus UTC, for when no receiver has said."""
-    return sum(
-        time_ns >= from_calendar(datetime(year, month, 1)) + count * SECOND_NS
-        for count, (year, month) in enumerate(_LEAP_MONTHS, 1)
-    )
+    return bisect_right(_LEAPS_NS, time_ns)

@@ -1,8 +1,10 @@
 """Turns five minutes of observations into one point of slant TEC per satellite."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +37,7 @@ BANDS = {
 }
 # The broadcast group delay describes P(Y) code ten times better than C/A.
 FAVOURED_CODES = (SIGNALS["G1W"], SIGNALS["G1P"])
+_BAND_OF_SIGNAL = BAND_OF_SIGNAL.tolist()
 
 MAX_GAP_S = 300
 # The smallest common slip, one cycle on both L1 and L2, is 0.51 TECU.
@@ -45,6 +48,7 @@ MAX_ROUGHNESS_TECU = 2.0
 
 # Time in seconds, TECU from phase and from code, and the sum of the phases' lock counts
 Sample = tuple[float, float, float, float]
+_NO_SUMS = 0, 0.0, 0.0, 0.0
 
 
 class Pair(NamedTuple):
@@ -88,13 +92,18 @@ class Track:
         self.time_s, self.tecu, self.lock_counts = time_s, tecu, lock_counts
         if not locked:
             return False
-        limit_tecu = max(SLIP_TECU, SLIP_IN_ROUGHNESSES * self.roughness_tecu)
+        # Without min and max, which would double the time of this innermost step
+        roughness_tecu = self.roughness_tecu
+        limit_tecu = SLIP_IN_ROUGHNESSES * roughness_tecu
+        limit_tecu = limit_tecu if limit_tecu > SLIP_TECU else SLIP_TECU
         miss_tecu = abs(change_tecu - self.rate_tecu_s * elapsed_s)
-        variance = 0.8 * self.roughness_tecu**2 + 0.2 * min(miss_tecu, limit_tecu) ** 2
-        self.roughness_tecu = min(math.sqrt(variance), MAX_ROUGHNESS_TECU)
-        if miss_tecu <= limit_tecu:
+        if is_smooth := miss_tecu <= limit_tecu:
             self.rate_tecu_s = (self.rate_tecu_s + change_tecu / elapsed_s) / 2
-        return miss_tecu <= limit_tecu
+        else:
+            miss_tecu = limit_tecu
+        new_tecu = math.sqrt(0.8 * roughness_tecu * roughness_tecu + 0.2 * miss_tecu * miss_tecu)
+        self.roughness_tecu = new_tecu if new_tecu < MAX_ROUGHNESS_TECU else MAX_ROUGHNESS_TECU
+        return is_smooth
 
 
 class SlotTable:
@@ -117,9 +126,9 @@ class SlotTable:
         self.times_s: list[float] = (samples.time_ns / SECOND_NS).tolist()
         self.code_m = spread(np.where(np.isnan(hz), np.nan, samples.code_m))
         self.phase_m, self.lock_counts = spread(phase_m), spread(samples.arc.astype(float))
-        self.hz: list[float] = np.fmax.reduce(spread(hz)).tolist()
-        self.code_counts: list[int] = np.isfinite(self.code_m).sum(axis=0).tolist()
-        self.phase_counts: list[int] = np.isfinite(self.phase_m).sum(axis=0).tolist()
+        self.hz = np.fmax.reduce(spread(hz))
+        counts = (np.isfinite(each).sum(axis=0).tolist() for each in (self.code_m, self.phase_m))
+        self._offers = tuple(zip((unique_keys & 0xFF).tolist(), *counts, strict=True))
         self.columns: dict[int, dict[int, int]] = {}
         for index, key in enumerate(unique_keys.tolist()):
             self.columns.setdefault(key >> 8, {})[key & 0xFF] = index
@@ -129,44 +138,56 @@ class SlotTable:
     ) -> tuple[Pair, Pair] | None:
         """The most wanted codes and phases among those that last for most of the slot."""
         columns = self.columns[satellite]
-        chosen = []
-        for bands in wanted:
-            options = [
-                (
-                    self._count(columns[code], columns[phase]),
-                    rank,
-                    code not in FAVOURED_CODES,
-                    code,
-                    phase,
-                )
-                for rank, band in enumerate(bands)
-                for code in columns
-                if BAND_OF_SIGNAL[code] == band
-                for phase in columns
-                if BAND_OF_SIGNAL[phase] == band
-            ]
-            most = max((count for count, *_ in options), default=0)
-            if not most:
-                return None
-            chosen.append(min(rest for count, *rest in options if count > most / 2)[-2:])
-        (upper_code, upper_phase), (lower_code, lower_phase) = chosen
-        return Pair(upper_code, lower_code), Pair(upper_phase, lower_phase)
+        first = next(iter(columns.values()))
+        return _best_pairs(self._offers[first : first + len(columns)], wanted)
 
     def series(self, satellite: int, pairs: tuple[Pair, Pair]) -> tuple[float, list[Sample]]:
         """TECU for each metre between the two signals, and a sample for every epoch."""
-        code_1, code_2, phase_1, phase_2 = (self.columns[satellite][s] for p in pairs for s in p)
-        tecu_per_m = 1 / (DELAY_M_HZ2 * (self.hz[phase_2] ** -2 - self.hz[phase_1] ** -2))
-        samples = zip(
-            self.times_s,
-            ((self.phase_m[:, phase_1] - self.phase_m[:, phase_2]) * tecu_per_m).tolist(),
-            ((self.code_m[:, code_2] - self.code_m[:, code_1]) * tecu_per_m).tolist(),
-            (self.lock_counts[:, phase_1] + self.lock_counts[:, phase_2]).tolist(),
-            strict=True,
-        )
-        return tecu_per_m, list(samples)
+        tecu_per_m, *values = self._combined(*self._columns_of(satellite, pairs))
+        return tecu_per_m, list(zip(self.times_s, *values, strict=True))
 
-    def _count(self, code_column: int, phase_column: int) -> int:
-        return min(self.code_counts[code_column], self.phase_counts[phase_column])
+    def all_series(
+        self, pairs: dict[int, tuple[Pair, Pair]]
+    ) -> Iterator[tuple[float, Iterable[Sample]]]:
+        """As `series`, for each of these satellites."""
+        columns = np.array([self._columns_of(*each) for each in pairs.items()], int).reshape(-1, 4)
+        for tecu_per_m, *values in zip(*self._combined(*columns.T), strict=True):
+            yield tecu_per_m, zip(self.times_s, *values, strict=True)
+
+    def _columns_of(self, satellite: int, pairs: tuple[Pair, Pair]) -> list[int]:
+        columns = self.columns[satellite]
+        return [columns[signal] for signal in pairs[0] + pairs[1]]
+
+    def _combined(self, code_1: Any, code_2: Any, phase_1: Any, phase_2: Any) -> list[Any]:
+        """Each argument is a column, or an array of them."""
+        tecu_per_m = 1 / (DELAY_M_HZ2 * (self.hz[phase_2] ** -2 - self.hz[phase_1] ** -2))
+        phase_tecu = (self.phase_m[:, phase_1] - self.phase_m[:, phase_2]) * tecu_per_m
+        code_tecu = (self.code_m[:, code_2] - self.code_m[:, code_1]) * tecu_per_m
+        lock_counts = self.lock_counts[:, phase_1] + self.lock_counts[:, phase_2]
+        return [each.T.tolist() for each in (tecu_per_m, phase_tecu, code_tecu, lock_counts)]
+
+
+@lru_cache(maxsize=256)  # most satellites offer the same from slot to slot
+def _best_pairs(
+    offers: tuple[tuple[int, int, int], ...], wanted: tuple[tuple[int, ...], ...]
+) -> tuple[Pair, Pair] | None:
+    """An offer is a signal, with its counts of codes and of phases."""
+    chosen = []
+    for bands in wanted:
+        options = [
+            (min(codes, phases), rank, code not in FAVOURED_CODES, code, phase)
+            for rank, band in enumerate(bands)
+            for code, codes, _ in offers
+            if _BAND_OF_SIGNAL[code] == band
+            for phase, _, phases in offers
+            if _BAND_OF_SIGNAL[phase] == band
+        ]
+        most = max((count for count, *_ in options), default=0)
+        if not most:
+            return None
+        chosen.append(min(rest for count, *rest in options if count > most / 2)[-2:])
+    (upper_code, upper_phase), (lower_code, lower_phase) = chosen
+    return Pair(upper_code, lower_code), Pair(upper_phase, lower_phase)
 
 
 @dataclass
@@ -182,36 +203,42 @@ class ArcTracker:
             for satellite, track in self.tracks.items()
             if 0 < table.times_s[0] - track.time_s <= MAX_GAP_S
         }
-        found = (self._point(satellite, table) for satellite in satellites)
+        pairs = {s: best for s in satellites if (best := table.pairs(s, BANDS[system_of(s)]))}
+        found = (
+            self._point(satellite, pairs[satellite], *series)
+            for satellite, series in zip(pairs, table.all_series(pairs), strict=True)
+        )
         return [point for point in found if point]
 
-    def _point(self, satellite: int, table: SlotTable) -> SlantPoint | None:
+    def _point(
+        self, satellite: int, pairs: tuple[Pair, Pair], tecu_per_m: float, samples: Iterable[Sample]
+    ) -> SlantPoint | None:
         track = self.tracks.get(satellite)
-        if not (pairs := table.pairs(satellite, BANDS[system_of(satellite)])):
-            return None
         if not track or pairs != (track.codes, track.phases):
             track = self.tracks[satellite] = Track(*pairs)
-        tecu_per_m, samples = table.series(satellite, pairs)
-        unbroken: list[tuple[float, float, float]] = []
+        count, sum_s, sum_phase_tecu, sum_code_tecu = _NO_SUMS
         for time_s, phase_tecu, code_tecu, lock_counts in samples:
             if math.isnan(phase_tecu):
                 continue
             if not track.continues(time_s, phase_tecu, int(lock_counts)):
                 self.arcs_begun += 1
-                track.arc, unbroken = self.arcs_begun, []
+                track.arc = self.arcs_begun
+                count, sum_s, sum_phase_tecu, sum_code_tecu = _NO_SUMS
             if not math.isnan(code_tecu):
-                unbroken.append((time_s, phase_tecu, code_tecu))
-        if not unbroken:
+                count += 1
+                sum_s += time_s
+                sum_phase_tecu += phase_tecu
+                sum_code_tecu += code_tecu
+        if not count:
             return None
-        time_s, phase_tecu, code_tecu = (sum(v) / len(v) for v in zip(*unbroken, strict=True))
         return SlantPoint(
             satellite,
             track.arc,
             track.codes,
-            time_s,
-            len(unbroken),
-            phase_tecu,
-            code_tecu,
+            sum_s / count,
+            count,
+            sum_phase_tecu / count,
+            sum_code_tecu / count,
             track.roughness_tecu,
             tecu_per_m * LIGHT_M_S / SECOND_NS,
         )

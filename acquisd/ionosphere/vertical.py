@@ -20,7 +20,7 @@ from acquisd.gnss.broadcast import USABLE_S, Broadcast
 from acquisd.gnss.ephemeris import Ephemeris
 from acquisd.gnss.geometry import Position, look_angles
 from acquisd.gnss.observations import Observations
-from acquisd.gnss.orbits import locate
+from acquisd.gnss.rough_orbits import places_m
 from acquisd.gnss.signals import system_of
 from acquisd.gnss.time import HOUR_NS, SECOND_NS, span_start
 from acquisd.ionosphere.arcs import BANDS, ArcTracker, SlantPoint
@@ -122,8 +122,7 @@ def _rays(
     outside: CodeBiases | None,
     code: str,
 ) -> list[Ray]:
-    times_s = np.array([point.time_s for point, _ in located])
-    satellites_m, _ = locate([ephemeris for _, ephemeris in located], times_s)
+    satellites_m = places_m([each for _, each in located], [point.time_s for point, _ in located])
     elevations, azimuths = (angles.tolist() for angles in look_angles(station, satellites_m))
     return [
         Ray(point, elevation, azimuth, *priors_of(ephemeris, point.codes, time_s, outside, code))

@@ -21,7 +21,6 @@ from acquisd.gnss.ledger import Ledger
 from acquisd.gnss.normalising import normalised
 from acquisd.gnss.notes import Batch, EpochSource, EquipmentNote, NewPlace, Note, PhaseOrigin
 from acquisd.gnss.observations import Observations
-from acquisd.gnss.position import fix
 from acquisd.gnss.probation import SMALL_STEP_NS
 from acquisd.gnss.range_check import check_orbits
 from acquisd.gnss.rollover import with_rollovers
@@ -248,8 +247,7 @@ class Pipeline:
             if time_ns <= last_ns or time_ns // span_ns != last_ns // span_ns
         ]
         if SLOT_NS in over:
-            if position := fix(state.last_epoch, facts.broadcast):
-                facts.survey.add(position)
+            position = facts.survey.follow(state.last_epoch, facts.broadcast)
             # The configured position comes last: it may be wrong.
             station = position or facts.survey.position() or self._settings.position
             check_orbits(state.last_epoch, facts.broadcast, station)

@@ -3,9 +3,10 @@ import math
 import numpy as np
 import pytest
 
+from acquisd.gnss import position
 from acquisd.gnss.broadcast import Broadcast
 from acquisd.gnss.geometry import Position, look_angles
-from acquisd.gnss.position import fix
+from acquisd.gnss.position import Survey, fix
 from acquisd.gnss.signals import SIGNALS, UNKNOWN_CHANNEL, carrier_hz
 from acquisd.receivers.stream import StreamDecoder
 from simulators.scenario import FUKE, Scenario
@@ -55,3 +56,25 @@ def test_fix_leaves_out_a_satellite_with_a_wrong_range():
         broadcast.add(orbit, int(epoch.time_ns[0]) // 10**9)
     epoch.code_m[epoch.satellite == epoch.satellite[epoch.cn0_dbhz.argmax()]] += 3000
     assert math.dist(fix(epoch, broadcast), FUKE) < 10
+
+
+@pytest.mark.parametrize("east_north_up_m", [(1100, 0, 0), (0, 0, 1100)])
+def test_settled_station_fixes_hourly_and_still_sees_a_move_in_three_slots(
+    monkeypatch, east_north_up_m
+):
+    moved = Position(*(FUKE + np.array(east_north_up_m) @ FUKE.local_axes()).tolist())
+    here, there = (
+        Sky(Scenario(duration_s=9000, interval_s=300, position=place)) for place in (FUKE, moved)
+    )
+    survey, broadcast, fixed = Survey(), Broadcast(), []
+    epochs = here.observations()
+    for orbit in here.ephemerides():
+        broadcast.add(orbit, int(epochs.time_ns[0]) // 10**9)
+    monkeypatch.setattr(position, "fix", lambda *given: fixed.append(given) or fix(*given))
+    for slot in range(25):
+        survey.follow(epochs.between(slot, slot + 1), broadcast)
+    assert len(fixed) == 12 + 1
+    epochs = there.observations()
+    for slot, expected in (25, FUKE), (26, FUKE), (27, moved):
+        survey.follow(epochs.between(slot, slot + 1), broadcast)
+        assert math.dist(survey.position(), expected) < 10

@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import compress, count, pairwise
 from typing import NamedTuple
 
 from acquisd.errors import FormatError
@@ -37,8 +38,6 @@ _SYSTEM_NAMES = dict(zip(SYSTEMS, SYSTEM_NAMES, strict=True))
 _FIRST_LINE_2 = re.compile(r" ?([A-Z]?) ?(\d{1,3})((?: +\d{1,4}){5} +\d\d?(?:\.\d)?)(.*)")
 _QZSS_PRNS = (*range(93, 100), *range(193, 203))  # also without the hundred, to fit two columns
 
-Lines = list[tuple[int, str]]  # each with its number in the file
-
 
 @dataclass
 class Skipped:
@@ -70,10 +69,11 @@ def read_navigation(content: bytes, name: str = "", skipped: Skipped | None = No
     """The GPS ionosphere model, UTC offset and leap seconds, and the ephemerides of GPS, GLONASS,
     Galileo, BeiDou and QZSS in the file's order. Other and damaged records go to `skipped`."""
     text = decoded(content.replace(b"\r\r\n", b"\n")).rstrip("\0\x1a")
-    lines = [(n, line.rstrip()) for n, line in enumerate(text.removesuffix("\n").split("\n"), 1)]
+    lines = list(map(str.rstrip, text.removesuffix("\n").split("\n")))
     # Files are often joined end to end, headers and all.
-    starts = [index for index, (_, line) in enumerate(lines) if line.endswith(_FIRST_LABEL)]
-    if not starts or any(line for _, line in lines[: starts[0]]):
+    starts = [index for index, line in enumerate(lines) if _FIRST_LABEL in line]
+    starts = [index for index in starts if lines[index].endswith(_FIRST_LABEL)]
+    if not starts or any(lines[: starts[0]]):
         raise FormatError(
             f"This is not a RINEX file: it does not start with {_FIRST_LABEL}. "
             "Check that the download gave the file itself, and not a web page."
@@ -81,17 +81,21 @@ def read_navigation(content: bytes, name: str = "", skipped: Skipped | None = No
     notes, skipped = [], skipped or Skipped()
     for first, end in pairwise([*starts, len(lines)]):
         last_line_ended = end < len(lines) or text.endswith("\n")
-        notes += _read_file(lines[first:end], last_line_ended, name, skipped)
+        notes += _read_file(lines[first:end], first + 1, last_line_ended, name, skipped)
     return notes
 
 
-def _read_file(lines: Lines, last_line_ended: bool, name: str, skipped: Skipped) -> list[Note]:
-    version = _version(lines[0][1])
-    lines = [(n, line) for n, line in lines if not line.endswith("COMMENT")]
-    end = next((i for i, (_, line) in enumerate(lines) if line.endswith("END OF HEADER")), None)
+def _read_file(
+    lines: list[str], first_number: int, last_line_ended: bool, name: str, skipped: Skipped
+) -> list[Note]:
+    version = _version(lines[0])
+    is_kept = [not ("COMMENT" in line and line.endswith("COMMENT")) for line in lines]
+    lines, numbers = list(compress(lines, is_kept)), list(compress(count(first_number), is_kept))
+    end = next((i for i, line in enumerate(lines) if line.endswith("END OF HEADER")), None)
     if end is None:
         raise FormatError("The navigation file has no END OF HEADER. Fetch it again.")
-    header, found = lines[:end], _records(lines[end + 1 :], version)
+    header = list(zip(numbers[:end], lines[:end], strict=True))
+    found = _records(lines[end + 1 :], numbers[end + 1 :], version)
     # A number that is cut short would still read as a number.
     last = found[-1].lines if found and not last_line_ended else []
     if last and (not last[-1] or len(last[-1]) % FIELD_WIDTH):
@@ -112,7 +116,7 @@ def _read_file(lines: Lines, last_line_ended: bool, name: str, skipped: Skipped)
         if isinstance(note, str):
             skipped.add(note)
         # These have no date, so the first stands for the file, as a header's would.
-        elif not (isinstance(note, Klobuchar | UtcOffset) and type(note) in map(type, notes)):
+        elif not (type(note) in (Klobuchar, UtcOffset) and type(note) in map(type, notes)):
             notes.append(note)
     return _with_leap_seconds_of_gps(notes, leap_s)
 
@@ -130,7 +134,7 @@ def _version(line: str) -> int:
     return int(major)
 
 
-def _header_notes(lines: Lines, skipped: Skipped) -> list[Note]:
+def _header_notes(lines: Iterable[tuple[int, str]], skipped: Skipped) -> list[Note]:
     notes: list[Note] = []
     model: dict[str, list[float]] = {}
     for line_number, line in lines:
@@ -173,16 +177,16 @@ def _utc_offset(a0_s: float, a1_s_s: float, reference_s: float, week: float) -> 
     return UtcOffset(a0_s, a1_s_s, round(reference_s), round(week))
 
 
-def _records(body: Lines, version: int) -> list[_Record]:
+def _records(body: list[str], numbers: Sequence[int], version: int) -> list[_Record]:
     """Finding the starts, rather than counting lines, passes over a record of any length."""
     starts = [
         index
-        for index, (_, line) in enumerate(body)
+        for index, line in enumerate(body)
         if (line.startswith(">") if version == 4 else line[:3].strip())
     ]
     found = []
     for first, end in pairwise([*starts, len(body)]):
-        line_number, lines = body[first][0], [line for _, line in body[first:end]]
+        line_number, lines = numbers[first], body[first:end]
         if version == 2:
             found.append(_record_2(line_number, lines))
             continue

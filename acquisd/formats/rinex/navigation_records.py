@@ -2,6 +2,8 @@
 
 import math
 from datetime import datetime, timedelta
+from functools import lru_cache
+from operator import itemgetter
 from typing import Any
 
 from acquisd.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, UtcOffset
@@ -56,6 +58,40 @@ KEPLER_LAYOUTS = {
     ),
 }
 _WHOLE = ("iode", "iodc", "health", "l2_codes", "l2p_flag", "fit_hours", "data_sources")
+_LINE_WIDTH = 4 * FIELD_WIDTH
+
+
+class _Layout:
+    """Cuts all of a record's numbers at once, in the order of KeplerEphemeris's fields."""
+
+    def __init__(self, rows: tuple[tuple[str, ...], ...]) -> None:
+        starts = {
+            name: row * _LINE_WIDTH + column * FIELD_WIDTH
+            for row, names in enumerate(rows)
+            for column, name in enumerate(names)
+        }
+        starts.setdefault("iodc", starts["iode"])
+        if "long_fit" in starts:
+            starts["fit_hours"] = starts["long_fit"]
+        self._lines = len(rows)
+        self._template = f"%-{_LINE_WIDTH}.{_LINE_WIDTH}s" * len(rows) + "0"
+        zero = len(rows) * _LINE_WIDTH  # for the fields that the system lacks
+        firsts = [starts.get(name, zero) for name in KeplerEphemeris._fields[2:]]
+        self._cut = itemgetter(*(slice(first, first + FIELD_WIDTH) for first in firsts))
+
+    def numbers(self, lines: list[str]) -> list[Any]:
+        _need(lines, self._lines)
+        text = self._template % tuple(lines[: self._lines])
+        try:
+            values = list(map(float, self._cut(text.replace("D", "E"))))
+        except ValueError:
+            values = [math.nan]
+        return values if math.isfinite(sum(values)) else list(map(number, self._cut(text)))
+
+
+_LAYOUTS = {system: _Layout(rows) for system, rows in KEPLER_LAYOUTS.items()}
+_WHOLE_PLACES = [KeplerEphemeris._fields[4:].index(name) for name in _WHOLE]
+_FIT_PLACE = KeplerEphemeris._fields[4:].index("fit_hours")
 # How long before its reference time an ephemeris is usually first sent
 _USUAL_LEAD_S = {GPS: 7200, QZSS: 3600, GLONASS: 900, GALILEO: 0, BEIDOU: 0}
 
@@ -83,29 +119,22 @@ def week_of(lines: list[str]) -> int:
 
 def kepler(satellite: int, lines: list[str]) -> KeplerEphemeris:
     system = system_of(satellite)
-    layout = KEPLER_LAYOUTS[system]
-    _need(lines, len(layout))
-    fields: dict[str, Any] = {
-        name: number(_field(line, column))
-        for line, names in zip(lines, layout, strict=False)
-        for column, name in enumerate(names)
-        if name not in ("epoch", "spare", "week")
-    }
-    fields |= {name: round(fields[name]) for name in _WHOLE if name in fields}
-    fields.setdefault("iodc", fields["iode"])
+    toe_of_week_s, sent_of_week_s, *fields = _LAYOUTS[system].numbers(lines)
     if system == QZSS:
-        fields["fit_hours"] = 4 if fields.pop("long_fit") else 2
+        fields[_FIT_PLACE] = 4 if fields[_FIT_PLACE] else 2
+    for place in _WHOLE_PLACES:
+        fields[place] = round(fields[place])
     # The date gives the week. Writers wrap the week's own field, or count it from elsewhere.
     toc_s = _epoch_s(lines[0])
-    toe_s = nearest_in_cycle(round(fields.pop("toe_s")), WEEK_S, toc_s)
-    sent_s = _sent_s(fields.pop("transmitted_s"), WEEK_S, toe_s, 4 * 3600, system)
+    toe_s = nearest_in_cycle(round(toe_of_week_s), WEEK_S, toc_s)
+    sent_s = _sent_s(sent_of_week_s, WEEK_S, toe_s, 4 * 3600, system)
     if system == BEIDOU:
         # Its reference times are whole minutes, and some writers have put them in GPS time.
         toc_s, toe_s = (
             s if s % 60 == BEIDOU_BEHIND_S else s + BEIDOU_BEHIND_S for s in (toc_s, toe_s)
         )
         sent_s += BEIDOU_BEHIND_S
-    return KeplerEphemeris(satellite, toc_s, toe_s, sent_s, **fields)
+    return KeplerEphemeris._make([satellite, toc_s, toe_s, sent_s, *fields])
 
 
 def glonass(satellite: int, lines: list[str], stated_leap_s: int) -> GlonassEphemeris:
@@ -168,7 +197,8 @@ def _field(line: str, column: int) -> str:
 
 
 def _numbers(line: str, first_column: int = 0) -> list[float]:
-    return [number(_field(line, column)) for column in range(first_column, 4)]
+    starts = range(first_column * FIELD_WIDTH, _LINE_WIDTH, FIELD_WIDTH)
+    return [number(line[start : start + FIELD_WIDTH]) for start in starts]
 
 
 def _if_known(text: str) -> float | None:
@@ -177,14 +207,19 @@ def _if_known(text: str) -> float | None:
 
 def _epoch_s(line: str) -> int:
     """Seconds since 1980-01-06, on the scale that the record uses."""
+    return _date_s(line[:FIELD_WIDTH])
+
+
+@lru_cache(maxsize=512)  # satellites share their dates
+def _date_s(field: str) -> int:
     try:
-        *whole, second = _field(line, 0).split()
+        *whole, second = field.split()
         year, month, day, hour, minute = map(int, whole)
         if year < 100:
             year += 1900 if year >= 80 else 2000
         moment = datetime(year, month, day, hour, minute) + timedelta(seconds=round(float(second)))
     except (ValueError, OverflowError):
-        raise ValueError(f"{_field(line, 0).strip()!r} is not a date") from None
+        raise ValueError(f"{field.strip()!r} is not a date") from None
     return from_calendar(moment) // SECOND_NS
 
 
