@@ -89,12 +89,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--shared", type=Path, default=Path(__file__).parents[2] / "shared")
     parser.add_argument("--seconds", type=int, default=120)
+    parser.add_argument("--rates", type=int, nargs="+", default=[1, 20], help="in Hz")
     arguments = parser.parse_args()
     day = real_day(arguments.shared)
     orbits = ephemerides(arguments.shared, int(day.time_ns[0]))
     print("| Hz | epochs: sent, written | our core | our MB | str2str's core | its MB |")
     print("|---|---|---|---|---|---|")
-    for rate_hz in (1, 20):
+    for rate_hz in arguments.rates:
         with tempfile.TemporaryDirectory() as folder:
             print(run(day, orbits, rate_hz, arguments.seconds, Path(folder)), flush=True)
 

@@ -26,3 +26,12 @@ def measure(command: Sequence[str | Path]) -> tuple[float, float]:
         raise RunError(run.stderr.strip().rpartition("\n")[2] or f"exit {run.returncode}")
     cpu_s, peak_kib = map(float, run.stdout.split())
     return cpu_s, peak_kib / 1024
+
+
+def peer_python(environment: Path, requirements: Path) -> Path:
+    """That of a peer's own environment, which is made if it is missing."""
+    python = environment / "bin/python"
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", environment], check=True)
+    subprocess.run([python, "-m", "pip", "install", "-q", "-r", requirements], check=True)
+    return python

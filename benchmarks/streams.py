@@ -8,8 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from acquisd.conversion.inputs import Inputs
+from acquisd.files.unpacking import chunks_of
+from acquisd.formats.rinex.navigation_reader import read_navigation
 from acquisd.gnss.channels import GlonassChannels
-from acquisd.gnss.observations import Observations
+from acquisd.gnss.ephemeris import Ephemeris
+from acquisd.gnss.observations import LOST_LOCK, ROW_COLUMNS, Observations
 from acquisd.gnss.signals import GLONASS, SATELLITES_PER_SYSTEM, UNKNOWN_CHANNEL
 from acquisd.gnss.time import SECOND_NS
 from simulators.encoders import ENCODERS
@@ -35,6 +38,36 @@ def endless(
         retimed = replace(day, time_ns=day.time_ns[0] + steps_ns)
         for first in range(0, len(day), 240):
             yield from ENCODERS[protocol].epochs(retimed.between(first, first + 240))
+
+
+def at_1_hz(day: Observations, first: int) -> Observations:
+    """The 30 s from this epoch on, by straight lines to the next, so that orbits still fit."""
+    one, two = day.between(first, first + 1), day.between(first + 1, first + 2)
+    keys = (epoch.satellite.astype(int) << 8 | epoch.signal for epoch in (one, two))
+    _, rows, next_rows = np.intersect1d(*keys, return_indices=True)
+    seconds = np.arange(30)
+    columns = {name: np.tile(getattr(one, name)[rows], 30) for name in ROW_COLUMNS}
+    for name in ("code_m", "phase_cycles"):
+        change = getattr(two, name)[next_rows] - getattr(one, name)[rows]
+        columns[name] += np.outer(seconds / 30, change).ravel()
+    columns["flags"][len(rows) :] &= ~np.uint8(LOST_LOCK)
+    return Observations.of(one.time_ns[0] + seconds * SECOND_NS, [len(rows)] * 30, **columns)
+
+
+def day_at_1_hz(shared: Path, protocol: str, hours: int = 24) -> Iterator[bytes]:
+    """With each ephemeris once, when it has been sent and its satellite is in view."""
+    day, encoder = real_day(shared), ENCODERS[protocol]
+    notes = read_navigation(b"".join(chunks_of(next((shared / DAY).glob("BRDC*")), print)))
+    seen = set(day.satellite.tolist())
+    orbits = [note for note in notes if isinstance(note, Ephemeris) and note.satellite in seen]
+    last = min(hours * 120, len(day) - 1)
+    for first in range(0, last, 10):
+        slot = Observations.join([at_1_hz(day, n) for n in range(first, min(first + 10, last))])
+        yield from encoder.epochs(slot)
+        now_s, in_view = slot.time_ns[-1] // SECOND_NS, set(slot.satellite.tolist())
+        due = [each for each in orbits if each.transmitted_s <= now_s and each.satellite in in_view]
+        yield from (encoder.ephemeris(each) for each in due if each.toe_s > now_s - 3600)
+        orbits = [e for e in orbits if e.transmitted_s > now_s or e.satellite not in in_view]
 
 
 def write(path: Path, epochs: Iterator[bytes], size_bytes: int) -> None:

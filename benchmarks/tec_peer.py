@@ -4,7 +4,6 @@ import argparse
 import importlib
 import json
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
@@ -17,7 +16,7 @@ from types import ModuleType
 from typing import Any
 from unittest.mock import patch
 
-from meter import RunError, measure
+from meter import RunError, measure, peer_python
 
 HERE = Path(__file__).resolve().parent
 OURS = "acquisd"
@@ -42,15 +41,6 @@ class Day:
     band: str
     results: dict[str, Result]  # by program
     failures: dict[str, str]
-
-
-def peer_python(environment: Path) -> Path:
-    python = environment / "bin/python"
-    if not python.exists():
-        subprocess.run([sys.executable, "-m", "venv", environment], check=True)
-    requirements = HERE / "requirements-pytecgg.txt"
-    subprocess.run([python, "-m", "pip", "install", "-q", "-r", requirements], check=True)
-    return python
 
 
 def slot_means(epochs: dict[str, float]) -> dict[datetime, float]:
@@ -194,7 +184,7 @@ def main() -> None:
     if not jobs:
         parser.error(f"{folder} has no day of these stations with a map from CODE.")
 
-    python = peer_python(arguments.environment)
+    python = peer_python(arguments.environment, HERE / "requirements-pytecgg.txt")
     run_day(*jobs[0], python, scorer)  # unscored, so that nobody pays for filling compiler caches
     with ThreadPoolExecutor(arguments.jobs) as pool:
         days = list(pool.map(lambda job: run_day(*job, python, scorer), jobs))

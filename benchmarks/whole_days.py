@@ -1,0 +1,74 @@
+"""A day's TEC beside pygnss-tec, and a day at 1 Hz beside `convbin -ti 30`, as whole processes."""
+
+import argparse
+import compileall
+import sys
+import tempfile
+from pathlib import Path
+
+from convert_speed import CONVBIN_FORMATS, convbin, epochs_in
+from meter import measure, peer_python
+from streams import DAY, SOURCE, day_at_1_hz
+
+import acquisd
+
+HERE = Path(__file__).resolve().parent
+CONVERT = [sys.executable, "-m", "acquisd", "convert", "--station", "BELE"]
+PYGNSS_TEC = """
+import sys, gnss_tec
+assert len(gnss_tec.calc_tec_from_rinex(*sys.argv[1:]).collect())
+"""
+
+Command = list[str | Path]
+
+
+def compare(job: str, ours: Command, peer: Command, out: Path, repeats: int) -> None:
+    """The programs run in turn, so that both meet the same load."""
+    runs = [(measure([*ours, "--out", out / str(n)]), measure(peer)) for n in range(repeats)]
+    (our_s, our_mib), (peer_s, peer_mib) = map(min, zip(*runs, strict=True))
+    values = [v for path in out.glob("0/*.TEC") for v in acquisd.read_tec(path).values_tecu]
+    cpu = f"{our_s:.2f} | {peer_s:.2f} | {our_s / peer_s:.2f}"
+    filled = sum(value is not None for value in values)
+    print(f"| {job} | {cpu} | {our_mib:.0f} | {peer_mib:.0f} | {filled} |", flush=True)
+
+
+def tec_day(shared: Path, environment: Path, out: Path, repeats: int) -> None:
+    python = peer_python(environment, HERE / "requirements-pygnss-tec.txt")
+    observations, orbits, biases = (next((shared / DAY).glob(p)) for p in (SOURCE, "BRDC*", "CAS*"))
+    ours: Command = [*CONVERT, observations, orbits, "--products", "tec"]
+    peer: Command = [python, "-c", PYGNSS_TEC, observations, orbits, biases]
+    compare("TEC, beside pygnss-tec", ours, peer, out, repeats)
+
+
+def fast_day(shared: Path, protocol: str, out: Path, repeats: int) -> None:
+    stream = out / "stream.bin"
+    with stream.open("wb") as file:
+        file.writelines(day_at_1_hz(shared, protocol))
+    job = f"{stream.stat().st_size / 1e6:.0f} MB of {protocol}, beside convbin"
+    peer: Command = [*convbin(stream, protocol), "-ti", "30", "-n", out / "convbin.nav"]
+    compare(job, [*CONVERT, stream, "--date", "2024-01-10"], peer, out, repeats)
+    if (epochs := epochs_in([out / "convbin.obs"])) < 2870:
+        sys.exit(f"convbin wrote only {epochs} epochs.")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("jobs", nargs="*", default=["tec", *CONVBIN_FORMATS])
+    parser.add_argument("--shared", type=Path, default=HERE.parents[1] / "shared")
+    parser.add_argument("--environment", type=Path, default=HERE.parent / "build/pygnss-tec")
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    # As an installation does; a checkout may have no bytecode.
+    compileall.compile_dir(Path(acquisd.__file__).parent, quiet=1)
+    print("| job | our CPU s | the peer's | ratio | our MiB | the peer's | TEC values |")
+    print("|---|---|---|---|---|---|---|")
+    for job in arguments.jobs:
+        with tempfile.TemporaryDirectory() as out:
+            if job == "tec":
+                tec_day(arguments.shared, arguments.environment, Path(out), arguments.repeats)
+            else:
+                fast_day(arguments.shared, job, Path(out), arguments.repeats)
+
+
+if __name__ == "__main__":
+    main()
