@@ -1,5 +1,6 @@
 from structlog.testing import capture_logs
 
+from acquisd.station.recording import journal_thread as module
 from acquisd.station.recording.journal_thread import MAX_HELD_BYTES, JournalThread
 from acquisd.storage.journal.files import Journal
 from tests.needs import wait_for
@@ -17,3 +18,19 @@ def test_bytes_beyond_what_memory_holds_are_not_lost_silently(tmp_path):
     assert [line["log_level"] for line in lines] == ["error", "warning"]
     assert lines[1]["lost_bytes_since_start"] == 7
     assert (tmp_path / "00000001.raw").read_bytes().endswith(b"\0kept")
+
+
+def test_small_pieces_reach_the_file_without_waiting_for_a_sync_or_another_piece(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(module, "TURN_S", 3600)
+    journal_thread, path = (
+        JournalThread(Journal(tmp_path), 3600, lambda: None),
+        tmp_path / "00000001.raw",
+    )
+    journal_thread.start()
+    for count in (1, 2):  # the second lot comes while they are being gathered
+        for _ in range(300):
+            journal_thread.put(bytes(100))
+        wait_for(lambda n=count: path.exists() and path.stat().st_size == n * 30_000, "the pieces")
+    journal_thread.stop()

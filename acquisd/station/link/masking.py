@@ -31,6 +31,8 @@ class Mask:
 
     def feed(self, data: bytes) -> bytes:
         """An end that may be the start of a secret is held back."""
+        if not self._secrets:
+            return data
         data = self.over(self._held + data)
         starts = (secret[:size] for secret in self._secrets for size in range(len(secret)))
         held = max((len(each) for each in starts if data.lower().endswith(each)), default=0)
