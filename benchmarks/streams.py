@@ -11,7 +11,7 @@ from acquisd.conversion.inputs import Inputs
 from acquisd.files.unpacking import chunks_of
 from acquisd.formats.rinex.navigation_reader import read_navigation
 from acquisd.gnss.channels import GlonassChannels
-from acquisd.gnss.ephemeris import Ephemeris
+from acquisd.gnss.ephemeris import KeplerEphemeris
 from acquisd.gnss.observations import LOST_LOCK, ROW_COLUMNS, Observations
 from acquisd.gnss.signals import GLONASS, SATELLITES_PER_SYSTEM, UNKNOWN_CHANNEL
 from acquisd.gnss.time import SECOND_NS
@@ -55,11 +55,16 @@ def at_1_hz(day: Observations, first: int) -> Observations:
 
 
 def day_at_1_hz(shared: Path, protocol: str, hours: int = 24) -> Iterator[bytes]:
-    """With each ephemeris once, when it has been sent and its satellite is in view."""
+    """With each ephemeris once, when it has been sent and its satellite is in view.
+
+    The encoders for u-blox and NovAtel know only GPS's, and none is given GLONASS's.
+    """
     day, encoder = real_day(shared), ENCODERS[protocol]
     notes = read_navigation(b"".join(chunks_of(next((shared / DAY).glob("BRDC*")), print)))
     seen = set(day.satellite.tolist())
-    orbits = [note for note in notes if isinstance(note, Ephemeris) and note.satellite in seen]
+    orbits = [
+        note for note in notes if isinstance(note, KeplerEphemeris) and note.satellite in seen
+    ]
     last = min(hours * 120, len(day) - 1)
     for first in range(0, last, 10):
         slot = Observations.join([at_1_hz(day, n) for n in range(first, min(first + 10, last))])

@@ -40,14 +40,14 @@ def tec_day(shared: Path, environment: Path, out: Path, repeats: int) -> None:
     compare("TEC, beside pygnss-tec", ours, peer, out, repeats)
 
 
-def fast_day(shared: Path, protocol: str, out: Path, repeats: int) -> None:
+def fast_day(shared: Path, protocol: str, hours: int, out: Path, repeats: int) -> None:
     stream = out / "stream.bin"
     with stream.open("wb") as file:
-        file.writelines(day_at_1_hz(shared, protocol))
-    job = f"{stream.stat().st_size / 1e6:.0f} MB of {protocol}, beside convbin"
+        file.writelines(day_at_1_hz(shared, protocol, hours))
+    job = f"{hours} h of {protocol}, {stream.stat().st_size / 1e6:.0f} MB"
     peer: Command = [*convbin(stream, protocol), "-ti", "30", "-n", out / "convbin.nav"]
     compare(job, [*CONVERT, stream, "--date", "2024-01-10"], peer, out, repeats)
-    if (epochs := epochs_in([out / "convbin.obs"])) < 2870:
+    if (epochs := epochs_in([out / "convbin.obs"])) < 120 * hours - 1:
         sys.exit(f"convbin wrote only {epochs} epochs.")
 
 
@@ -57,6 +57,7 @@ def main() -> None:
     parser.add_argument("--shared", type=Path, default=HERE.parents[1] / "shared")
     parser.add_argument("--environment", type=Path, default=HERE.parent / "build/pygnss-tec")
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--hours", type=int, default=24, help="of the day at 1 Hz")
     arguments = parser.parse_args()
     # As an installation does; a checkout may have no bytecode.
     compileall.compile_dir(Path(acquisd.__file__).parent, quiet=1)
@@ -67,7 +68,7 @@ def main() -> None:
             if job == "tec":
                 tec_day(arguments.shared, arguments.environment, Path(out), arguments.repeats)
             else:
-                fast_day(arguments.shared, job, Path(out), arguments.repeats)
+                fast_day(arguments.shared, job, arguments.hours, Path(out), arguments.repeats)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import compress, count, pairwise
 from typing import NamedTuple
@@ -69,7 +69,9 @@ def read_navigation(content: bytes, name: str = "", skipped: Skipped | None = No
     """The GPS ionosphere model, UTC offset and leap seconds, and the ephemerides of GPS, GLONASS,
     Galileo, BeiDou and QZSS in the file's order. Other and damaged records go to `skipped`."""
     text = decoded(content.replace(b"\r\r\n", b"\n")).rstrip("\0\x1a")
-    lines = list(map(str.rstrip, text.removesuffix("\n").split("\n")))
+    is_ended, lines = text.endswith("\n"), text.split("\n")
+    del text  # a day of every system is 10 MB
+    lines = list(map(str.rstrip, lines[:-1] if is_ended else lines))
     # Files are often joined end to end, headers and all.
     starts = [index for index, line in enumerate(lines) if _FIRST_LABEL in line]
     starts = [index for index in starts if lines[index].endswith(_FIRST_LABEL)]
@@ -80,7 +82,7 @@ def read_navigation(content: bytes, name: str = "", skipped: Skipped | None = No
         )
     notes, skipped = [], skipped or Skipped()
     for first, end in pairwise([*starts, len(lines)]):
-        last_line_ended = end < len(lines) or text.endswith("\n")
+        last_line_ended = end < len(lines) or is_ended
         notes += _read_file(lines[first:end], first + 1, last_line_ended, name, skipped)
     return notes
 
@@ -95,13 +97,11 @@ def _read_file(
     if end is None:
         raise FormatError("The navigation file has no END OF HEADER. Fetch it again.")
     header = list(zip(numbers[:end], lines[:end], strict=True))
-    found = _records(lines[end + 1 :], numbers[end + 1 :], version)
-    # A number that is cut short would still read as a number.
-    last = found[-1].lines if found and not last_line_ended else []
-    if last and (not last[-1] or len(last[-1]) % FIELD_WIDTH):
-        last.pop()
+    found: Iterable[_Record] = _records(
+        lines[end + 1 :], numbers[end + 1 :], version, last_line_ended
+    )
     if version == 2:
-        found = _with_systems(found, stated_systems(header[0][1], name))
+        found = _with_systems(list(found), stated_systems(header[0][1], name))
         if found and all(record.system != "G" for record in found):
             # These are then another system's.
             header = [(n, x) for n, x in header if not x[60:].startswith(("ION ", "DELTA-UTC"))]
@@ -177,23 +177,28 @@ def _utc_offset(a0_s: float, a1_s_s: float, reference_s: float, week: float) -> 
     return UtcOffset(a0_s, a1_s_s, round(reference_s), round(week))
 
 
-def _records(body: list[str], numbers: Sequence[int], version: int) -> list[_Record]:
+def _records(
+    body: list[str], numbers: Sequence[int], version: int, last_line_ended: bool
+) -> Iterator[_Record]:
     """Finding the starts, rather than counting lines, passes over a record of any length."""
     starts = [
         index
         for index, line in enumerate(body)
         if (line.startswith(">") if version == 4 else line[:3].strip())
     ]
-    found = []
     for first, end in pairwise([*starts, len(body)]):
-        line_number, lines = numbers[first], body[first:end]
+        lines = body[first:end]
         if version == 2:
-            found.append(_record_2(line_number, lines))
-            continue
-        label = tuple(lines.pop(0)[1:].split()) if version == 4 else ()
-        name = "".join(label[1:2]) if version == 4 else lines[0][:3]
-        found.append(_Record(line_number, name[:1], name[1:], [x[4:] for x in lines], label))
-    return found
+            record = _record_2(numbers[first], lines)
+        else:
+            label = tuple(lines.pop(0)[1:].split()) if version == 4 else ()
+            name = "".join(label[1:2]) if version == 4 else lines[0][:3]
+            record = _Record(numbers[first], name[:1], name[1:], [x[4:] for x in lines], label)
+        # A number that is cut short would still read as a number.
+        last = record.lines if end == len(body) and not last_line_ended else []
+        if last and (not last[-1] or len(last[-1]) % FIELD_WIDTH):
+            last.pop()
+        yield record
 
 
 def _record_2(line_number: int, lines: list[str]) -> _Record:

@@ -18,7 +18,20 @@ PADDING_BYTES = 40  # after the last message, so that a head can be read before 
 
 def read(data: Bytes, first_bits: Ints, width: int) -> Ints:
     """A field of up to 25 bits from each place."""
-    words = read_at(data, first_bits >> 3, ">u4").astype(np.uint32)
+    return _cut(read_at(data, first_bits >> 3, ">u4").astype(np.uint32), first_bits, width)
+
+
+def words_of(data: Bytes) -> NDArray[np.uint32]:
+    """The four bytes from each byte on."""
+    return np.ndarray((len(data) - 3,), ">u4", data, strides=(1,)).astype(np.uint32)
+
+
+def read_words(words: NDArray[np.uint32], first_bits: Ints, width: int) -> Ints:
+    """As `read`, from `words_of` the data. It is quicker where most of the data are read."""
+    return _cut(words.take(first_bits >> 3), first_bits, width)
+
+
+def _cut(words: NDArray[np.uint32], first_bits: Ints, width: int) -> Ints:
     words <<= (first_bits & 7).astype(np.uint32)
     values: Ints = (words.view(np.int32) if width < 0 else words) >> (32 - abs(width))
     return values.view(np.int32)

@@ -4,12 +4,13 @@ then a run of each field for all cells."""
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from acquisd.gnss.arrays import Bools, Bytes, Ints, places_in_groups
 from acquisd.gnss.observations import HALF_CYCLE, UNRESOLVED_PHASE
 from acquisd.gnss.signals import LIGHT_M_S, UNKNOWN_CHANNEL, carrier_hz
 from acquisd.receivers.frame_reading import read_at, satellite_table, signal_table
-from acquisd.receivers.rtcm3.bits import Rows, measured, read
+from acquisd.receivers.rtcm3.bits import Rows, measured, read_words, words_of
 
 # A message's number is ten times its system's, plus its kind.
 GPS, GLONASS, GALILEO, SBAS, QZSS, BEIDOU, NAVIC = SYSTEMS = range(107, 114)
@@ -104,8 +105,9 @@ def decode_msm(kind: int, data: Bytes, masks: Heads, systems: Ints, channels: In
     """Messages of one kind. `channels` has a row for each: GLONASS's, by slot."""
     heads, has_cell, satellites, signals, cells, satellites_at, cells_at, _ = masks
     satellite_fields, cell_fields = SATELLITE_FIELDS[kind], CELL_FIELDS[kind]
-    of_satellite = _runs(data, satellites_at, satellites, satellite_fields)
-    of_cell = _runs(data, cells_at, cells, cell_fields)
+    words = words_of(data)
+    of_satellite = _runs(words, satellites_at, satellites, satellite_fields)
+    of_cell = _runs(words, cells_at, cells, cell_fields)
     owner, number = np.divmod(np.flatnonzero(heads[:, SATELLITE_MASK]), 64)
     system, number = systems[owner], number + 1
     channel = channels[owner, number]
@@ -155,7 +157,9 @@ def _bits(fields: dict[str, int]) -> int:
     return sum(map(abs, fields.values()))
 
 
-def _runs(data: Bytes, first_bits: Ints, counts: Ints, fields: dict[str, int]) -> dict[str, Ints]:
+def _runs(
+    words: NDArray[np.uint32], first_bits: Ints, counts: Ints, fields: dict[str, int]
+) -> dict[str, Ints]:
     at, place, count = (
         np.repeat(first_bits, counts),
         places_in_groups(counts),
@@ -163,6 +167,6 @@ def _runs(data: Bytes, first_bits: Ints, counts: Ints, fields: dict[str, int]) -
     )
     values = {}
     for name, width in fields.items():
-        values[name] = read(data, at + place * abs(width), width)
+        values[name] = read_words(words, at + place * abs(width), width)
         at += count * abs(width)
     return values
