@@ -40,6 +40,9 @@ class GlonassChannels:
         slots = observations.satellite[rows].astype(np.int64) - _FIRST
         epochs, given = observations.row_epochs()[rows], observations.channel[rows]
         lacking = given == UNKNOWN_CHANNEL
+        if not (noted or lacking.any()) and (self.channels[slots] == given).all():
+            self.tracked[slots] = True
+            return batch
 
         # Slot, epoch and channel. Within an epoch, the later in this list wins.
         heard = np.hstack(

@@ -67,7 +67,7 @@ class ArcCounter:
         lost |= lock_s + LOCK_TOLERANCE_S < np.abs(time_ns - seen_ns) / SECOND_NS
         self._add_changed_marks(lost, observations.arc[rows], series)
 
-        total = np.cumsum(lost)
+        total = np.cumsum(lost, dtype=np.int32)
         keys, firsts = series.keys[series.firsts], series.firsts
         base = self.arcs[keys] - (total[firsts] - lost[firsts])
         arc = np.zeros_like(observations.arc)

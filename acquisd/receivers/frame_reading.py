@@ -1,7 +1,8 @@
 """What decoders share: lengths of frames, their fields as columns, and a make's numberings."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,15 @@ from acquisd.gnss.arrays import Bytes, Ints, places_in_groups
 from acquisd.gnss.signals import NO_SIGNAL, SATELLITES_PER_SYSTEM, SIGNALS, SYSTEMS
 
 Records = NDArray[Any]
+
+
+@cache
+def crc_function(name: str) -> Callable[[memoryview], int]:
+    """Several times as fast as `binascii`'s."""
+    import anycrc  # type: ignore[import-untyped]  # late, as many runs need none
+
+    calculate: Callable[[memoryview], int] = anycrc.Model(name).calc
+    return calculate
 
 
 def read_at(data: Bytes, offsets: Ints, layout: DTypeLike) -> Records:

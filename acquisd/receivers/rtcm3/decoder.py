@@ -1,8 +1,6 @@
 """RTCM 3 frames, and which message goes where."""
 
 import math
-from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
@@ -11,7 +9,7 @@ from acquisd.gnss.ledger import Reason
 from acquisd.gnss.time import MILLISECOND_NS
 from acquisd.gnss.timeline import EARLIEST_NS
 from acquisd.receivers.contract import AT_END, Decoder, Findings, Frames
-from acquisd.receivers.frame_reading import read_at
+from acquisd.receivers.frame_reading import crc_function, read_at
 from acquisd.receivers.rtcm3 import ephemerides, station
 from acquisd.receivers.rtcm3.assembling import OWN_LEAD_MS, OWN_PAUSE_MS, Assembler, gives_way
 from acquisd.receivers.rtcm3.measurements import malformed
@@ -33,14 +31,6 @@ _EPHEMERIDES = {*ephemerides.KEPLER_LAYOUTS, ephemerides.GLONASS}
 _NOTES = {*_EPHEMERIDES, *station.DESCRIPTIONS, station.DATE}
 
 
-@cache
-def _crc24q() -> Callable[[memoryview], int]:
-    import anycrc  # type: ignore[import-untyped]  # late, as many runs meet no RTCM
-
-    calculate: Callable[[memoryview], int] = anycrc.Model("CRC24-LTE-A").calc
-    return calculate
-
-
 class Rtcm3Decoder(Decoder):
     FIRST_BYTE = 0xD3
     HEAD_BYTES = 3
@@ -55,7 +45,7 @@ class Rtcm3Decoder(Decoder):
         return np.where(payload_bytes <= MAX_PAYLOAD_BYTES, whole_bytes, 0)
 
     def intact(self, data: Bytes, starts: Ints, ends: Ints) -> Bools:
-        crc, view = _crc24q(), data.data
+        crc, view = crc_function("CRC24-LTE-A"), data.data
         spans = zip(starts.tolist(), ends.tolist(), strict=True)
         return np.array([not crc(view[start:end]) for start, end in spans], bool)
 

@@ -1,12 +1,10 @@
 """SBF frames, and which block goes where."""
 
-from binascii import crc_hqx
-
 import numpy as np
 
 from acquisd.gnss.arrays import Bools, Bytes, Ints
 from acquisd.receivers.contract import AT_END, Decoder, Findings, Frames
-from acquisd.receivers.frame_reading import read_at
+from acquisd.receivers.frame_reading import crc_function, read_at
 from acquisd.receivers.sbf import blocks, ephemerides, notes
 from acquisd.receivers.sbf.blocks import BLOCK_NUMBER, chosen, count_blocks
 from acquisd.receivers.sbf.measurements import decode_epochs
@@ -58,9 +56,9 @@ class SbfDecoder(Decoder):
         return np.where(possible & (size > HEAD.itemsize) & (size <= MAX_BLOCK_BYTES), size, 0)
 
     def intact(self, data: Bytes, starts: Ints, ends: Ints) -> Bools:
-        view = data.data
+        crc, view = crc_function("CRC16-XMODEM"), data.data
         spans = zip((starts + UNCHECKED_BYTES).tolist(), ends.tolist(), strict=True)
-        crcs = np.array([crc_hqx(view[first:end], 0) for first, end in spans])
+        crcs = np.array([crc(view[first:end]) for first, end in spans])
         intact: Bools = crcs == read_at(data, starts, HEAD)["crc"]
         return intact
 

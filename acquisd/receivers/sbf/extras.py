@@ -52,6 +52,8 @@ def extras_of_rows(
     kind, misc = records["type"], records["misc"] * np.repeat(heads["id"] >> 13 >= 3, counts)
     number = signal_numbers(kind, misc)
     theirs = keys_of(np.repeat(epochs, counts), records["receiver_channel"], kind, number)
+    if np.array_equal(theirs, keys):  # a receiver sends both in one order
+        return (misc & 7) / np.float32(32), records["losses"] + np.int32(1)
     order = np.argsort(theirs, kind="stable")
     match = order.take(np.searchsorted(theirs[order], keys), mode="clip")
     has_record = theirs[match] == keys

@@ -77,11 +77,13 @@ class _Rows(NamedTuple):
     masters: Records
     slaves: Records
     is_master: Bools
+    master_rows: Ints  # indexes are several times as fast as the mask
+    slave_rows: Ints
     owner: Ints  # each row's master
 
     def merged(self, of_masters: Records, of_slaves: Records) -> Records:
         column = np.empty(len(self.owner), of_masters.dtype)
-        column[self.is_master], column[~self.is_master] = of_masters, of_slaves
+        column[self.master_rows], column[self.slave_rows] = of_masters, of_slaves
         return column
 
     def field(self, name: str) -> Records:
@@ -139,10 +141,13 @@ def _read_rows(data: Bytes, heads: Records, offsets: Ints) -> tuple[_Rows, Ints]
     first_slaves = starts + np.repeat(heads["master_bytes"], master_counts)
     steps = np.repeat(np.repeat(heads["slave_bytes"], master_counts), slave_counts)
     slave_starts = np.repeat(first_slaves, slave_counts) + places_in_groups(slave_counts) * steps
+    is_master = places_in_groups(slave_counts + 1) == 0
     rows = _Rows(
         masters,
         read_at(data, slave_starts, SLAVE),
-        is_master=places_in_groups(slave_counts + 1) == 0,
+        is_master,
+        np.flatnonzero(is_master),
+        np.flatnonzero(~is_master),
         owner=np.repeat(np.arange(len(masters)), slave_counts + 1),
     )
     return rows, np.add.reduceat(slave_counts + 1, np.cumsum(master_counts) - master_counts)
@@ -215,15 +220,15 @@ def _codes_m(rows: _Rows) -> Floats:
     master_mm[master_mm == 0] = np.nan
     code_mm: Floats = master_mm[rows.owner]
     high = rows.slaves["offsets_high"] << 5 >> 5
-    code_mm[~rows.is_master] += _joined(high, rows.slaves["code_low_mm"], -4)
+    code_mm[rows.slave_rows] += _joined(high, rows.slaves["code_low_mm"], -4)
     return code_mm / 1000
 
 
 def _dopplers_hz(rows: _Rows, carrier_hz: Floats) -> Floats:
     master = rows.masters["doppler_1e4_hz"]
     master = np.where(master == -(2**31), np.nan, master)
-    owners, is_slave = rows.owner[~rows.is_master], ~rows.is_master
-    slave = (master / carrier_hz[rows.is_master])[owners] * carrier_hz[is_slave]
+    owners = rows.owner[rows.slave_rows]
+    slave = (master / carrier_hz[rows.master_rows])[owners] * carrier_hz[rows.slave_rows]
     # Without the ratio of the carriers the value is lost. Infinity has the ledger count it.
     slave[np.isnan(slave) & ~np.isnan(master[owners])] = np.inf
     slave += _joined(rows.slaves["offsets_high"] >> 3, rows.slaves["doppler_low_1e4_hz"], -16)
