@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 from acquisd.errors import AcquisdError
 
 if TYPE_CHECKING:
-    from acquisd.api import convert, read_gtex, read_scintex, read_tec
+    from acquisd.api import convert, read_gtex, read_rays, read_scintex, read_tec
 
-__all__ = ["AcquisdError", "convert", "read_gtex", "read_scintex", "read_tec"]
+__all__ = ["AcquisdError", "convert", "read_gtex", "read_rays", "read_scintex", "read_tec"]
 
 
 def __getattr__(name: str) -> object:

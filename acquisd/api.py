@@ -30,6 +30,11 @@ def read_gtex(path: AnyPath) -> Table:
     return read_table(Path(path), "gtex")
 
 
+def read_rays(path: AnyPath) -> Table:
+    """Read a rays file: a row for each epoch and satellite. The station is from the file's name."""
+    return read_table(Path(path), "rays")
+
+
 def read_scintex(path: AnyPath) -> Table:
     """Read a SCINTEX file: a row for each value, without the file's scale factors."""
     return read_table(Path(path), "scintex")

@@ -28,7 +28,7 @@ destinations:
     url: mqtts://centre.example.org
     # username: node-hainan
     # password: change-me      # or password_from: file:PATH, env:VARIABLE, credential:NAME
-    # products: [rinex-hourly, rinex-daily, tec, gtex, scintex]   # also nav, met, igs, tec-quality
+    # products: [rinex-hourly, rinex-daily, tec, gtex, scintex, rays]  # also nav, met, igs, tec-quality
     # receipts: true           # false if the far end is not acquisd
 
 # retention:

@@ -40,7 +40,7 @@ receiver:
 
 data_dir: /var/lib/acquisd     # the journal is in raw/, the products in archive/
 
-# products: [rinex-hourly, rinex-daily, nav, tec]   # there are also met, igs, gtex, scintex
+# products: [rinex-hourly, rinex-daily, nav, tec]   # there are also met, igs, gtex, scintex, rays
 
 # rinex:
 #   version: "2.11"            # or "3.05", "4.02"

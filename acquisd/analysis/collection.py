@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from acquisd.formats.names import ProductName, parse_name
 from acquisd.formats.tables import Table, table_kind
 from acquisd.formats.tec_quality import MAX_BYTES, decode_quality
 
-KINDS = ("tec", "gtex", "scintex")
+KINDS = ("tec", "gtex", "scintex", "rays")
 # In a data folder, these hold files that are unfinished or were refused.
 _NOT_PRODUCTS = {"current", "aside", "transfers"}
 
@@ -34,8 +35,8 @@ def find_products(paths: Iterable[Path], warn: Warn) -> dict[str, list[Path]]:
             found[kind].append(path)
         else:
             raise FormatError(
-                f"{path} is neither GTEX, nor SCINTEX, nor a .TEC file under its own name, which "
-                "alone gives its time. Leave it out, or restore its name."
+                f"{path} is neither GTEX, nor SCINTEX, nor rays, nor a .TEC file under its own "
+                "name, which alone gives its time. Leave it out, or restore its name."
             )
     for name in sorted(named, key=lambda name: (name.station, name.stamp)):
         if name.product in KINDS:
@@ -70,14 +71,17 @@ def tables_in(paths: Iterable[Path], kind: str, warn: Warn) -> Iterator[Table]:
         except (ValueError, OverflowError, LookupError, MemoryError) as error:
             warn(f"Skipped {path}: it cannot be read ({error!r}).")
         else:
-            if not (kind == "tec" and _is_withdrawal(path, table)):
+            if not _is_withdrawal(path, table):
                 name = product_name_of(path)
                 yield replace(table, instrument=instrument_of(path, name)) if name else table
 
 
-def _is_withdrawal(path: Path, tec: Table) -> bool:
-    name = product_name_of(path)
-    return bool(name and name.is_reissue and np.isnan(tec.columns["tec_tecu"]).all())
+def _is_withdrawal(path: Path, table: Table) -> bool:
+    if not ((name := product_name_of(path)) and name.is_reissue):
+        return False
+    if name.product == "tec":
+        return bool(np.isnan(table.columns["tec_tecu"]).all())
+    return not len(table.columns["time"])
 
 
 def by_station(tables: Iterable[Table]) -> list[Table]:
@@ -135,6 +139,15 @@ def product_name_of(path: Path) -> ProductName | None:
     return None
 
 
+def companion_slots(path: Path) -> list[dict[str, Any]]:
+    """Of the companion beside a .TEC file, or none."""
+    if name := product_name_of(path):
+        with suppress(OSError, FormatError):
+            companion = path.with_name(str(replace(name, product="tec-quality")))
+            return list(decode_quality(read_whole(companion, MAX_BYTES))["slots"])
+    return []
+
+
 def _tec_table(path: Path) -> Table:
     name = product_name_of(path)
     assert name
@@ -143,10 +156,7 @@ def _tec_table(path: Path) -> Table:
     except FormatError as error:
         raise FormatError(f"{path}: {error}") from None
     count = len(tec.values_tecu)
-    quality = [{"sigma_tecu": None, "provisional": None}] * count
-    with suppress(OSError, FormatError):
-        companion = path.with_name(str(replace(name, product="tec-quality")))
-        quality = decode_quality(read_whole(companion, MAX_BYTES))["slots"][:count]
+    quality = companion_slots(path)[:count] or [{"sigma_tecu": None}] * count
     columns = {
         "time": np.datetime64(name.stamp, "ms") + np.arange(count) * np.timedelta64(SLOT_S, "s"),
         "tec_tecu": np.array(tec.values_tecu, float).round(3),

@@ -5,11 +5,13 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
-from acquisd.analysis.collection import KINDS, find_products, product_name_of, tables_in
+from acquisd.analysis.collection import find_products, product_name_of, tables_in
 from acquisd.analysis.instruments import instrument_of, labels
 from acquisd.errors import AcquisdError
 from acquisd.files.unpacking import Warn
 from acquisd.formats.names import instrument_label
+
+_KINDS = ("tec", "gtex", "scintex")  # that statistics are made from
 
 
 class Source(NamedTuple):
@@ -55,7 +57,7 @@ def choose(
 
 def longitude_of(sources: list[Source]) -> float | None:
     """From the first file that has a position, trying the small ones first."""
-    for kind in KINDS:
+    for kind in _KINDS:
         # Damage is reported when the values are read.
         for table in tables_in((s.path for s in sources if s.kind == kind), kind, lambda _: None):
             if table.longitude_deg is not None:
@@ -65,7 +67,7 @@ def longitude_of(sources: list[Source]) -> float | None:
 
 def _sources(inputs: Iterable[Path], warn: Warn) -> Iterator[Source]:
     for kind, paths in find_products(inputs, warn).items():
-        for path in paths:
+        for path in paths if kind in _KINDS else ():
             if name := product_name_of(path):
                 yield Source(
                     name.station, name.stamp, name.span, kind, path, instrument_of(path, name)

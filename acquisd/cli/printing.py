@@ -49,9 +49,10 @@ def print_csv(tables: list[Table]) -> None:
 
 def print_text(kind: str, table: Table) -> None:
     label = instrument_label(table.station, None if table.instrument == 1 else table.instrument)
-    click.echo(printable(f"{kind.upper()} of {label}, in GPS time"))
+    click.echo(printable(f"{kind.upper()}{' of ' if label else ''}{label}, in GPS time"))
+    widths = [max(15, len(name) + 2) for name in table.columns][1:]
     for first, *rest in (table.columns, *rows_of(table)):
-        cells = "".join(f"{'-' if cell is None else cell:>15}" for cell in rest)
+        cells = "".join(map(str.rjust, ("-" if c is None else str(c) for c in rest), widths))
         sys.stdout.write(printable(f"{first:<19}{cells}") + "\n")
 
 

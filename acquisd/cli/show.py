@@ -13,7 +13,14 @@ from typing import Any
 
 import click
 
-from acquisd.analysis.collection import KINDS, by_station, find_products, product_name_of, tables_in
+from acquisd.analysis.collection import (
+    KINDS,
+    by_station,
+    companion_slots,
+    find_products,
+    product_name_of,
+    tables_in,
+)
 from acquisd.analysis.instruments import instrument_of
 from acquisd.cli.printing import print_csv, print_json, print_text, printable
 from acquisd.errors import FormatError
@@ -40,7 +47,7 @@ Facts = dict[str, Any]
     help="Which files of a folder to show.  [default: the first of these that it has]",
 )
 def command(inputs: tuple[Path, ...], as_json: bool, as_csv: bool, product: str | None) -> None:
-    """Print a .TEC, GTEX or SCINTEX file's values, or a summary of a RINEX file.
+    """Print a .TEC, rays, GTEX or SCINTEX file's values, or a summary of a RINEX file.
 
     Several files, or folders, become one CSV table.
     """
@@ -48,13 +55,18 @@ def command(inputs: tuple[Path, ...], as_json: bool, as_csv: bool, product: str 
         raise click.UsageError("Give --json or --csv, not both.")
     if as_csv or len(inputs) > 1 or inputs[0].is_dir():
         _show_many(inputs, product, as_json)
-    elif kind := table_kind(start_of(inputs[0])):
+    elif kind := table_kind(start_of(inputs[0])) or _rays_by_name(inputs[0]):
         table = read_table(inputs[0], kind)
         if name := product_name_of(inputs[0]):
             table = replace(table, instrument=instrument_of(inputs[0], name))
         print_json(kind, [table]) if as_json else print_text(kind, table)
     else:
         _show_one(inputs[0], as_json)
+
+
+def _rays_by_name(path: Path) -> str | None:
+    """So that a damaged one is explained by its own reader."""
+    return "rays" if unpacked_name(path).upper().endswith(".CSV") else None
 
 
 def _show_many(inputs: tuple[Path, ...], product: str | None, as_json: bool) -> None:
@@ -71,6 +83,8 @@ def _show_one(file: Path, as_json: bool) -> None:
         facts = _read(file)
     except FormatError as error:
         raise FormatError(f"{file}: {error}") from None
+    for value, slot in zip(facts.get("values", []), companion_slots(file), strict=False):
+        value |= {key: slot.get(key) for key in ("sigma_tecu", "provisional")}
     rows = _tec_rows(facts) if facts["kind"] == "tec" else _rinex_rows(facts)
     if (instrument := instrument_in(file.name)) not in (None, 1):
         facts["instrument"] = instrument
@@ -155,6 +169,12 @@ def _tec_rows(facts: Facts) -> list[tuple[str, str]]:
     for slot, value in enumerate(facts["values"]):
         time = (value["time"] or "").replace("T", " ") or f"+{slot * SLOT_S // 60} min"
         rows.append((time, _figure(value["tec_tecu"], "{:.2f}").rjust(7)))
+    # Below the values, whose lines scripts may read
+    valued = {n: v for n, v in enumerate(facts["values"]) if v["tec_tecu"] is not None}
+    if unsettled := [slot for slot, value in valued.items() if value.get("provisional")]:
+        minutes = ", ".join(f"{slot * SLOT_S // 60:02d}" for slot in unsettled)
+        which = "All values are" if len(unsettled) == len(valued) else f"Minutes {minutes} are"
+        rows += [("", ""), ("Note", f"{which} provisional: the calibration has not settled.")]
     return rows
 
 

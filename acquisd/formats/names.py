@@ -18,9 +18,10 @@ _MERIDIAN = {
     "rinex-daily": ("DOG", "0", "01D", "RNX"),
     "tec": ("DDD", "2", "01H", "TEC"),
     "tec-quality": ("DDD", "2", "01H", "JSON"),
+    "rays": ("DDD", "2", "01H", "CSV"),
 }
 DEFAULT_PRODUCTS = ("rinex-hourly", "rinex-daily", "nav", "tec")
-PRODUCTS = (*DEFAULT_PRODUCTS, "met", "igs", "gtex", "scintex")
+PRODUCTS = (*DEFAULT_PRODUCTS, "met", "igs", "gtex", "scintex", "rays")
 # The companion is made with every .TEC file, and sent only where it is asked for.
 SENDABLE_PRODUCTS = (*PRODUCTS, "tec-quality")
 # Those whose names carry the instrument
@@ -29,7 +30,7 @@ INSTRUMENT_PRODUCTS = tuple(_MERIDIAN)
 SHORT_NAMED_PRODUCTS = ("nav", "met", "gtex", "scintex")
 # What a destination gets unless it asks for something else
 MERIDIAN_PRODUCTS = ("rinex-hourly", "rinex-daily", "tec")
-SENT_BY_DEFAULT = (*MERIDIAN_PRODUCTS, "gtex", "scintex")
+SENT_BY_DEFAULT = (*MERIDIAN_PRODUCTS, "gtex", "scintex", "rays")
 
 _MERIDIAN_NAME = re.compile(
     rf"({STATION_CODE})_GPS(\d\d)_([A-Z]{{3}})_L(\d)(\d)_(\d\d[A-Z])_(\d{{14}})\.([A-Z]+)", re.ASCII

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acquisd.formats.gtex_reader import is_gtex, read_gtex
+from acquisd.formats.rays import is_rays, read_rays
 from acquisd.formats.scintex.observables import FIRST_LABEL
 from acquisd.formats.scintex.reader import read_scintex
 from acquisd.gnss.arrays import Ints
@@ -41,17 +42,28 @@ def scintex_table(content: bytes) -> Table:
     return _table(file.station, file.position, file.time_ns, columns)
 
 
-TABLES = {"gtex": gtex_table, "scintex": scintex_table}
+def rays_table(content: bytes) -> Table:
+    """Only the file's name has the station."""
+    return Table("", None, None, read_rays(content))
+
+
+TABLES = {"gtex": gtex_table, "scintex": scintex_table, "rays": rays_table}
 
 
 def table_kind(start: bytes) -> str | None:
     """From a file's first bytes."""
-    return "gtex" if is_gtex(start) else "scintex" if FIRST_LABEL.encode() in start[:400] else None
+    if is_gtex(start):
+        return "gtex"
+    return "scintex" if FIRST_LABEL.encode() in start[:400] else "rays" if is_rays(start) else None
+
+
+def times_of(time_ns: Ints) -> NDArray[Any]:
+    since = (time_ns // 1_000_000).astype("m8[ms]")
+    return np.asarray(np.datetime64(GPS_EPOCH, "ms") + since)
 
 
 def _table(
     station: str, position: Position | None, time_ns: Ints, columns: dict[str, Any]
 ) -> Table:
-    time = np.datetime64(GPS_EPOCH, "ms") + (time_ns // 1_000_000).astype("m8[ms]")
     latitude, longitude = position.geodetic()[:2] if position else (None, None)
-    return Table(station, latitude, longitude, {"time": time} | columns)
+    return Table(station, latitude, longitude, {"time": times_of(time_ns)} | columns)

@@ -1,13 +1,14 @@
 """Slant TEC along each ray, every 30 s: the phase, levelled to the code over its arc."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisd.gnss.arrays import Floats
+from acquisd.gnss.arrays import Bools, Floats
 from acquisd.gnss.biases import CodeBiases
 from acquisd.gnss.broadcast import USABLE_S, Broadcast
 from acquisd.gnss.ephemeris import Ephemeris
@@ -30,6 +31,7 @@ MAX_TECU = 998.0  # 999 means no value
 MAX_SIGMA_TECU, MAX_SIGMA_SHARE = 5.0, 0.1  # absolute TEC must be within one of the two
 ASSUMED_ELEVATION_DEG, LEAST_ELEVATION_DEG = 30.0, 3.0  # for the weights
 
+Bands = Mapping[int, tuple[tuple[int, ...], ...]]
 # The systems that GTEX can name
 SLANT_BANDS = {s: BANDS[s] for s in (GPS, GLONASS, GALILEO)} | {SBAS: ((1,), (5,))}
 
@@ -55,9 +57,25 @@ class SlantArc:
     bias_tecu: float = math.nan
     sigma_tecu: float = math.nan  # of level and bias together
     bias_is_final: bool = False  # the receiver may have been changed since
+    start_s: int = 0
+    code_samples: int = 0
+    squares_tecu2: float = 0.0  # the weighted sum of code minus phase's squared deviations
+
+    def add(self, code_minus_phase_tecu: float, weight: float) -> None:
+        if self.weight:
+            miss_tecu = code_minus_phase_tecu - self.weighted_tecu / self.weight
+            self.squares_tecu2 += miss_tecu**2 * weight * self.weight / (weight + self.weight)
+        self.weight += weight
+        self.weighted_tecu += weight * code_minus_phase_tecu
+        self.code_samples += 1
+
+    def scatter_tecu(self) -> float:
+        """Of one code at the zenith about the level. A lone code may be anything."""
+        spare = self.code_samples - 1
+        return math.sqrt(self.squares_tecu2 / spare) if spare > 0 else math.inf
 
     def calibrate(self, calibration: SupervisedCalibration) -> None:
-        if self.bias_is_final or not self.priors:
+        if self.bias_is_final or not (self.priors and self.weight):
             return
         main, (satellite, receiver) = calibration.main, self.priors
         if receiver.name not in main.state:
@@ -84,6 +102,9 @@ class SlantSpan(NamedTuple):
 @dataclass
 class SlantTec:
     """Give it epochs, close each slot once the calibration has stepped, and take each span."""
+
+    bands: ClassVar[Bands] = SLANT_BANDS
+    needs_code: ClassVar[bool] = True  # whether a phase is of no use without its code
 
     samples: Observations = field(default_factory=Observations.of)  # of the open slot
     rows: NDArray[Any] = field(default_factory=lambda: np.zeros(0, ROW))  # of the open span
@@ -117,7 +138,7 @@ class SlantTec:
             for satellite, track in self.tracks.items()
             if 0 < table.times_s[0] - track.time_s <= MAX_GAP_S
         }
-        rows = _rows_of(samples)
+        rows = _rows_of(samples, self.bands)
         satellites = sorted(set(rows["satellite"].tolist()))
         known = {s: e for s in satellites if (e := broadcast.healthy(s, middle_s, USABLE_S))}
         if station and known:
@@ -154,11 +175,13 @@ class SlantTec:
         raw_tecu, absolute_tecu = rows["phase_tecu"] + by_arc[places, :2].T
         too_large = (raw_tecu < RAW_TECU[0]) | (raw_tecu > MAX_TECU) | (absolute_tecu > MAX_TECU)
         rows["status"][too_large], raw_tecu[too_large] = TOO_LARGE, np.nan
-        sound = by_arc[places, 2] <= np.maximum(MAX_SIGMA_TECU, MAX_SIGMA_SHARE * absolute_tecu)
-        absolute_tecu[too_large | ~sound | (absolute_tecu < 0)] = np.nan
+        absolute_tecu[too_large | ~is_sound(absolute_tecu, by_arc[places, 2])] = np.nan
         codes = {number: arc.codes for number, arc in self.arcs.items()}
-        self.arcs = {t.arc: self.arcs[t.arc] for t in self.tracks.values() if t.arc != NO_ARC}
+        self.forget_ended_arcs()
         return SlantSpan(rows, raw_tecu, absolute_tecu, codes)
+
+    def forget_ended_arcs(self) -> None:
+        self.arcs = {t.arc: self.arcs[t.arc] for t in self.tracks.values() if t.arc != NO_ARC}
 
     def _follow_receiver(self, calibration: SupervisedCalibration, middle_s: int) -> None:
         """What is learnt after a new receiver or cable must not reach the arcs before it."""
@@ -182,7 +205,7 @@ class SlantTec:
         self, satellite: int, rows: NDArray[Any], epochs: list[int], table: SlotTable
     ) -> NDArray[Any]:
         """Fills in the arc, status and phase of one satellite's rows."""
-        if not (pairs := table.pairs(satellite, SLANT_BANDS[system_of(satellite)])):
+        if not (pairs := table.pairs(satellite, self.bands[system_of(satellite)])):
             return rows
         track = self.tracks.get(satellite)
         if not track or pairs != (track.codes, track.phases):
@@ -194,18 +217,24 @@ class SlantTec:
         found = []
         for epoch, weight in zip(epochs, weights.tolist(), strict=True):
             time_s, phase_tecu, code_tecu, lock_counts = series[epoch]
-            if (lacking := math.isnan(phase_tecu + code_tecu)) or abs(code_tecu) > MAX_TECU:
+            has_code = abs(code_tecu) <= MAX_TECU
+            if math.isnan(phase_tecu) or (self.needs_code and not has_code):
+                lacking = math.isnan(phase_tecu + code_tecu)
                 found.append((NO_ARC, LACKING if lacking else TOO_LARGE, math.nan))
                 continue
             if (status := _status(track, time_s, phase_tecu, int(lock_counts))) != NORMAL:
                 track.arc = self.arcs_begun = self.arcs_begun + 1
-                self.arcs[track.arc] = SlantArc(track.codes, tecu_per_m * LIGHT_M_S / SECOND_NS)
-            arc = self.arcs[track.arc]
-            arc.weight += weight
-            arc.weighted_tecu += weight * (code_tecu - phase_tecu)
+                tecu_per_ns = tecu_per_m * LIGHT_M_S / SECOND_NS
+                self.arcs[track.arc] = SlantArc(track.codes, tecu_per_ns, start_s=int(time_s))
+            if has_code:
+                self.arcs[track.arc].add(code_tecu - phase_tecu, weight)
             found.append((track.arc, status, phase_tecu))
         rows["arc"], rows["status"], rows["phase_tecu"] = zip(*found, strict=True)
         return rows
+
+
+def is_sound(tecu: Floats, sigma_tecu: Floats, max_sigma_tecu: float = MAX_SIGMA_TECU) -> Bools:
+    return (tecu >= 0) & (sigma_tecu <= np.maximum(max_sigma_tecu, MAX_SIGMA_SHARE * tecu))
 
 
 def _status(track: Track, time_s: float, phase_tecu: float, lock_counts: int) -> int:
@@ -215,11 +244,9 @@ def _status(track: Track, time_s: float, phase_tecu: float, lock_counts: int) ->
     return BEGINNING if begins else LOST_LOCK if relocked else STEP
 
 
-def _rows_of(samples: Observations) -> NDArray[Any]:
+def _rows_of(samples: Observations, bands: Bands) -> NDArray[Any]:
     """One for each epoch and satellite, with nothing known yet."""
-    samples = samples.where(
-        np.array([system_of(s) in SLANT_BANDS for s in samples.satellite.tolist()])
-    )
+    samples = samples.where(np.array([system_of(s) in bands for s in samples.satellite.tolist()]))
     keys = np.unique(samples.row_epochs() << 16 | samples.satellite)
     rows = np.full(len(keys), np.array((0, 0, NO_ARC, LACKING, np.nan, np.nan, np.nan), ROW))
     rows["time_ns"], rows["satellite"] = samples.time_ns[keys >> 16], keys & 0xFFFF

@@ -37,6 +37,7 @@ from acquisd.gnss.stretches import (
 from acquisd.gnss.time import DAY_NS, HOUR_NS, span_start
 from acquisd.gnss.time_from_orbits import measured_time_ns, time_by_own_notes_ns
 from acquisd.gnss.timeline import Evidence, Timeline
+from acquisd.ionosphere.rays import RayTec
 from acquisd.ionosphere.vertical import SLOT_NS, VerticalTec
 from acquisd.products import setting_checks
 from acquisd.products.equipment_remarks import equipment_remarks
@@ -44,6 +45,7 @@ from acquisd.products.gtex import GtexProducts, GtexState
 from acquisd.products.indices import IndexProducts, IndexState
 from acquisd.products.input_checks import about_biases, about_orbits
 from acquisd.products.output import Output, Spool
+from acquisd.products.rays import RayProducts
 from acquisd.products.rinex import RinexProducts, RinexState
 from acquisd.products.settings import Settings
 from acquisd.products.station_facts import StationFacts
@@ -70,6 +72,7 @@ class PipelineState:
     rinex: RinexState = field(default_factory=RinexState)
     tec: VerticalTec = field(default_factory=VerticalTec)
     gtex: GtexState = field(default_factory=GtexState)
+    rays: RayTec = field(default_factory=RayTec)
     indices: IndexState = field(default_factory=IndexState)
     last_epoch: Observations = field(default_factory=Observations.of)
     open_spans_ns: list[int] = field(default_factory=list)  # those that hold the last epoch
@@ -108,6 +111,7 @@ class Pipeline:
         self.rinex = RinexProducts(settings, state.rinex, spool, output, state.ledger)
         self.tec = TecProducts(settings, state.tec, output)
         self.gtex = GtexProducts(settings, state.gtex, state.tec, output, state.ledger)
+        self.rays = RayProducts(settings, state.rays, state.tec, output)
         self.indices = IndexProducts(settings, state.indices, output, state.ledger, live=live)
 
     def feed(self, batch: Batch, *, final: bool = False) -> None:
@@ -223,6 +227,7 @@ class Pipeline:
     def _learn(self, note: Note, now_ns: int) -> None:
         if isinstance(note, NewPlace) and note.is_far:
             self.state.tec.start_again()
+            self.rays.start_again()
         if isinstance(note, Indices):
             self.indices.add_reported(note)
         elif isinstance(note, EpochSource | PhaseOrigin):
@@ -234,6 +239,7 @@ class Pipeline:
         self.rinex.add(observations, is_due)
         self.tec.add(observations)
         self.gtex.add(observations)
+        self.rays.add(observations)
         self.indices.add(observations)
         self.state.last_epoch = observations.between(len(observations) - 1, len(observations))
         self.state.open_spans_ns = list(SPANS_NS)
@@ -253,10 +259,12 @@ class Pipeline:
             check_orbits(state.last_epoch, facts.broadcast, station)
             self.tec.close_slot(last_ns, facts)
             self.gtex.close_slot(last_ns, facts)
+            self.rays.close_slot(last_ns, facts)
             self.indices.close_slot(last_ns, facts)
         if HOUR_NS in over:
             self.rinex.close_hour(facts)
             self.gtex.close_hour(last_ns, facts)
+            self.rays.close_hour(last_ns)
             self.tec.close_hour(last_ns, facts)
             self.indices.close_hour(last_ns)
             state.hours_closed += 1

@@ -24,7 +24,7 @@ class TecProducts:
         self.slots: Counter[NoTec | None] = Counter()  # with epochs, by why they have no value
 
     def add(self, observations: Observations) -> None:
-        if self._wanted or "gtex" in self._settings.products:  # which needs the biases
+        if self._wanted or {"gtex", "rays"} & {*self._settings.products}:  # which need the biases
             self._tec.add(observations)
 
     def close_slot(self, last_ns: int, facts: StationFacts) -> None:

@@ -106,7 +106,15 @@ def test_header_is_dated_by_the_last_epoch_in_utc(tmp_path):
 def test_python_interface_is_five_names():
     names = {name: getattr(acquisd, name).__name__ for name in acquisd.__all__}
     assert names == {
-        name: name for name in ("AcquisdError", "convert", "read_gtex", "read_scintex", "read_tec")
+        name: name
+        for name in (
+            "AcquisdError",
+            "convert",
+            "read_gtex",
+            "read_rays",
+            "read_scintex",
+            "read_tec",
+        )
     }
 
 

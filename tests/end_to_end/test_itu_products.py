@@ -24,7 +24,7 @@ def test_daemon_makes_delivers_and_announces_them_and_a_kill_changes_nothing(
     hub = start_hub(sources=[{"url": broker.url}])
     station = StationProcess(
         tmp_path / "station",
-        products=["gtex", "scintex"],
+        products=["gtex", "scintex", "rays"],
         gtex={"span": "hourly"},
         thresholds={"roti": 0.001, "aatr": 50},
         destinations=[{"name": "node", "url": broker.url}],
@@ -41,7 +41,8 @@ def test_daemon_makes_delivers_and_announces_them_and_a_kill_changes_nothing(
             station.start("--once")
             device.send(b"".join(epochs()[105:]))
         assert station.wait() == 0, station.log()
-    assert set(station.files()) == {hour + ending for hour in HOURS for ending in ("T", "_TEC")}
+    rays = {f"FKT_GPS01_DDD_L21_01H_202503{hour}0000.CSV" for hour in (2122, 2123, 2200)}
+    assert set(station.files()) == {hour + end for hour in HOURS for end in ("T", "_TEC")} | rays
     assert archived(hub.data_dir) == station.files()
     paths = acquisd.convert(station.data_dir / "raw", tmp_path / "out", config=station.config)
     assert {path.name: path.read_bytes() for path in paths} == station.files()

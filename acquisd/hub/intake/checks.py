@@ -13,6 +13,7 @@ from acquisd.errors import FormatError
 from acquisd.files.compact import unpacked
 from acquisd.formats.meridian import SLOT_S, SLOTS, TEC_FILE_BYTES, decode_tec
 from acquisd.formats.names import ProductName
+from acquisd.formats.rays import HEADER
 from acquisd.formats.saved_text import decoded
 from acquisd.formats.tables import TABLES
 from acquisd.formats.tec_quality import MAX_BYTES, decode_quality
@@ -28,6 +29,9 @@ from acquisd.hub.intake.rinex_check import (
 from acquisd.hub.intake.rinex_lines import Lines
 
 _POSITION = re.compile(r"^(.{0,200}?)APPROX POSITION XYZ *$", re.MULTILINE)
+_PLAIN_RAYS = re.compile(
+    rf"{HEADER}\r?\n(?:[-\d]{{10}}T[\d:.]++,\w++,[-\w]*+(?:,[-\d.]*+){{8}},(?:true|false)\r?\n)*+".encode()
+)
 
 
 class BrokenStepError(FormatError):
@@ -72,8 +76,7 @@ def _check_content(name: ProductName, path: Path, aliases: Collection[str]) -> b
         if name.product == "tec-quality":
             return _check_companion(name, file.read(MAX_BYTES + 1))
         if name.product in TABLES:
-            _check_table(name, file.read(limits.MAX_TABLE_BYTES + 1), aliases)
-            return False
+            return _check_table(name, file.read(limits.MAX_TABLE_BYTES + 1), aliases)
         return _check_rinex(name, file, aliases)
 
 
@@ -97,7 +100,7 @@ def _check_rinex(name: ProductName, file: IO[bytes], aliases: Collection[str]) -
     return lines.is_withdrawal
 
 
-def _check_table(name: ProductName, content: bytes, aliases: Collection[str]) -> None:
+def _check_table(name: ProductName, content: bytes, aliases: Collection[str]) -> bool:
     if len(content) > limits.MAX_TABLE_BYTES:
         raise FormatError(
             Words(
@@ -106,6 +109,8 @@ def _check_table(name: ProductName, content: bytes, aliases: Collection[str]) ->
             )
         )
     limits.check_lines(content.count(b"\n"), len(content))
+    if name.product == "rays":
+        return _check_rays(name, content)
     table = TABLES[name.product](content)
     times = table.columns["time"]
     check_observation_dates(name, np.sort(times)[:: max(len(times) - 1, 1)].tolist())
@@ -113,6 +118,24 @@ def _check_table(name: ProductName, content: bytes, aliases: Collection[str]) ->
     for position in _POSITION.findall(decoded(content).partition("END OF HEADER")[0]):
         meaning.check_position(position)
     (meaning.check_gtex_values if name.product == "gtex" else meaning.check_scintex_values)(table)
+    return False
+
+
+def _check_rays(name: ProductName, content: bytes) -> bool:
+    # Our reader takes what a spreadsheet has saved, but an archive's users may have other readers.
+    if not _PLAIN_RAYS.fullmatch(content):
+        raise FormatError(
+            Words(
+                "It is cut, or is not plain CSV under the rays header. Send it as it was made.",
+                "文件被截断了，或者不是带 rays 表头的纯 CSV。请按生成时的原样发送。",
+            )
+        )
+    table = TABLES["rays"](content)
+    if not len(times := table.columns["time"]):
+        return name.is_reissue
+    check_observation_dates(name, [times.min().item(), times.max().item()])
+    meaning.check_ray_values(table)
+    return False
 
 
 def _check_tec(name: ProductName, path: Path) -> bool:

@@ -23,6 +23,14 @@ _GTEX_RANGES = {
     "azimuth_deg": possible.AZIMUTH_DEG,
 }
 _GTEX_FLAGS_OF_NO_VALUE = (1, 2)
+_RAY_RANGES = {
+    "azimuth_deg": possible.AZIMUTH_DEG,
+    "elevation_deg": (-90, 90),
+    "pierce_latitude_deg": (-90, 90),
+    "pierce_longitude_deg": (-180, 180),
+    "slant_tecu": (0, possible.SLANT_TECU[1]),
+    "sigma_tecu": (0, possible.SLANT_TECU[1]),
+}
 
 
 def check_station(name: ProductName, station: str) -> None:
@@ -100,6 +108,33 @@ def check_gtex_values(table: Table) -> None:
     has_value = ~np.isin(table.columns["flag"], _GTEX_FLAGS_OF_NO_VALUE)
     for column, limits in _GTEX_RANGES.items():
         check_range(column, table.columns[column][has_value], limits)
+
+
+def check_ray_values(table: Table) -> None:
+    columns = table.columns
+    for column, limits in _RAY_RANGES.items():
+        check_range(column, columns[column], limits)
+    slant_tecu, vertical_tecu = columns["slant_tecu"], columns["vertical_tecu"]
+    is_whole = np.isfinite([columns[column] for column in _RAY_RANGES]).all(axis=0)
+    is_sound = is_whole & (vertical_tecu >= 0) & (vertical_tecu <= slant_tecu)
+    is_empty = np.isnan([slant_tecu, vertical_tecu, columns["sigma_tecu"]]).all(axis=0)
+    if len(odd := np.flatnonzero(~(is_sound | is_empty))):
+        raise FormatError(
+            Words(
+                f"Line {odd[0] + 2} has TEC without its sigma or direction, or vertical TEC that "
+                "is not between zero and the slant. Check the program that wrote it.",
+                f"第 {odd[0] + 2} 行的 TEC 缺少误差或方向，或者垂直 TEC 不在零与斜向 TEC 之间。"
+                "请检查生成它的程序。",
+            )
+        )
+    keys = set(zip(columns["time"].tolist(), columns["satellite"].tolist(), strict=True))
+    if len(keys) < len(slant_tecu):
+        raise FormatError(
+            Words(
+                "It has a satellite twice at one time. Check the program that wrote it.",
+                "同一时刻有一颗卫星出现了两次。请检查生成它的程序。",
+            )
+        )
 
 
 def check_scintex_values(table: Table) -> None:

@@ -44,7 +44,7 @@ class DiskWatch:
         conflicts = sum(not name.startswith(_WORKING_FILES) for name in names)
         unmended = Unmended(self._aside.parent)
         files = tuple(unmended.names())
-        has_versions = any(name.endswith((".RNX", ".TEC")) for name in files)
+        has_versions = any(name.endswith((".RNX", ".TEC", ".CSV")) for name in files)
         not_mended = SpansNotMended if has_versions else UnversionedNotMended
         self.conditions = [
             not_mended(files, unmended.folder) if files else None,

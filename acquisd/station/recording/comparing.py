@@ -13,11 +13,12 @@ import numpy as np
 
 from acquisd.conditions.condition import Words
 from acquisd.formats.meridian import decode_tec
+from acquisd.formats.rays import read_rays
 from acquisd.formats.rinex.epoch_times import EpochTimes, epoch_times
 from acquisd.gnss.arrays import Bools, Ints
 from acquisd.gnss.stretches import Stretch
-from acquisd.gnss.time import HOUR_NS, SECOND_NS
-from acquisd.ionosphere.vertical import SLOT_NS
+from acquisd.gnss.time import GPS_EPOCH, HOUR_NS, SECOND_NS
+from acquisd.ionosphere.vertical import SAMPLE_NS, SLOT_NS
 from acquisd.storage.archive.store import read_chunks
 
 _PROGRAM_RECORD = re.compile(rb".{60}PGM / RUN BY / DATE")
@@ -132,6 +133,27 @@ def of_tec(old: Path, new: Path, span: Stretch, false: Sequence[Stretch]) -> Dif
     if (had & is_false).any():
         return Difference(Flaw.FALSE_TIME, loses)
     return Difference(Flaw.SHORT if (has & ~had).any() else None, loses)
+
+
+def of_rays(old: Path, new: Path, false: Sequence[Stretch]) -> Difference:
+    """By the half minutes that have rows, and the slots that have values. Single values come and
+    go with the calibration."""
+    gains = loses = False
+    published, made = ray_times_ns(old), ray_times_ns(new)
+    for had_ns, has_ns, step_ns in zip(published, made, (SAMPLE_NS, SLOT_NS), strict=True):
+        true_ns = had_ns[~within(had_ns, false)]
+        gains |= bool(len(np.setdiff1d(has_ns // step_ns, had_ns // step_ns)))
+        loses |= bool(len(np.setdiff1d(true_ns // step_ns, has_ns // step_ns)))
+    if within(published[0], false).any():
+        return Difference(Flaw.FALSE_TIME, loses)
+    return Difference(Flaw.SHORT if gains else None, loses)
+
+
+def ray_times_ns(path: Path) -> tuple[Ints, Ints]:
+    """Of all rows, and of those with a value."""
+    columns = read_rays(path.read_bytes())
+    times_ns = (columns["time"] - np.datetime64(GPS_EPOCH)).astype("m8[ns]").astype(np.int64)
+    return times_ns, times_ns[np.isfinite(columns["slant_tecu"])]
 
 
 def is_all_false(tec: Path, start_ns: int, false: Sequence[Stretch]) -> bool:

@@ -24,7 +24,12 @@ from acquisd.storage.archive.catalogue import Entry
 from acquisd.storage.archive.store import Archive, file_sha256, read_chunks
 
 # The products whose names have a version digit
-VERSIONED_SPANS_NS = {"rinex-hourly": HOUR_NS, "tec": HOUR_NS, "rinex-daily": DAY_NS}
+VERSIONED_SPANS_NS = {
+    "rinex-hourly": HOUR_NS,
+    "tec": HOUR_NS,
+    "rays": HOUR_NS,
+    "rinex-daily": DAY_NS,
+}
 LAST_VERSION = 9
 NO_VERSION = Words("Its name has no further version.", "它的文件名没有下一个版本号可用。")
 WOULD_LOSE = Words(
@@ -160,6 +165,8 @@ class Issuer(ABC):
         false = [each for each in self.false if each.overlaps(span.first_ns, span.last_ns + 1)]
         if is_whole and name.product == "tec":
             return comparing.of_tec(old, made, span, false)
+        if is_whole and name.product == "rays":
+            return comparing.of_rays(old, made, false)
         if is_whole and name.is_meridian:
             return comparing.of_rinex((old, made), span, false, self.tick)
         # Only the sizes can be compared. A header or a number of ours moves them a little.

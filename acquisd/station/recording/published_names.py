@@ -12,7 +12,13 @@ from acquisd.storage.archive.store import Archive, file_sha256
 # The least and the most that a stamp can be ahead of its span
 _EARLIEST, _LATEST = timedelta(hours=-12), timedelta(hours=14, minutes=1)
 _HEAD_BYTES = 8192
+# A .TEC file holds no time, nor does a rays file without rows, but the files of their hour do.
+_WITNESSES = {
+    "tec": ["tec-quality", "rinex-hourly"],
+    "rays": ["rays", "tec-quality", "rinex-hourly"],
+}
 _FIRST_EPOCH = re.compile(rb"\n +(\d{4}) +(\d+) +(\d+) +(\d+) .*TIME OF FIRST OBS")
+_FIRST_RAY = re.compile(rb"\n(\d{4})-(\d\d)-(\d\d)T(\d\d):")
 _REMEMBERED = 500
 
 
@@ -60,8 +66,7 @@ class PublishedNames:
         if name not in self._starts:
             if len(self._starts) > _REMEMBERED:
                 self._starts.clear()
-            # A .TEC file holds no time, but the files of its hour do.
-            witnesses = ["tec-quality", "rinex-hourly"] if name.product == "tec" else [name.product]
+            witnesses = _WITNESSES.get(name.product, [name.product])
             times = (self._first_time(replace(name, product=each)) for each in witnesses)
             if not (time := next(filter(None, times), None)):
                 return name.stamp.replace(second=0) - self._shift
@@ -77,7 +82,8 @@ class PublishedNames:
             if name.product == "tec-quality":
                 time = datetime.fromisoformat(json.loads(head)["slots"][0]["time"])
             else:
-                year, month, day, hour = map(int, _FIRST_EPOCH.findall(head)[0])
+                first = _FIRST_RAY if name.product == "rays" else _FIRST_EPOCH
+                year, month, day, hour = map(int, first.findall(head)[0])
                 time = datetime(year, month, day, hour)
             is_as_named = time + self._shift == name.stamp or name.span.days
             if entry and (is_as_named or file_sha256(path) == entry.sha256):

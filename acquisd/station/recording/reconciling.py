@@ -32,9 +32,8 @@ def flawed_spans(
         times_ns = times_between(runs, day_ns, day_ns + DAY_NS)
         for product in (each for each in VERSIONED_SPANS_NS if each in settings.products):
             span_ns = VERSIONED_SPANS_NS[product]
-            due_ns = (
-                times_ns if product == "tec" else times_ns[are_due(times_ns, settings.interval_ns)]
-            )
+            is_rinex = product.startswith("rinex")
+            due_ns = times_ns[are_due(times_ns, settings.interval_ns)] if is_rinex else times_ns
             for start_ns in np.unique(due_ns - due_ns % span_ns).tolist():
                 if span_ns in live.open_spans_ns and 0 <= live.last_ns - start_ns < span_ns:
                     continue
@@ -48,7 +47,7 @@ def _flaw_of(issuer: Issuer, name: ProductName, due_ns: Ints) -> tuple[ProductNa
     archive = issuer.archive
     if not (latest := archive.latest_version(name)):
         return name, Flaw.MISSING
-    is_rinex = name.product != "tec"
+    is_rinex = name.product.startswith("rinex")
     published = issuer.epochs_if_whole(latest) if is_rinex else None
     if not (published if is_rinex else issuer.is_whole(latest)):
         return None if archive.catalogue.is_removed(latest.name) else (latest.name, Flaw.DAMAGED)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from acquisd.formats.meridian import SLOTS, decode_tec, encode_tec
 from acquisd.formats.names import ProductName
+from acquisd.formats.rays import HEADER
 from acquisd.formats.rinex.withdrawal import withdrawn_header
 from acquisd.formats.tec_quality import encode_quality
 from acquisd.gnss.stretches import Stretch
@@ -53,8 +54,11 @@ def _withdraw(
         content = encode_tec(empty, settings.tec_byte_order, settings.tec_name_encoding)
         is_false = tec != empty and comparing.is_all_false(path, start_ns, false)
     else:
-        times_ns = comparing.read_epochs(path, issuer.tick).times_ns
-        content = withdrawn_header(next(read_chunks(path)), start_ns)
+        if name.product == "rays":
+            times_ns, content = comparing.ray_times_ns(path)[0], f"{HEADER}\n".encode()
+        else:
+            times_ns = comparing.read_epochs(path, issuer.tick).times_ns
+            content = withdrawn_header(next(read_chunks(path)), start_ns)
         is_false = len(times_ns) > 0 and bool(comparing.within(times_ns, false).all())
     if not is_false:
         return

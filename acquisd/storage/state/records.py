@@ -41,6 +41,7 @@ from acquisd.ionosphere.indices.meter import IndexMeter
 from acquisd.ionosphere.indices.phase import PhaseMeter, PhaseTrack
 from acquisd.ionosphere.indices.rays import RayMeter, RaySample, RayTrack
 from acquisd.ionosphere.priors import BiasPrior
+from acquisd.ionosphere.rays import FilterLevel, RayTec, Shell
 from acquisd.ionosphere.slant import SlantArc, SlantTec
 from acquisd.ionosphere.supervision import SupervisedCalibration
 from acquisd.ionosphere.vertical import VerticalTec
@@ -114,7 +115,7 @@ RECORDS = (
     # Products
     Record("pipeline", PipelineState,
         "channels timeline arcs facts rinex tec gtex indices last_epoch open_spans_ns epochs "
-        "hours_closed days_closed ledger"),
+        "hours_closed days_closed ledger rays"),
     Record("ledger", Ledger,
         "read written left_out values_left_out unread_messages damaged_messages beyond_version"),
     Record("station-facts", StationFacts, "broadcast survey equipment weather"),
@@ -196,7 +197,12 @@ RECORDS = (
         "samples rows:slant-rows tracks arcs arcs_begun arcs_at_last_step codes_jumped"),
     Record("slant-arc", SlantArc,
         "codes tecu_per_ns weight weighted_tecu published_level_tecu priors bias_tecu sigma_tecu "
-        "bias_is_final"),
+        "bias_is_final start_s code_samples squares_tecu2"),
+    Record("ray-tec", RayTec,
+        "samples rows:slant-rows tracks arcs arcs_begun arcs_at_last_step codes_jumped levels "
+        "shells"),
+    Record("filter-level", FilterLevel, "filter_arc time_s offset_tecu sigma_tecu drift_tecu2"),
+    Record("shell", Shell, "station height_m"),
     Record("index-meter", IndexMeter,
         "change_s signals waiting samples measured rays phases origins:by-satellite-and-signal "
         "interval_ns aatr_squares aatr_count"),
