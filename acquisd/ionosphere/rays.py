@@ -7,14 +7,14 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisd.gnss.arrays import Floats
+from acquisd.gnss.arrays import Floats, Ints
 from acquisd.gnss.geometry import Position
 from acquisd.gnss.time import HOUR_NS, SECOND_NS
 from acquisd.ionosphere.arcs import BANDS, Pair
 from acquisd.ionosphere.calibration import STEP_S
 from acquisd.ionosphere.shell import mapping, pierce_points
 from acquisd.ionosphere.slant import MAX_TECU, NO_ARC, ROW, Bands, SlantTec, is_sound
-from acquisd.ionosphere.supervision import SIGMA_FACTOR
+from acquisd.ionosphere.supervision import SIGMA_FACTOR, SupervisedCalibration
 from acquisd.ionosphere.vertical import MAX_SIGMA_TECU, SAMPLE_NS, SLOT_NS, VerticalTec
 
 # An error in a bias shows in the vertical divided by about this.
@@ -92,11 +92,14 @@ class RayTec(SlantTec):
         by_arc = np.array([self._level(number, tec) for number in numbers.tolist()])
         offset_tecu, sigma_tecu = by_arc.reshape(-1, 2)[places].T
         slant_tecu = rows["phase_tecu"] + offset_tecu
-        sigma_tecu = np.hypot(sigma_tecu, _unmodelled_tecu(tec))
         latitude_deg, longitude_deg, factor = self._pierce(rows)
         # The vertical's limit, which is wider than GTEX's: here the sigma is given too.
         sound = is_sound(slant_tecu, sigma_tecu, MAX_SIGMA_TECU)
-        sound &= (slant_tecu <= MAX_TECU) & np.isfinite(factor)
+        # What all rays share is judged with the vertical, so that the two have values together.
+        valued = [slot for slot in tec.satellites if tec.estimate(slot)]
+        withheld = np.isin(_slots(rows), [slot for slot in tec.satellites if slot not in valued])
+        sound &= bool(valued) & ~withheld & (slant_tecu <= MAX_TECU) & np.isfinite(factor)
+        sigma_tecu = np.hypot(sigma_tecu, _unmodelled_tecu(tec.calibration, valued))
         slant_tecu[~sound] = sigma_tecu[~sound] = np.nan
         arcs = [self.arcs.get(number) for number in rows["arc"].tolist()]
         # By its start and satellite, so that another run over the same data gives the same label
@@ -154,7 +157,7 @@ class RayTec(SlantTec):
     def _pierce(self, rows: NDArray[Any]) -> Floats:
         """The latitudes and longitudes at the shell, and slant over vertical TEC."""
         found = np.full((3, len(rows)), np.nan)
-        slots = rows["time_ns"] % HOUR_NS // SLOT_NS
+        slots = _slots(rows)
         for slot, (station, height_m) in self.shells.items():
             own = (slots == slot) & (rows["elevation_deg"] >= 0)
             elevation_rad = np.radians(rows["elevation_deg"][own].astype(float))
@@ -165,15 +168,17 @@ class RayTec(SlantTec):
         return found
 
 
-def _unmodelled_tecu(tec: VerticalTec) -> float:
-    """What the hour's vertical sigmas allow for beyond the filter's own, as an error in a bias:
+def _slots(rows: NDArray[Any]) -> Ints:
+    slots: Ints = rows["time_ns"] % HOUR_NS // SLOT_NS
+    return slots
+
+
+def _unmodelled_tecu(calibration: SupervisedCalibration, slots: list[int]) -> float:
+    """What these slots' vertical sigmas allow for beyond the filter's own, as an error in a bias:
     the model's faults, and any doubt about the receiver."""
-    calibration = tec.calibration
     variances_tecu2 = [
         calibration.estimate(slot).sigma_tecu ** 2
         - (SIGMA_FACTOR * calibration.main.recall(slot)[1]) ** 2
-        for slot in tec.satellites
+        for slot in slots
     ]
-    if not variances_tecu2:
-        return math.inf
-    return USUAL_MAPPING * math.sqrt(max(*variances_tecu2, 0))
+    return USUAL_MAPPING * math.sqrt(max([0, *variances_tecu2]))

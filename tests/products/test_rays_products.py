@@ -161,6 +161,13 @@ def test_code_that_is_far_out_for_ten_minutes_spoils_no_level(tmp_path, clean, h
     assert rays["arc"].tolist() == clean["arc"].tolist()
 
 
+def test_three_satellites_give_directions_and_no_values(tmp_path):
+    observations = sky()[0].between(0, 30)
+    few = np.isin(observations.satellite, np.unique(observations.satellite)[:3])
+    rays = of_sky(tmp_path, observations.where(few))
+    assert np.isfinite(rays["elevation_deg"]).any() and np.isnan(rays["slant_tecu"]).all()
+
+
 @pytest.mark.parametrize("gap_hours", [0, 0.2])
 def test_new_cable_gives_no_value_that_is_far_outside_its_sigma(tmp_path, gap_hours):
     observations, hours = sky()[0], hours_of_rows()
