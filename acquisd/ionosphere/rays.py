@@ -33,6 +33,7 @@ class FilterLevel:
     offset_tecu: float = math.nan  # slant minus phase TEC
     sigma_tecu: float = math.inf
     drift_tecu2: float = 0.0  # the variance of the slips that may hide between then and a row
+    apart_tecu: float = 0.0  # from the offset of a second filter, which assumes a new receiver
 
 
 class Shell(NamedTuple):
@@ -82,14 +83,18 @@ class RayTec(SlantTec):
             # If it has lost the arc meanwhile, it has begun again, and may know less than it did.
             is_unbroken = (level.filter_arc, level.time_s) == (twin.arc, middle_s - STEP_S)
             if is_unbroken or sigma_tecu <= level.sigma_tecu or self._is_outdated(track.arc, tec):
+                second = tec.calibration.challenger or main
+                apart_tecu = second.state.estimate(name)[0] - constant_tecu
                 self.levels[track.arc] = FilterLevel(
-                    twin.arc, middle_s, -constant_tecu, sigma_tecu, level.drift_tecu2
+                    twin.arc, middle_s, -constant_tecu, sigma_tecu, level.drift_tecu2, apart_tecu
                 )
 
     def close_hour(self, tec: VerticalTec) -> RayHour:
         rows, self.rows = self.rows, np.zeros(0, ROW)
         numbers, places = np.unique(rows["arc"], return_inverse=True)
-        by_arc = np.array([self._level(number, tec) for number in numbers.tolist()])
+        estimates = map(tec.calibration.estimate, tec.satellites)
+        provisional = not tec.satellites or any(each.provisional for each in estimates)
+        by_arc = np.array([self._level(number, tec, provisional) for number in numbers.tolist()])
         offset_tecu, sigma_tecu = by_arc.reshape(-1, 2)[places].T
         slant_tecu = rows["phase_tecu"] + offset_tecu
         latitude_deg, longitude_deg, factor = self._pierce(rows)
@@ -107,8 +112,6 @@ class RayTec(SlantTec):
             arc.start_s * SECOND_NS // SAMPLE_NS * 1000 + satellite if arc else NO_ARC
             for arc, satellite in zip(arcs, rows["satellite"].tolist(), strict=True)
         ]
-        estimates = map(tec.calibration.estimate, tec.satellites)
-        provisional = not tec.satellites or any(each.provisional for each in estimates)
         self._forget_hour(tec.calibration.main.time_s)
         return RayHour(
             rows,
@@ -130,12 +133,15 @@ class RayTec(SlantTec):
                 level.drift_tecu2 = 0.0
         self.shells = {}
 
-    def _level(self, number: int, tec: VerticalTec) -> tuple[float, float]:
+    def _level(self, number: int, tec: VerticalTec, provisional: bool) -> tuple[float, float]:
         """Slant minus phase TEC, and its sigma: the calibration's, or else by the arc's codes."""
         if not (arc := self.arcs.get(number)):
             return math.nan, math.inf
         main, level = tec.calibration.main, self.levels.get(number, FilterLevel())
         offset_tecu, sigma_tecu = level.offset_tecu, SIGMA_FACTOR * level.sigma_tecu
+        if provisional and tec.calibration.challenger:
+            # A filter that holds to a wrong bias bends each arc differently.
+            sigma_tecu = math.hypot(sigma_tecu, level.apart_tecu)
         if self._is_outdated(number, tec):
             sigma_tecu = math.inf
         # An arc that began after the last step may be another receiver's.

@@ -201,7 +201,8 @@ RECORDS = (
     Record("ray-tec", RayTec,
         "samples rows:slant-rows tracks arcs arcs_begun arcs_at_last_step codes_jumped levels "
         "shells"),
-    Record("filter-level", FilterLevel, "filter_arc time_s offset_tecu sigma_tecu drift_tecu2"),
+    Record("filter-level", FilterLevel,
+        "filter_arc time_s offset_tecu sigma_tecu drift_tecu2 apart_tecu"),
     Record("shell", Shell, "station height_m"),
     Record("index-meter", IndexMeter,
         "change_s signals waiting samples measured rays phases origins:by-satellite-and-signal "
