@@ -51,6 +51,7 @@ def convert(
     interval_s: float | None = None,
     date: Date | None = None,
     biases: AnyPath | Iterable[AnyPath] = (),
+    two_pass: bool = False,
     warn: Callable[[str], None] = warnings.warn,
 ) -> list[Path]:
     """Do what `acquisd convert` does, and return the files written.
@@ -65,6 +66,7 @@ def convert(
         interval_s,
         date,
         _paths(biases),
+        two_pass,
     )
     return convert_request(_paths(inputs), Path(out), request, warn, Effort())
 

@@ -90,6 +90,7 @@ def _check_report(path: Path, inputs: tuple[Path, ...]) -> None:
     type=click.Path(path_type=Path),
     help="Code biases in Bias-SINEX, in place of self-calibration. May be repeated.",
 )
+@click.option("--two-pass", is_flag=True, help="Calibrate TEC on the whole input, and then write.")
 @click.option(
     "--jobs",
     metavar="N",

@@ -1,5 +1,6 @@
 """`acquisd reprocess`"""
 
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from acquisd.config.loading import load
 from acquisd.config.pipeline_settings import settings_of
 from acquisd.config.station import StationConfig
 from acquisd.errors import AcquisdError
+from acquisd.ionosphere.bias_history import BiasHistory
 from acquisd.monitor.service import configure_logging
 from acquisd.station.recording.equipment_log import with_history
 from acquisd.station.recording.reprocessing import reprocess
@@ -21,7 +23,8 @@ from acquisd.station.recording.reprocessing import reprocess
 @click.command("reprocess")
 @config_option("The station's configuration, as it should have been; `equipment` has the past's.")
 @span_options
-def command(config_path: Path, start: datetime, end: datetime) -> None:
+@click.option("--two-pass", is_flag=True, help="Calibrate TEC on the days after the span too.")
+def command(config_path: Path, start: datetime, end: datetime, two_pass: bool) -> None:
     """Rebuild a span from the journal, and issue what changed under the next version digit.
 
     The daemon may keep running, and delivers the new files.
@@ -29,7 +32,7 @@ def command(config_path: Path, start: datetime, end: datetime) -> None:
     config = load(config_path, StationConfig)
     refuse_other_instruments_folder(config, config_path)
     configure_logging()
-    settings = settings_of(config)
+    settings = replace(settings_of(config), bias_history=BiasHistory() if two_pass else None)
     own_data_dir(config.data_dir)
     settings = with_history(settings, config.data_dir)
     if not (count := reprocess(settings, config.data_dir, start, end, click.echo)):

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from acquisd.gnss.notes import Batch
 from acquisd.gnss.stretches import NEVER, FalseStretch, revised
 from acquisd.gnss.time import to_calendar
 from acquisd.products.ledger_remarks import remarks_on
+from acquisd.products.output import NoOutput
 from acquisd.products.pipeline import Pipeline, PipelineState, RewindError
 from acquisd.products.scintex import ScintexProducts, ScintexState
 from acquisd.products.settings import Settings
@@ -94,9 +96,11 @@ def convert_files(
     counted = "rinex-hourly" if "rinex-hourly" in settings.products else "rinex-daily"
     with tempfile.TemporaryDirectory(prefix=".acquisd-", dir=folder) as scratch:
         while True:
-            inputs.ledger = Ledger()
-            output = FolderOutput(folder, Path(scratch), inputs.ledger, counted, apart)
+            ledger = Ledger()
+            output = FolderOutput(folder, Path(scratch), ledger, counted, apart)
             try:
+                _calibrate(inputs, settings, output.scratch, effort, false_stretches)
+                inputs.ledger = ledger
                 _convert(inputs, output, settings, effort, false_stretches)
             except RewindError as rewind:
                 false_stretches = revised(false_stretches, rewind.false_stretches)
@@ -104,6 +108,28 @@ def convert_files(
                     durable.remove(path)
             else:
                 return output.written
+
+
+def _calibrate(
+    inputs: Inputs,
+    settings: Settings,
+    scratch: Path,
+    effort: Effort,
+    false_stretches: list[FalseStretch],
+) -> None:
+    """The first of two passes."""
+    if not (history := settings.bias_history) or not inputs.has_epochs():
+        return
+    history.begin()
+    inputs.ledger, settings = Ledger(), replace(settings, products=("tec",))
+    state, spool = PipelineState(ledger=inputs.ledger), SpoolFolder(scratch)
+    pipeline = Pipeline(settings, state, spool, NoOutput(), false_stretches=false_stretches)
+    for batch, final in _batches(inputs, settings, effort.jobs):
+        pipeline.feed(batch, final=final)
+        if effort.progress and state.epochs:
+            effort.progress(f"{to_calendar(state.last_ns):%Y-%m-%d %H:%M}: calibrating")
+    pipeline.finish()
+    history.is_complete = True
 
 
 def _convert(

@@ -30,6 +30,7 @@ from acquisd.formats.rinex.header import checked_interval, checked_version
 from acquisd.gnss.biases import CodeBiases
 from acquisd.gnss.ledger import Ledger
 from acquisd.gnss.time import from_calendar
+from acquisd.ionosphere.bias_history import BiasHistory
 from acquisd.products.settings import Settings
 
 UNNAMED_STATION = "XXXX"
@@ -43,6 +44,7 @@ class Request(NamedTuple):
     interval_s: float | None
     date: Date | None
     biases: Iterable[Path]
+    two_pass: bool = False
 
 
 class PartlyConvertedError(AcquisdError):
@@ -170,11 +172,13 @@ def _files_of(station: Station) -> str:
 
 
 def _settings(inputs: Inputs, request: Request, code: str) -> Settings:
-    config, station, products, rinex_version, interval_s, date, biases = request
+    config, station, products, rinex_version, interval_s, date, biases, two_pass = request
     header = inputs.header()
     settings = _configured(config) if config else Settings(code)
     settings = replace(settings, site=settings.site.completed_by(header.site))
-    settings = replace(settings, recorded=inputs.recorded)
+    settings = replace(
+        settings, recorded=inputs.recorded, bias_history=BiasHistory() if two_pass else None
+    )
     past = [each.equipment for each in settings.recorded]
     if config and past and settings.site.equipment() not in past and not settings.corrections:
         inputs.warn(str(PastEquipmentKept()))

@@ -34,24 +34,38 @@ class Gaussian:
         variance = weights @ self.covariance[np.ix_(places, places)] @ weights
         return float(weights @ self.mean[places]), float(np.sqrt(max(variance, 0)))
 
+    def weighted_sums(self, places: Ints, weights: Floats) -> tuple[Floats, Floats]:
+        """The mean and the variance of one sum for each row."""
+        blocks = self.covariance[places[:, :, None], places[:, None, :]]
+        variances = np.einsum("ri,rij,rj->r", weights, blocks, weights)
+        return (weights * self.mean[places]).sum(axis=1), np.maximum(variances, 0)
+
+    def only(self, names: Sequence[str]) -> "Gaussian":
+        kept = self.index(names)
+        places = {name: place for place, name in enumerate(names)}
+        return Gaussian(places, self.mean[kept], self.covariance.take(kept, 0).take(kept, 1))
+
+    def extend(self, other: "Gaussian") -> None:
+        """By variables that are independent of ours."""
+        size, grown = len(self.mean), len(self.mean) + len(other.mean)
+        self.places |= {name: size + place for name, place in other.places.items()}
+        covariance = np.zeros((grown, grown))
+        covariance[:size, :size], covariance[size:, size:] = self.covariance, other.covariance
+        self.mean, self.covariance = np.append(self.mean, other.mean), covariance
+
     def add(self, priors: Mapping[str, tuple[float, float]]) -> None:
         """Independent variables, by mean and standard deviation. Known names are left alone."""
         new = {name: prior for name, prior in priors.items() if name not in self.places}
-        if not new:
-            return
-        size = len(self.places)
-        self.places |= {name: size + offset for offset, name in enumerate(new)}
-        means, sigmas = np.array(list(new.values())).T
-        covariance = np.diag(np.append(np.zeros(size), sigmas**2))
-        covariance[:size, :size] = self.covariance
-        self.mean, self.covariance = np.append(self.mean, means), covariance
+        if new:
+            means, sigmas = np.array(list(new.values()), float).T
+            self.extend(
+                Gaussian({name: n for n, name in enumerate(new)}, means, np.diag(sigmas**2))
+            )
 
     def drop(self, unwanted: Callable[[str], bool]) -> None:
         names = [name for name in self.places if not unwanted(name)]
         if len(names) < len(self.places):
-            kept = self.index(names)
-            self.mean, self.covariance = self.mean[kept], self.covariance[kept][:, kept]
-            self.places = {name: place for place, name in enumerate(names)}
+            vars(self).update(vars(self.only(names)))
 
     def transform(self, names: Sequence[str], matrix: Floats) -> None:
         """Replace these variables by `matrix` times them."""
@@ -64,15 +78,20 @@ class Gaussian:
         places = self.index(names)
         self.covariance[places, places] += variances
 
+    def wander_together(self, names: Sequence[str], variance: float) -> None:
+        places = self.index(names)
+        self.covariance[np.ix_(places, places)] += variance
+
     def relax(
         self, names: Sequence[str], lifetimes: Floats | float, sigmas: Floats | float
     ) -> None:
         """Let variables that vary about zero with these sigmas age by so many lifetimes."""
-        kept = np.ones(len(self.mean))
-        kept[self.index(names)] = np.exp(-lifetimes)
+        kept, places = np.ones(len(self.mean)), self.index(names)
+        kept[places] = np.exp(-lifetimes)
         self.mean *= kept
-        self.covariance *= np.outer(kept, kept)
-        self.wander(names, sigmas**2 * -np.expm1(-2 * lifetimes))
+        self.covariance *= kept
+        self.covariance *= kept[:, None]
+        self.covariance[places, places] += sigmas**2 * -np.expm1(-2 * lifetimes)
 
     def observe(self, design: Floats, measured: Floats, sigmas: Floats) -> None:
         """Take in measurements, trusting less those that the others contradict."""
@@ -91,7 +110,7 @@ class Gaussian:
             if not outliers.any():
                 break
             variances = variances + outliers * spread**2 * ((size / OUTLIER_SIGMAS) ** 4 - 1)
-        gain = cross @ inverse
-        self.mean = self.mean + gain @ miss
-        covariance = self.covariance - gain @ cross.T
-        self.covariance = (covariance + covariance.T) / 2
+        self.mean = self.mean + cross @ (inverse @ miss)
+        # As a product with itself it stays symmetric, and takes half the work.
+        root = cross @ np.linalg.cholesky((inverse + inverse.T) / 2)
+        self.covariance -= root @ root.T

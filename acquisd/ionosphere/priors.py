@@ -18,8 +18,9 @@ from acquisd.gnss.time import SECOND_NS
 from acquisd.ionosphere.arcs import Pair
 
 # How well the broadcast group delay describes a pair, by the start of its name. GLONASS's biases
-# depend on the receiver and the channel.
-BROADCAST_SIGMAS_NS = {"G1W G2W": 0.3, "G1C G2": 1.0, "G1W G2": 1.0, "E": 0.5, "R": 8.0}
+# depend on the receiver and the channel. GPS's P(Y) is known better than this, but a satellite
+# keeps to one track, so its bias must also hold what the model misses there day after day.
+BROADCAST_SIGMAS_NS = {"G1W G2": 1.0, "G1C G2": 1.0, "E": 0.5, "R": 8.0}
 OTHER_SIGMA_NS = 3.0
 FILE_SIGMA_NS = 0.1  # a file's own sigmas are formal ones
 UNKNOWN_SIGMA_NS = 50.0

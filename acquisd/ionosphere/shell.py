@@ -1,15 +1,13 @@
 """How a ray passes through the ionosphere and the plasmasphere."""
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
 from acquisd.gnss.arrays import Floats
 from acquisd.gnss.geometry import Position
 
 EARTH_RADIUS_M = 6_371_000.0
-SHELL_HEIGHT_M = 400_000.0
+SHELL_HEIGHT_M = 400_000.0  # where a fixed one is needed
+LOWEST_HEIGHT_M, RISE_M_PER_TECU, HIGHEST_HEIGHT_M = 325_000.0, 5000.0, 550_000.0
 # The Earth's eccentric dipole of 2020. Its pole moves a degree in twenty years.
 _DIPOLE_AXIS = np.array(Position.from_geodetic(80.6, -72.7, 0))
 _DIPOLE_AXIS /= np.linalg.norm(_DIPOLE_AXIS)
@@ -24,10 +22,9 @@ _EDGES = np.geomspace(PLASMASPHERE_BASE, GNSS_ORBIT, 13)
 _RADII = np.sqrt(_EDGES[1:] * _EDGES[:-1])
 
 
-class Piercing(NamedTuple):
-    mapping: Floats  # slant over vertical TEC
-    east_rad: Floats  # from the station, along the magnetic directions
-    north_rad: Floats
+def effective_height_m(vertical_tecu: float) -> float:
+    """The F layer is higher and thicker by day, near the equator and under an active Sun."""
+    return min(LOWEST_HEIGHT_M + RISE_M_PER_TECU * max(vertical_tecu, 0), HIGHEST_HEIGHT_M)
 
 
 def mapping(elevation_rad: Floats, height_m: Floats | float = SHELL_HEIGHT_M) -> Floats:
@@ -48,27 +45,21 @@ def pierce_points(
     return _directions(station, np.pi / 2 - (angle_rad - elevation_rad), azimuth_rad)
 
 
-def declination_rad(station: Position) -> float:
-    east, north, _ = station.local_axes() @ _DIPOLE_AXIS
-    return math.atan2(east, north)
-
-
-def pierce(station: Position, elevation_rad: Floats, azimuth_rad: Floats) -> Piercing:
-    points, up = pierce_points(station, elevation_rad, azimuth_rad), station.local_axes()[2]
-    angle_rad = np.arccos(np.minimum(points @ up, 1))
-    return Piercing(
-        mapping(elevation_rad),
-        angle_rad * np.sin(azimuth_rad - declination_rad(station)),
-        np.arcsin(points @ _DIPOLE_AXIS) - np.arcsin(up @ _DIPOLE_AXIS),
-    )
+def pierce_offsets_rad(elevation_rad: Floats, azimuth_rad: Floats) -> tuple[Floats, Floats]:
+    """East and north of the station, as seen from the Earth's centre."""
+    angle_rad = np.arccos(np.cos(elevation_rad) / (1 + SHELL_HEIGHT_M / EARTH_RADIUS_M))
+    angle_rad -= elevation_rad
+    return angle_rad * np.sin(azimuth_rad), angle_rad * np.cos(azimuth_rad)
 
 
 def plasmasphere_excess_tecu(
-    station: Position, elevation_rad: Floats, azimuth_rad: Floats
+    station: Position, elevation_rad: Floats, azimuth_rad: Floats, height_m: float = SHELL_HEIGHT_M
 ) -> Floats:
     """What the plasmasphere adds to each ray, beyond what the shell's mapping of it would."""
     content = _plasmasphere(station, np.append(elevation_rad, np.pi / 2), np.append(azimuth_rad, 0))
-    excess: Floats = PLASMASPHERE_TECU * (content[:-1] - mapping(elevation_rad) * content[-1])
+    excess: Floats = PLASMASPHERE_TECU * (
+        content[:-1] - mapping(elevation_rad, height_m) * content[-1]
+    )
     return excess
 
 
@@ -104,5 +95,5 @@ def _content(places: Floats, lengths: Floats) -> Floats:
 
 def _density(shells: Floats) -> Floats:
     """Over the equator it falls as the cube of the distance; along a field line, more slowly."""
-    density: Floats = _RADII**-1.75 * shells**-1.25 / (1 + (shells / PLASMAPAUSE_L) ** 8)
+    density: Floats = _RADII**-2.25 * shells**-0.75 / (1 + (shells / PLASMAPAUSE_L) ** 8)
     return density

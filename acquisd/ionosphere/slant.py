@@ -21,7 +21,7 @@ from acquisd.gnss.time import SECOND_NS, span_start
 from acquisd.ionosphere.arcs import BANDS, MAX_GAP_S, Pair, SlotTable, Track
 from acquisd.ionosphere.calibration import HOUR_S, STEP_S
 from acquisd.ionosphere.priors import BiasPrior, priors_of
-from acquisd.ionosphere.supervision import DOUBT_SIGMAS, SIGMA_FACTOR, SupervisedCalibration
+from acquisd.ionosphere.supervision import SIGMA_FACTOR, SupervisedCalibration
 from acquisd.ionosphere.vertical import SLOT_NS, with_samples
 
 # A sample's status, numbered as in GTEX
@@ -88,7 +88,7 @@ class SlantArc:
         self.bias_tecu = (satellite.value_ns + receiver.value_ns + offset_ns) * self.tecu_per_ns
         level_sigma_tecu = main.code_noise_tecu(receiver.name) / math.sqrt(self.weight)
         self.sigma_tecu = SIGMA_FACTOR * math.hypot(sigma_ns * self.tecu_per_ns, level_sigma_tecu)
-        if calibration.challenger and calibration.challenger.change_sigmas() > DOUBT_SIGMAS:
+        if calibration.is_in_doubt():
             self.sigma_tecu = math.inf
 
 

@@ -10,16 +10,28 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from acquisd.gnss.geometry import Position
-from acquisd.ionosphere.calibration import Calibration, Ray
+from acquisd.ionosphere.calibration import Biases, Calibration
+from acquisd.ionosphere.rays_of_slot import SlotRays
+from acquisd.ionosphere.shell import PLASMASPHERE_TECU
 
 # It takes a whole day for the structure in longitude to average out.
 SETTLED_SLOTS = 288
 CHALLENGE_SLOTS = 144
 DOUBT_SIGMAS = 2
 TAKE_OVER_SIGMAS = 4
-# The filter knows nothing of the faults in its model, above all in its plasmasphere.
-SIGMA_FACTOR = 1.7
-MODEL_SIGMA_TECU = 0.7
+# Two filters on the same receiver may differ by so much, for the faults of the model.
+FALSE_CHANGE_NS, FALSE_CHANGE_NS_PER_TECU = 1.0, 0.02
+# A filter's first hours are much worse than it knows.
+YOUNG_SLOTS, YOUNG_TAKE_OVER_SIGMAS = 72, 12
+# Receivers step by a nanosecond or two of themselves. That is followed, and not reported.
+OWN_STEP_NS = 2.5
+
+# The filter knows nothing of the faults in its model. They shift the receiver's bias in proportion
+# to the day's TEC and to the plasmasphere, and most in the first days under the equatorial anomaly.
+SIGMA_FACTOR = 1.5
+MODEL_SIGMA_TECU = 0.5
+DAILY_MEAN_SHARE, GIVEN_BIAS_SHARE, PLASMASPHERE_SHARE = 0.08, 0.04, 0.15
+FIRST_DAYS_SHARE, FIRST_DAYS_RANGE_TECU = 0.2, (10, 40)
 
 
 class Estimate(NamedTuple):
@@ -35,38 +47,75 @@ class SupervisedCalibration:
     jumping: bool = False  # whether the receiver's bias jumped in the last slot
     last_change_s: int | None = None  # when the receiver's bias was found to have changed
 
-    def step(self, time_s: int, slot: int, station: Position, rays: list[Ray]) -> None:
-        if self.main.slots_seen and not self.main.continues(rays):
+    def take_up(self, biases: Biases, time_s: int, *, is_change: bool) -> None:
+        """From a first pass."""
+        self.main.take_up(biases, time_s)
+        self.challenger, self.jumping = None, False
+        if is_change:
+            self.last_change_s = time_s
+
+    def step(
+        self, time_s: int, slot: int, station: Position, rays: SlotRays, *, may_doubt: bool = True
+    ) -> None:
+        """A second pass has no doubts: it is told of each change."""
+        if may_doubt and self.main.slots_seen and not self.main.continues(rays):
             self.challenger = deepcopy(self.main)
-            self.challenger.forget_receiver()
+            self.challenger.forget_receiver(also_given=False)
             self.challenger.slots_seen = 0
         jumped = self.main.jumped(rays)
         for calibration in filter(None, (self.main, self.challenger)):
             # The unbroken phases carry the calibration over. A jump in mid-slot shows in two.
             if jumped or self.jumping:
-                calibration.forget_receiver()
+                calibration.forget_receiver(keeps_count=self.jumping)
             calibration.step(time_s, station, rays)
             calibration.remember(slot)
-        self.jumping = jumped
-        if jumped:
+        if self.jumping and not jumped and self.main.change().size_ns > OWN_STEP_NS:
             self.last_change_s = time_s
-        if self.challenger and self.challenger.change_sigmas() > TAKE_OVER_SIGMAS:
+        self.jumping = jumped
+        if self.challenger and self._has_won(self.challenger):
             self.main, self.challenger, self.last_change_s = self.challenger, None, time_s
         elif self.challenger and self.challenger.slots_seen >= CHALLENGE_SLOTS:
             self.challenger = None
 
+    def is_in_doubt(self) -> bool:
+        """Whether the receiver may have changed."""
+        if not self.challenger:
+            return False
+        sigmas, size_ns = self.challenger.change()
+        return sigmas > DOUBT_SIGMAS and size_ns > FALSE_CHANGE_NS
+
+    def is_provisional(self) -> bool:
+        return self.is_in_doubt() or self.main.slots_seen < SETTLED_SLOTS
+
+    def model_sigma_tecu(self) -> float:
+        """What the filter's own sigma lacks. It is the same along every ray."""
+        main = self.main
+        if not main.is_self_calibrated():
+            return math.hypot(MODEL_SIGMA_TECU, GIVEN_BIAS_SHARE * main.daily_mean_tecu)
+        low, high = FIRST_DAYS_RANGE_TECU
+        anomaly_tecu = min(max(main.daily_mean_tecu, low), high) - low
+        anomaly_tecu *= main.plasmasphere_tecu / PLASMASPHERE_TECU  # which falls off alike
+        return math.hypot(
+            MODEL_SIGMA_TECU,
+            DAILY_MEAN_SHARE * main.daily_mean_tecu,
+            PLASMASPHERE_SHARE * main.plasmasphere_tecu,
+            FIRST_DAYS_SHARE * anomaly_tecu * (main.slots_seen <= 2 * SETTLED_SLOTS),
+        )
+
     def estimate(self, slot: int) -> Estimate:
-        tecu, sigma_tecu = _honest(self.main, slot)
-        if self.challenger and self.challenger.change_sigmas() > DOUBT_SIGMAS:
-            apart_tecu = tecu - self.challenger.recall(slot)[0]
-            return Estimate(tecu, math.hypot(sigma_tecu, apart_tecu), True)
-        return Estimate(tecu, sigma_tecu, self.main.slots_seen < SETTLED_SLOTS)
+        tecu, sigma_tecu = self.main.recall(slot)
+        sigma_tecu = math.hypot(SIGMA_FACTOR * sigma_tecu, self.model_sigma_tecu())
+        if self.challenger and self.is_in_doubt():
+            sigma_tecu = math.hypot(sigma_tecu, tecu - self.challenger.recall(slot)[0])
+        return Estimate(tecu, sigma_tecu, self.is_provisional())
 
     def forget_slots(self) -> None:
         for calibration in filter(None, (self.main, self.challenger)):
             calibration.forget_slots()
 
-
-def _honest(calibration: Calibration, slot: int) -> tuple[float, float]:
-    tecu, sigma_tecu = calibration.recall(slot)
-    return tecu, math.hypot(SIGMA_FACTOR * sigma_tecu, MODEL_SIGMA_TECU)
+    def _has_won(self, challenger: Calibration) -> bool:
+        sigmas, size_ns = challenger.change()
+        was_young = self.main.slots_seen - challenger.slots_seen < YOUNG_SLOTS
+        least_ns = FALSE_CHANGE_NS + FALSE_CHANGE_NS_PER_TECU * self.main.daily_mean_tecu
+        least_sigmas = YOUNG_TAKE_OVER_SIGMAS if was_young else TAKE_OVER_SIGMAS
+        return sigmas > least_sigmas and size_ns > least_ns

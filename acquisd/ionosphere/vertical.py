@@ -24,8 +24,10 @@ from acquisd.gnss.rough_orbits import places_m
 from acquisd.gnss.signals import system_of
 from acquisd.gnss.time import HOUR_NS, SECOND_NS, span_start
 from acquisd.ionosphere.arcs import BANDS, ArcTracker, SlantPoint
-from acquisd.ionosphere.calibration import STEP_S, Ray
+from acquisd.ionosphere.bias_history import BiasHistory
+from acquisd.ionosphere.calibration import STEP_S
 from acquisd.ionosphere.priors import BiasPrior, priors_of
+from acquisd.ionosphere.rays_of_slot import Ray, SlotRays
 from acquisd.ionosphere.supervision import Estimate, SupervisedCalibration
 
 SLOT_NS = STEP_S * SECOND_NS
@@ -56,6 +58,7 @@ class VerticalTec:
         broadcast: Broadcast,
         outside: CodeBiases | None = None,
         code: str = "",
+        history: BiasHistory | None = None,
     ) -> None:
         """`code` is the station's name in the `outside` biases."""
         samples, self.samples = self.samples, Observations.of()
@@ -72,9 +75,19 @@ class VerticalTec:
         elif len(rays := _rays(station, located, middle_s, outside, code)) < MIN_SATELLITES:
             self.problems[slot] = TecFewSatellites()
         else:
-            self.calibration.step(middle_s, slot, station, rays)
+            self._step(middle_s, slot, station, SlotRays(rays), history)
             self.satellites[slot] = [ray.point.satellite for ray in rays]
         self.problem = self.problem_of(slot)
+
+    def _step(
+        self, time_s: int, slot: int, station: Position, rays: SlotRays, history: BiasHistory | None
+    ) -> None:
+        calibration, is_second_pass = self.calibration, bool(history and history.is_complete)
+        if history and is_second_pass and (biases := history.foresee(calibration, time_s)):
+            calibration.take_up(biases, time_s, is_change=history.is_change(time_s))
+        calibration.step(time_s, slot, station, rays, may_doubt=not is_second_pass)
+        if history and not is_second_pass:
+            history.note(calibration)
 
     def problem_of(self, slot: int) -> NoTec | None:
         """Why a slot of this hour has no value, if it has none."""

@@ -20,6 +20,16 @@ class Output(Protocol):
         """The open hour's .TEC file, as far as it has come."""
 
 
+class NoOutput:
+    """For a pass that only learns."""
+
+    def publish(self, name: ProductName, chunks: Iterable[bytes]) -> None:
+        pass
+
+    def show_current(self, name: ProductName, content: bytes) -> None:
+        pass
+
+
 class Spool(Protocol):
     """Holds each hour's epochs under a name, until its RINEX header can be written."""
 

@@ -9,6 +9,7 @@ from acquisd.gnss.biases import CodeBiases
 from acquisd.gnss.geometry import Position
 from acquisd.gnss.signals import SYSTEMS
 from acquisd.gnss.time import MILLISECOND_NS
+from acquisd.ionosphere.bias_history import BiasHistory
 from acquisd.products.configured_equipment import Configured, Correction
 
 
@@ -32,6 +33,7 @@ class Settings:
     tec_byte_order: ByteOrder = "little"
     tec_name_encoding: str = DEFAULT_NAME_ENCODING
     biases: CodeBiases | None = None
+    bias_history: BiasHistory | None = None  # for two passes
     gtex_span: str = "01D"  # a key of names.SPANS
     scintex_span: str = "01H"
     stamp_offset_hours: int = 0

@@ -32,7 +32,9 @@ class TecProducts:
             return
         settings = self._settings
         position = facts.position(settings)
-        self._tec.close_slot(position, facts.broadcast, settings.biases, settings.code)
+        self._tec.close_slot(
+            position, facts.broadcast, settings.biases, settings.code, settings.bias_history
+        )
         slot = last_ns % HOUR_NS // SLOT_NS
         self.latest = slot_record(self._tec, span_start(last_ns, SLOT_NS))
         if self._wanted:

@@ -16,6 +16,7 @@ from acquisd.gnss.observations import Observations
 from acquisd.gnss.orbits import locate
 from acquisd.gnss.signals import BAND_OF_SIGNAL, LIGHT_M_S, SIGNALS, carrier_hz
 from acquisd.gnss.time import HOUR_NS, SECOND_NS
+from acquisd.ionosphere.bias_history import BiasHistory
 from acquisd.ionosphere.vertical import SLOT_NS, VerticalTec
 from simulators.scenario import Scenario
 from simulators.sky import Sky
@@ -42,7 +43,7 @@ def broadcast_of(ephemerides):
     return broadcast
 
 
-def run(observations, ephemerides=None):
+def run(observations, ephemerides=None, history=None):
     """Rows of TEC, sigma and provisional by slot, as published; and the estimator."""
     tec, broadcast = VerticalTec(), broadcast_of(ephemerides or sky()[1])
     slots = (observations.time_ns - SCENARIO.start_ns) // SLOT_NS
@@ -51,7 +52,7 @@ def run(observations, ephemerides=None):
         epochs = observations.take(np.flatnonzero((slots == slot) & (observations.counts > 0)))
         if len(epochs):
             tec.add(epochs)
-            tec.close_slot(SCENARIO.position, broadcast)
+            tec.close_slot(SCENARIO.position, broadcast, history=history)
         if slot % 12 == 11:
             rows += [tec.estimate(k) or (np.nan,) * 3 for k in range(12)]
             tec.close_hour()
@@ -81,7 +82,9 @@ def test_values_are_provisional_on_the_first_day_and_sigmas_cover_the_error():
     truth = [Sky(SCENARIO).slot_tec(SCENARIO.start_ns + k * SLOT_NS) for k in range(0, 168, 6)]
     assert provisional.all()
     assert (np.abs(tecu[::6] - truth) < 2 * sigma_tecu[::6]).all()
-    assert sigma_tecu[-1] < 2 and sigma_tecu[0] > sigma_tecu[-1]
+    # Under the anomaly the model's part outweighs the filter's, which is all that a day can shrink.
+    assert 2 < tec.calibration.model_sigma_tecu() < sigma_tecu[-1] < 5
+    assert np.abs(tecu[::6] - truth)[12:].max() < 1.5
     assert tec.calibration.last_change_s is None
 
 
@@ -94,7 +97,32 @@ def test_step_in_the_receivers_bias_is_noticed_and_calibrated_out(gap_hours, ste
     rows, tec = run(swapped.where((time <= 8.04) | (time > 8.04 + gap_hours)))
     assert np.nanmax(np.abs(rows - undisturbed()[0])[:, 0]) < limit_tecu
     assert np.isfinite(rows[-24:]).all()
-    assert 8 <= (tec.calibration.last_change_s * SECOND_NS - SCENARIO.start_ns) / HOUR_NS < 12
+    if abs(step_ns) < 2.5:  # as receivers step of themselves
+        assert tec.calibration.last_change_s is None
+    else:
+        assert 8 <= (tec.calibration.last_change_s * SECOND_NS - SCENARIO.start_ns) / HOUR_NS < 12
+
+
+@pytest.mark.parametrize("error_ns", [1e6, -1e6, 300])
+def test_codes_that_are_far_out_for_ten_minutes_leave_no_trace(error_ns):
+    time = hours(sky()[0])
+    rows, _ = run(delayed(sky()[0], ((time > 8.04) & (time < 8.21)) * error_ns))
+    assert np.abs(rows - undisturbed()[0])[:, 0].max() < 0.7
+
+
+@pytest.mark.parametrize(("gap_hours", "step_ns"), [(0, 0), (0, 8), (0.2, 8)])
+def test_second_pass_gives_each_receiver_its_own_bias(gap_hours, step_ns):
+    observations, time, history = sky()[0], hours(sky()[0]), BiasHistory()
+    swapped = delayed(observations, (time > 8.04) * step_ns)
+    swapped = swapped.where((time <= 8.04) | (time > 8.04 + gap_hours))
+    run(swapped, history=history)
+    history.is_complete = True
+    second, tec = run(swapped, history=history)
+    truth = np.array(
+        [Sky(SCENARIO).slot_tec(SCENARIO.start_ns + k * SLOT_NS) for k in (0, 101, 160)]
+    )
+    assert (np.abs(second[[0, 101, 160], 0] - truth) < 2).all()
+    assert (tec.calibration.last_change_s is not None) == bool(step_ns)
 
 
 def test_gap_alone_keeps_the_calibration():

@@ -35,12 +35,27 @@ def products(station):
     return {name: varying.sub(b"", content) for name, content in files.items()}
 
 
-def calibration(station):
-    both = StateFolder(station.data_dir).read().pipeline.tec.calibration
-    return [
-        (each.state.places, each.state.mean.tolist(), each.state.covariance.tolist(), each.biases)
-        for each in filter(None, (both.main, both.challenger))
-    ]
+def uncalibrated(station):
+    """Today's model of the ionosphere is not the release's."""
+    calibrated = re.compile(r"\.(TEC|JSON)$|_TEC(\.gz)?$")
+    return {name: calibrated.search(name) is None and c for name, c in products(station).items()}
+
+
+def assert_calibration_is_carried_on(station, other):
+    ours, theirs = (
+        StateFolder(s.data_dir).read().pipeline.tec.calibration for s in (station, other)
+    )
+    assert (ours.main.slots_seen, ours.last_change_s) == (
+        theirs.main.slots_seen,
+        theirs.last_change_s,
+    )
+    assert ours.main.biases.keys() == theirs.main.biases.keys()
+    for name in ours.main.biases:
+        (ns, sigma_ns), (their_ns, their_sigma_ns) = (
+            c.main.state.estimate(name) for c in (ours, theirs)
+        )
+        assert abs(ns - their_ns) < their_sigma_ns
+        assert "receiver" not in name or sigma_ns < 1.5 * their_sigma_ns
 
 
 def test_folders_hold_the_state_that_is_hardest_to_carry_on(tmp_path):
@@ -56,18 +71,22 @@ def test_folders_hold_the_state_that_is_hardest_to_carry_on(tmp_path):
 def test_products_are_those_that_the_release_gave(name, upgraded):
     station = upgraded[name]
     expected = json.loads(station.config.with_name("expected.json").read_text())
-    for key in ("tecu", "sigma_tecu"):
-        expected[key] = pytest.approx(expected[key], abs=0.011)  # one in the last written digit
-    assert summary(station.files()) == expected
+    found, sigmas_tecu = summary(station.files()), expected["sigma_tecu"]
+    assert [n is None for n in found["tecu"]] == [n is None for n in expected["tecu"]]
+    for tecu, theirs, sigma_tecu in zip(found["tecu"], expected["tecu"], sigmas_tecu, strict=True):
+        assert tecu is None or abs(tecu - theirs) < sigma_tecu
+    assert found | {"tecu": 0, "sigma_tecu": 0} == expected | {"tecu": 0, "sigma_tecu": 0}
     assert [path.name for path in station.data_dir.glob("state/*.*")] == []
 
 
 @pytest.mark.parametrize("name", [DAYS, RTCM])
-def test_bytes_and_calibration_are_the_releases_on_this_machine(name, upgraded, release, tmp_path):
+def test_bytes_are_the_releases_on_this_machine_and_there_is_no_cold_start(
+    name, upgraded, release, tmp_path
+):
     old = carry_on(unpack(name, tmp_path), release)
     assert not (old.data_dir / "state/v2").exists()
-    assert products(upgraded[name]) == products(old)
-    assert calibration(upgraded[name]) == calibration(old)
+    assert uncalibrated(upgraded[name]) == uncalibrated(old)
+    assert_calibration_is_carried_on(upgraded[name], old)
 
 
 @pytest.mark.parametrize("name", [DAYS, RTCM])
@@ -100,8 +119,8 @@ def test_upgrade_roll_back_and_upgrade_again_lose_nothing(upgraded, release, tmp
     run(tmp_path, (rest[sent() : second], "2025-03-22T00:02"), code=release)
     assert state.read().pipeline.last_ns > ours.pipeline.last_ns, "the release's is the later"
     station = run(tmp_path, (rest[sent() :], None), finish=True)
-    assert products(station) == products(upgraded[DAYS])
-    assert calibration(station) == calibration(upgraded[DAYS])
+    assert uncalibrated(station) == uncalibrated(upgraded[DAYS])
+    assert_calibration_is_carried_on(station, upgraded[DAYS])
 
 
 def test_reprocess_starts_from_the_releases_snapshot(upgraded, tmp_path):
@@ -113,8 +132,13 @@ def test_reprocess_starts_from_the_releases_snapshot(upgraded, tmp_path):
     (station := StationProcess(tmp_path, **ALL_PRODUCTS)).configure()
     next(station.data_dir.glob("raw/00000001*")).unlink()  # so that it cannot start from nothing
     done = reprocess()
-    assert (done.returncode, done.stdout) == (0, ""), done.stderr
-    assert station.files() == upgraded[DAYS].files()
+    assert done.returncode == 0, done.stderr
+    assert all(
+        "_DDD_L22_" in line
+        for line in done.stdout.splitlines()
+        if "issued" in line and "not" not in line
+    )
+    assert station.files().items() >= upgraded[DAYS].files().items()
 
     shutil.rmtree(station.data_dir / "state/days")
     assert "no longer holds" in reprocess().stderr

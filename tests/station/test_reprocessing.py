@@ -1,10 +1,13 @@
+import json
 import subprocess
+from contextlib import closing
 from datetime import datetime
 
 import pytest
 
 from acquisd.errors import AcquisdError
 from acquisd.gnss.time import HOUR_NS, span_start, to_calendar
+from acquisd.ionosphere.bias_history import BiasHistory
 from acquisd.products.settings import Settings
 from acquisd.station.recording.archiver import Archiver
 from acquisd.station.recording.reprocessing import reprocess
@@ -42,6 +45,22 @@ def test_changed_files_are_reissued_and_delivered_while_the_daemon_runs(tmp_path
         assert b"FKT staff" in station.files()[names[0]]
         assert before.items() < station.files().items()
         wait_for(lambda: list(share.rglob(names[0])), "the delivery")
+
+
+def test_two_passes_reissue_the_tec_of_a_cold_start_with_a_smaller_sigma(tmp_path):
+    with closing(Archive(tmp_path)) as archive:
+        journal, archiver = Journal(tmp_path / "raw"), Archiver(Settings("FKT"), tmp_path, archive)
+        journal.add(b"".join(epochs("2025-03-21T21:00", 5.0)))
+        journal.sync()
+        while archiver.step(journal.end):
+            pass
+        archiver.close()
+    settings, told = Settings("FKT", bias_history=BiasHistory()), []
+    reprocess(settings, tmp_path, datetime(2025, 3, 21, 21), datetime(2025, 3, 21, 22), told.append)
+    names = [f"FKT_GPS01_DDD_L2{version}_01H_20250321210000.JSON" for version in (1, 2)]
+    first, second = (json.loads(archived(tmp_path)[name])["slots"][5] for name in names)
+    assert second["sigma_tecu"] < 0.9 * first["sigma_tecu"]
+    assert sorted(told) == [f"{names[1][:-4]}{end} issued" for end in ("JSON", "TEC")]
 
 
 def test_later_day_starts_from_the_stored_calibration_and_needs_its_journal(tmp_path):

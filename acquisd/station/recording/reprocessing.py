@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import pairwise
@@ -20,7 +20,9 @@ from acquisd.gnss.stretches import (
     duration_ns,
     revised,
 )
-from acquisd.gnss.time import DAY_NS, HOUR_NS, from_calendar, span_start
+from acquisd.gnss.time import DAY_NS, HOUR_NS, SECOND_NS, from_calendar, span_start
+from acquisd.ionosphere.bias_history import LOOK_AHEAD_S
+from acquisd.products.output import NoOutput, Output
 from acquisd.products.pipeline import RewindError
 from acquisd.products.settings import Settings
 from acquisd.station.recording.comparing import FLAW_WORDS, Flaw
@@ -109,6 +111,7 @@ def replay(
         except RewindError as rewind:
             replays.false_stretches = revised(replays.false_stretches, rewind.false_stretches)
     issuer.false = [*(each.stretch for each in replays.false_stretches), *found.dropped]
+    replays.calibrate()
     replays.remake(found.last_place)
 
     def has_true_epochs(start_ns: int, end_ns: int) -> bool:
@@ -163,6 +166,18 @@ class _Replays:
                     break
         return found
 
+    def calibrate(self) -> None:
+        """The first of two passes."""
+        if not (history := self._settings.bias_history):
+            return
+        until_ns = self._end_ns + LOOK_AHEAD_S * SECOND_NS
+        settings = replace(self._settings, products=("tec",))
+        # A false time beyond the survey's reach ends it early.
+        with self._feed(settings, NoOutput()) as feed, suppress(RewindError):
+            while feed.state.last_ns < until_ns and feed.step(self._live.place):
+                pass
+        history.is_complete = True
+
     def remake(self, last_place: Place) -> None:
         with self._feed(self._settings) as feed:
             while feed.place <= last_place or feed.state.last_ns < self._end_ns:
@@ -198,10 +213,12 @@ class _Replays:
             feed.pipeline.close_until(span_start(feed.state.last_ns, span_ns) + span_ns)
 
     @contextmanager
-    def _feed(self, settings: Settings) -> Iterator[JournalFeed]:
+    def _feed(self, settings: Settings, output: Output | None = None) -> Iterator[JournalFeed]:
         spool, journal = SpoolFolder(self._issuer.scratch), self._data_dir / "raw"
         saved, false = self._starting_point(), self.false_stretches
-        with closing(JournalFeed(settings, journal, saved, spool, self._issuer, false)) as feed:
+        with closing(
+            JournalFeed(settings, journal, saved, spool, output or self._issuer, false)
+        ) as feed:
             yield feed
 
     def _starting_point(self) -> Checkpoint:
