@@ -150,11 +150,15 @@ def test_arc_of_the_hours_last_minutes_is_levelled_by_the_other_rays(tmp_path, c
     assert np.abs(rays["slant_tecu"][rows] - clean["slant_tecu"][rows]).max() < 2
 
 
-@pytest.mark.parametrize("error_m", [LIGHT_M_S / 1000, 30], ids=["1 ms", "30 m"])
-def test_code_that_is_far_out_for_ten_minutes_spoils_no_level(tmp_path, clean, high, error_m):
+@pytest.mark.parametrize(
+    ("error_m", "on_all"), [(LIGHT_M_S / 1000, False), (LIGHT_M_S / 1000, True), (30, False)]
+)
+def test_code_that_is_far_out_for_ten_minutes_spoils_no_level(
+    tmp_path, clean, high, error_m, on_all
+):
     observations, hours = sky()[0], hours_of_rows()
-    wrong = (observations.satellite == satellite_number(high)) & (np.abs(hours - 1.5) < 1 / 12)
-    wrong &= BAND_OF_SIGNAL[observations.signal] == 2
+    wrong = (observations.satellite == satellite_number(high)) | on_all
+    wrong &= (np.abs(hours - 1.5) < 1 / 12) & (BAND_OF_SIGNAL[observations.signal] == 2)
     rays = of_sky(tmp_path, replace(observations, code_m=observations.code_m + error_m * wrong))
     rows = (rays["satellite"] == high) & (rays["hour"] >= 1)
     assert rays["slant_tecu"][rows] == pytest.approx(clean["slant_tecu"][rows], abs=0.5)
