@@ -88,7 +88,7 @@ class SupervisedCalibration:
         return self.is_in_doubt() or self.main.slots_seen < SETTLED_SLOTS
 
     def model_sigma_tecu(self) -> float:
-        """What the filter's own sigma lacks. It is the same along every ray."""
+        """What the filter's own sigma lacks."""
         main = self.main
         if not main.is_self_calibrated():
             return math.hypot(MODEL_SIGMA_TECU, GIVEN_BIAS_SHARE * main.daily_mean_tecu)
