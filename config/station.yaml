@@ -34,7 +34,7 @@ receiver:
 #   east: 0.0
 #   north: 0.0
 
-# equipment:                   # corrects the past; see docs/operator/receivers.md
+# equipment:                   # corrects the past; see docs/operator/equipment.md
 #   - {until: "2025-03-01T06:00:00", antenna: {type: "TRM59800.00 SCIS", up: 0.1}}
 #   - {since: "2025-04-01", until: "2025-05-01", receiver: {serial_number: DMGW1200}}
 

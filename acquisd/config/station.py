@@ -82,7 +82,7 @@ class StationConfig(Section):
     antenna: Antenna = Field(default=Antenna(), description="The antenna, for RINEX headers.")
     equipment: Corrections = Field(
         default=(),
-        description="A list that [corrects the past](receivers.md#correcting-the-past). Each item "
+        description="A list that [corrects the past](equipment.md#correcting-the-past). Each item "
         "has `until`, perhaps `since`, and `antenna`, `receiver` or both.",
     )
     data_dir: Path = Field(

@@ -9,7 +9,7 @@ from typing import Protocol
 from acquisd.conditions.condition import Words
 from acquisd.errors import FormatError
 
-# docs/scientist/commands.md states these limits.
+# docs/scientist/convert.md states these limits.
 MOST_BYTES = 16 << 30
 MOST_RATIO = 200
 FREE_BYTES = 32 << 20  # whatever the ratio

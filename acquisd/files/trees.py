@@ -11,7 +11,7 @@ from acquisd.errors import FormatError
 from acquisd.files.saved_file import NOT_A_FILE, Unread, failure
 from acquisd.formats.names import parse_name
 
-# docs/scientist/commands.md states these limits.
+# docs/scientist/convert.md states these limits.
 MOST_LEVELS = 32
 MOST_ENTRIES = 100_000
 _LITTER = ("__MACOSX", "@eaDir", "lost+found", "$RECYCLE.BIN", "System Volume Information")

@@ -141,7 +141,7 @@ class Network:
         if not made:
             raise AcquisdError(
                 "The station found no observations. A capture must hold raw measurements in "
-                f"one of the messages that docs/operator/receivers.md lists. See {station_log}."
+                f"one of the messages that docs/operator/messages.md lists. See {station_log}."
             )
         for name, path in made.items():
             if path.read_bytes() != arrived[name].read_bytes():

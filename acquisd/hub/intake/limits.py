@@ -1,4 +1,4 @@
-"""How much work one file may cost. docs/data-centre/hub.md states these figures."""
+"""How much work one file may cost. docs/data-centre/accepted-files.md states these figures."""
 
 from acquisd.conditions.condition import Words
 from acquisd.errors import FormatError

@@ -1,4 +1,8 @@
-"""Decides what must be added to GLONASS's or BeiDou's tags, from the order and the ranges."""
+"""Decides what must be added to GLONASS's or BeiDou's tags, from the order and the ranges.
+
+The first witness with an answer decides: an order that shows the tags right; ranges that continue
+the last ones; ranges that fit the ephemerides; and last, the order with the end-of-epoch flags.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
