@@ -149,11 +149,14 @@ class Broadcast:
         within_s = valid_s if within_s is None else within_s
         # One from the past comes first: a navigation file cut at this time still has it.
         best, last, best_rank_s = None, None, 2 * within_s + 2
-        for each in self._since(satellite, time_s - within_s):
+        for each, latest_s in zip(reversed(known), reversed(self._latest_s(satellite)), strict=True):
+            if time_s - latest_s > best_rank_s:
+                break  # all that are left are older
             age_s = time_s - each.toe_s
             if -within_s <= age_s <= within_s:
-                last, rank_s = each, age_s if 0 <= age_s <= valid_s else abs(age_s) + within_s + 1
-                if rank_s < best_rank_s:
+                last = last or each
+                rank_s = age_s if 0 <= age_s <= valid_s else abs(age_s) + within_s + 1
+                if rank_s <= best_rank_s:
                     best, best_rank_s = each, rank_s
         if not (best and last and best.is_healthy() and last.is_healthy()):
             return None

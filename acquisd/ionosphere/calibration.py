@@ -8,7 +8,6 @@ docs/scientist/methods.md gives the reasons for the model and its constants.
 
 import math
 from dataclasses import dataclass, field
-from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -60,8 +59,10 @@ RECEIVER_DRIFT_NS_PER_ROOT_DAY = 0.03
 KNOWN_BIAS_LIFETIME_S = 90 * DAY_S
 UNUSED_BIAS_KEPT_S = 30 * DAY_S
 
-JUMP_SIGMAS = 5
 REVISION_TECU = 10.0
+
+# How many sigmas each code is from its arc's level, by the receiver's bias
+CodeMisses = dict[str, list[float]]
 
 
 class Change(NamedTuple):
@@ -93,20 +94,21 @@ class Calibration:
     slots_seen: int = 0  # since the receiver's bias was last unknown
     daily_mean_tecu: float = 0.0  # of the level
     plasmasphere_tecu: float = 0.0  # over the station
+    is_self_calibrated: bool = True  # False if outside biases give the receiver's
 
     @property
     def height_m(self) -> float:
         """Of the shell, in the latest slot."""
         return effective_height_m(self._level_tecu())
 
-    def step(self, time_s: int, station: Position, rays: SlotRays) -> None:
-        """Take in the slot whose middle is `time_s`."""
+    def step(self, time_s: int, station: Position, rays: SlotRays, misses: CodeMisses) -> None:
+        """Take in the slot whose middle is `time_s`. `misses` are its `code_misses`."""
         elapsed_s = abs(time_s - self.time_s)
         self.time_s, self.slots_seen = time_s, self.slots_seen + 1
         self.state.add({"level": (FIRST_LEVEL_TECU, 100)})
         height_m = self.height_m
         scale_tecu = max(self._level_tecu(), self.mean_tecu, 0) + QUIET_TECU
-        self._learn_code_noise(rays)
+        self._learn_code_noise(misses)
         # An arc that was levelled to yesterday's bias must not pull today's away.
         if revised := [r.arc for r in rays.each if self._is_revised(r) and r.arc in self.state]:
             self.state.wander(["level", *revised], REVISION_TECU**2)
@@ -119,11 +121,6 @@ class Calibration:
     def continues(self, rays: SlotRays) -> bool:
         """Whether any phase is unbroken since the last step."""
         return any(arc in self.state for arc in rays.arcs)
-
-    def jumped(self, rays: SlotRays) -> bool:
-        """Whether the commonest pair's codes have all moved against their unbroken phases."""
-        sigmas = max(self._code_misses(rays).values(), key=len, default=[])
-        return len(sigmas) >= 3 and abs(median(sigmas)) * len(sigmas) ** 0.5 > JUMP_SIGMAS
 
     def learnt_biases(self) -> Biases:
         priors, noises_tecu = (
@@ -165,13 +162,6 @@ class Calibration:
         found = (Change(abs(ns) / sigma_ns, abs(ns)) for ns, sigma_ns in changes)
         return max(found, default=Change(0, 0))
 
-    def is_self_calibrated(self) -> bool:
-        """False if outside biases give the receiver's."""
-        given = (
-            p.source == "file" and p.owner.startswith("receiver") for p, _ in self.biases.values()
-        )
-        return not any(given)
-
     def bias_ns(self, prior: BiasPrior) -> tuple[float, float]:
         offset_ns, sigma_ns = self.state.estimate(prior.name)
         return prior.value_ns + offset_ns, sigma_ns
@@ -209,8 +199,7 @@ class Calibration:
         if not self.plasmasphere_tecu:
             self.plasmasphere_tecu = float(plasmasphere_above_tecu(station.local_axes()[2:])[0])
 
-    def _code_misses(self, rays: SlotRays) -> dict[str, list[float]]:
-        """How many sigmas each code is from its arc's level, by the receiver's bias."""
+    def code_misses(self, rays: SlotRays) -> CodeMisses:
         names = zip(rays.arcs, rays.satellite_biases, rays.receiver_biases, strict=True)
         places = np.array([[self.state.places.get(name, -1) for name in each] for each in names])
         is_revised = np.array([self._is_revised(ray) for ray in rays.each])
@@ -218,16 +207,16 @@ class Calibration:
         weights = np.stack([-np.ones(len(rays.each)), rays.tecu_per_ns, rays.tecu_per_ns], axis=1)
         tecu, variances = self.state.weighted_sums(places[rows], weights[rows])
         sigmas_tecu = np.sqrt(variances + self._code_sigmas_tecu(rays)[rows] ** 2)
-        misses: dict[str, list[float]] = {}
+        misses: CodeMisses = {}
         for row, miss in zip(
             rows, (rays.code_minus_phase_tecu[rows] - tecu) / sigmas_tecu, strict=True
         ):
             misses.setdefault(rays.receiver_biases[row], []).append(float(miss))
         return misses
 
-    def _learn_code_noise(self, rays: SlotRays) -> None:
+    def _learn_code_noise(self, code_misses: CodeMisses) -> None:
         """Signals and sites differ tenfold. Half of all misses should be within 0.67 sigmas."""
-        for name, misses in self._code_misses(rays).items():
+        for name, misses in code_misses.items():
             excess = sum(abs(miss) > 0.67 for miss in misses) / len(misses) - 0.5
             noise_tecu = self.code_noise_tecu(name) * (1 + excess / 4)
             self.code_noises_tecu[name] = max(noise_tecu, CODE_NOISE_TECU)
@@ -276,6 +265,9 @@ class Calibration:
                 for name, (prior, used_s) in self.biases.items()
                 if abs(self.time_s - used_s) <= UNUSED_BIAS_KEPT_S
             }
+        self.is_self_calibrated = not any(
+            p.source == "file" and p.owner.startswith("receiver") for p, _ in self.biases.values()
+        )
 
     def _advance_arcs(self, elapsed_s: int, scale_tecu: float, rays: SlotRays) -> None:
         state, arcs, ripples = self.state, rays.arcs, rays.ripples

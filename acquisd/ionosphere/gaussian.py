@@ -21,7 +21,7 @@ class Gaussian:
         return name in self.places
 
     def index(self, names: Sequence[str]) -> Ints:
-        return np.array([self.places[name] for name in names], np.int64)
+        return np.fromiter(map(self.places.__getitem__, names), np.int64, len(names))
 
     def estimate(self, name: str) -> tuple[float, float]:
         """The mean and the standard deviation."""

@@ -7,16 +7,18 @@ first, knowing nothing of the receiver. If it finds that the bias has changed, i
 import math
 from copy import deepcopy
 from dataclasses import dataclass, field
+from statistics import median
 from typing import NamedTuple
 
 from acquisd.gnss.geometry import Position
-from acquisd.ionosphere.calibration import Biases, Calibration
+from acquisd.ionosphere.calibration import Biases, Calibration, CodeMisses
 from acquisd.ionosphere.rays_of_slot import SlotRays
 from acquisd.ionosphere.shell import PLASMASPHERE_TECU
 
 # It takes a whole day for the structure in longitude to average out.
 SETTLED_SLOTS = 288
 CHALLENGE_SLOTS = 144
+JUMP_SIGMAS = 5
 DOUBT_SIGMAS = 2
 TAKE_OVER_SIGMAS = 4
 # Two filters on the same receiver may differ by so much, for the faults of the model.
@@ -62,12 +64,15 @@ class SupervisedCalibration:
             self.challenger = deepcopy(self.main)
             self.challenger.forget_receiver(also_given=False)
             self.challenger.slots_seen = 0
-        jumped = self.main.jumped(rays)
+        misses = self.main.code_misses(rays)
+        jumped = _has_jumped(misses)
         for calibration in filter(None, (self.main, self.challenger)):
             # The unbroken phases carry the calibration over. A jump in mid-slot shows in two.
             if jumped or self.jumping:
                 calibration.forget_receiver(keeps_count=self.jumping)
-            calibration.step(time_s, station, rays)
+            if jumped or self.jumping or calibration is self.challenger:
+                misses = calibration.code_misses(rays)
+            calibration.step(time_s, station, rays, misses)
             calibration.remember(slot)
         if self.jumping and not jumped and self.main.change().size_ns > OWN_STEP_NS:
             self.last_change_s = time_s
@@ -90,7 +95,7 @@ class SupervisedCalibration:
     def model_sigma_tecu(self) -> float:
         """What the filter's own sigma lacks."""
         main = self.main
-        if not main.is_self_calibrated():
+        if not main.is_self_calibrated:
             return math.hypot(MODEL_SIGMA_TECU, GIVEN_BIAS_SHARE * main.daily_mean_tecu)
         low, high = FIRST_DAYS_RANGE_TECU
         anomaly_tecu = min(max(main.daily_mean_tecu, low), high) - low
@@ -119,3 +124,9 @@ class SupervisedCalibration:
         least_ns = FALSE_CHANGE_NS + FALSE_CHANGE_NS_PER_TECU * self.main.daily_mean_tecu
         least_sigmas = YOUNG_TAKE_OVER_SIGMAS if was_young else TAKE_OVER_SIGMAS
         return sigmas > least_sigmas and size_ns > least_ns
+
+
+def _has_jumped(misses: CodeMisses) -> bool:
+    """Whether the commonest pair's codes have all moved against their unbroken phases."""
+    sigmas = max(misses.values(), key=len, default=[])
+    return len(sigmas) >= 3 and abs(median(sigmas)) * len(sigmas) ** 0.5 > JUMP_SIGMAS

@@ -4,7 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import compress, count, pairwise
+from functools import lru_cache
+from itertools import compress, count, pairwise, repeat
+from operator import contains
 from typing import NamedTuple
 
 from acquisd.errors import FormatError
@@ -16,7 +18,6 @@ from acquisd.gnss.ephemeris import Ephemeris, Klobuchar, UtcOffset
 from acquisd.gnss.notes import LeapSeconds, Note
 from acquisd.gnss.signals import (
     BEIDOU,
-    GLONASS,
     SYSTEM_NAMES,
     SYSTEMS,
     satellite_number,
@@ -73,8 +74,7 @@ def read_navigation(content: bytes, name: str = "", skipped: Skipped | None = No
     del text  # a day of every system is 10 MB
     lines = list(map(str.rstrip, lines[:-1] if is_ended else lines))
     # Files are often joined end to end, headers and all.
-    starts = [index for index, line in enumerate(lines) if _FIRST_LABEL in line]
-    starts = [index for index in starts if lines[index].endswith(_FIRST_LABEL)]
+    starts = _labelled(lines, _FIRST_LABEL)
     if not starts or any(lines[: starts[0]]):
         raise FormatError(
             f"This is not a RINEX file: it does not start with {_FIRST_LABEL}. "
@@ -91,7 +91,9 @@ def _read_file(
     lines: list[str], first_number: int, last_line_ended: bool, name: str, skipped: Skipped
 ) -> list[Note]:
     version = _version(lines[0])
-    is_kept = [not ("COMMENT" in line and line.endswith("COMMENT")) for line in lines]
+    is_kept = [True] * len(lines)
+    for index in _labelled(lines, "COMMENT"):
+        is_kept[index] = False
     lines, numbers = list(compress(lines, is_kept)), list(compress(count(first_number), is_kept))
     end = next((i for i, line in enumerate(lines) if line.endswith("END OF HEADER")), None)
     if end is None:
@@ -119,6 +121,12 @@ def _read_file(
         elif not (type(note) in (Klobuchar, UtcOffset) and type(note) in map(type, notes)):
             notes.append(note)
     return _with_leap_seconds_of_gps(notes, leap_s)
+
+
+def _labelled(lines: list[str], label: str) -> list[int]:
+    """Their indexes. `in` is several times faster than `endswith`, and a day has 100,000 lines."""
+    holding = compress(count(), map(contains, lines, repeat(label)))
+    return [index for index in holding if lines[index].endswith(label)]
 
 
 def _version(line: str) -> int:
@@ -236,20 +244,24 @@ def _note(record: _Record, leap_s: int) -> Note | str:
     return " ".join(word[:4] for word in (record.label[0], system, *record.label[2:3]))
 
 
-def _ephemeris(record: _Record, leap_s: int) -> Ephemeris | str:
-    digits = record.number.strip()
+@lru_cache(maxsize=256)
+def _satellite(system: str, number: str) -> int | str:
+    """Or else why its records are not read."""
+    digits = number.strip()
     if not digits.isdecimal():
-        raise ValueError(f"{record.number!r} is not a satellite")
-    if record.system not in _MESSAGES:
-        return _SYSTEM_NAMES.get(record.system, "unknown system")
-    if not 0 < int(digits) < 100:
-        return "unknown satellite"
-    satellite, lines = satellite_number(record.system + digits), record.lines
-    is_glonass = system_of(satellite) == GLONASS
+        raise ValueError(f"{number!r} is not a satellite")
+    if system not in _MESSAGES:
+        return _SYSTEM_NAMES.get(system, "unknown system")
+    return satellite_number(system + digits) if 0 < int(digits) < 100 else "unknown satellite"
+
+
+def _ephemeris(record: _Record, leap_s: int) -> Ephemeris | str:
+    if isinstance(satellite := _satellite(record.system, record.number), str):
+        return satellite
     found = (
-        records.glonass(satellite, lines, leap_s)
-        if is_glonass
-        else records.kepler(satellite, lines)
+        records.glonass(satellite, record.lines, leap_s)
+        if record.system == "R"
+        else records.kepler(satellite, record.lines)
     )
     if not found.is_possible():
         raise ValueError("no satellite has this orbit")

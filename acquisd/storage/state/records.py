@@ -191,7 +191,7 @@ RECORDS = (
     Record("supervised-calibration", SupervisedCalibration,
         "main challenger jumping last_change_s"),
     Record("calibration", Calibration, "state time_s biases code_noises_tecu mean_tecu slots_seen "
-        "daily_mean_tecu plasmasphere_tecu"),
+        "daily_mean_tecu plasmasphere_tecu is_self_calibrated"),
     Record("gaussian", Gaussian, "places mean covariance"),
     Record("bias-prior", BiasPrior, "owner codes source value_ns sigma_ns"),
     Record("slant-tec", SlantTec,
