@@ -149,7 +149,9 @@ class Broadcast:
         within_s = valid_s if within_s is None else within_s
         # One from the past comes first: a navigation file cut at this time still has it.
         best, last, best_rank_s = None, None, 2 * within_s + 2
-        for each, latest_s in zip(reversed(known), reversed(self._latest_s(satellite)), strict=True):
+        for each, latest_s in zip(
+            reversed(known), reversed(self._latest_s(satellite)), strict=True
+        ):
             if time_s - latest_s > best_rank_s:
                 break  # all that are left are older
             age_s = time_s - each.toe_s

@@ -57,10 +57,10 @@ class SupervisedCalibration:
             self.last_change_s = time_s
 
     def step(
-        self, time_s: int, slot: int, station: Position, rays: SlotRays, *, may_doubt: bool = True
+        self, time_s: int, slot: int, station: Position, rays: SlotRays, *, is_second_pass: bool
     ) -> None:
         """A second pass has no doubts: it is told of each change."""
-        if may_doubt and self.main.slots_seen and not self.main.continues(rays):
+        if not is_second_pass and self.main.slots_seen and not self.main.continues(rays):
             self.challenger = deepcopy(self.main)
             self.challenger.forget_receiver(also_given=False)
             self.challenger.slots_seen = 0
@@ -74,6 +74,8 @@ class SupervisedCalibration:
                 misses = calibration.code_misses(rays)
             calibration.step(time_s, station, rays, misses)
             calibration.remember(slot)
+        if is_second_pass:
+            self.main.slots_seen -= 1  # the first pass has counted this one
         if self.jumping and not jumped and self.main.change().size_ns > OWN_STEP_NS:
             self.last_change_s = time_s
         self.jumping = jumped
@@ -92,13 +94,14 @@ class SupervisedCalibration:
     def is_provisional(self) -> bool:
         return self.is_in_doubt() or self.main.slots_seen < SETTLED_SLOTS
 
-    def model_sigma_tecu(self) -> float:
-        """What the filter's own sigma lacks."""
+    def model_sigma_tecu(self, tecu: float) -> float:
+        """What the filter's own sigma of this value lacks."""
         main = self.main
         if not main.is_self_calibrated:
             return math.hypot(MODEL_SIGMA_TECU, GIVEN_BIAS_SHARE * main.daily_mean_tecu)
+        # The mean of a day that began at night says little about its noon.
         low, high = FIRST_DAYS_RANGE_TECU
-        anomaly_tecu = min(max(main.daily_mean_tecu, low), high) - low
+        anomaly_tecu = min(max(main.daily_mean_tecu, tecu, low), high) - low
         anomaly_tecu *= main.plasmasphere_tecu / PLASMASPHERE_TECU  # which falls off alike
         return math.hypot(
             MODEL_SIGMA_TECU,
@@ -109,7 +112,7 @@ class SupervisedCalibration:
 
     def estimate(self, slot: int) -> Estimate:
         tecu, sigma_tecu = self.main.recall(slot)
-        sigma_tecu = math.hypot(SIGMA_FACTOR * sigma_tecu, self.model_sigma_tecu())
+        sigma_tecu = math.hypot(SIGMA_FACTOR * sigma_tecu, self.model_sigma_tecu(tecu))
         if self.challenger and self.is_in_doubt():
             sigma_tecu = math.hypot(sigma_tecu, tecu - self.challenger.recall(slot)[0])
         return Estimate(tecu, sigma_tecu, self.is_provisional())

@@ -85,7 +85,7 @@ class VerticalTec:
         calibration, is_second_pass = self.calibration, bool(history and history.is_complete)
         if history and is_second_pass and (biases := history.foresee(calibration, time_s)):
             calibration.take_up(biases, time_s, is_change=history.is_change(time_s))
-        calibration.step(time_s, slot, station, rays, may_doubt=not is_second_pass)
+        calibration.step(time_s, slot, station, rays, is_second_pass=is_second_pass)
         if history and not is_second_pass:
             history.note(calibration)
 

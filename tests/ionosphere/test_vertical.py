@@ -83,7 +83,7 @@ def test_values_are_provisional_on_the_first_day_and_sigmas_cover_the_error():
     assert provisional.all()
     assert (np.abs(tecu[::6] - truth) < 2 * sigma_tecu[::6]).all()
     # Under the anomaly the model's part outweighs the filter's, which is all that a day can shrink.
-    assert 2 < tec.calibration.model_sigma_tecu() < sigma_tecu[-1] < 5
+    assert 2 < tec.calibration.model_sigma_tecu(tecu[-1]) < sigma_tecu[-1] < 5
     assert np.abs(tecu[::6] - truth)[12:].max() < 1.5
     assert tec.calibration.last_change_s is None
 
@@ -123,6 +123,7 @@ def test_second_pass_gives_each_receiver_its_own_bias(gap_hours, step_ns):
     )
     assert (np.abs(second[[0, 101, 160], 0] - truth) < 2).all()
     assert (tec.calibration.last_change_s is not None) == bool(step_ns)
+    assert second[np.isfinite(second[:, 0]), 2].all(), "14 hours, twice over, are not a day"
 
 
 def test_gap_alone_keeps_the_calibration():
