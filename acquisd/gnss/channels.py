@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from acquisd.gnss.arrays import Bools, Ints
+from acquisd.gnss.arrays import Bools, Ints, picked
 from acquisd.gnss.ephemeris import GlonassEphemeris
 from acquisd.gnss.glonass_orbits import same_orbit
 from acquisd.gnss.notes import Batch
@@ -37,13 +37,14 @@ class GlonassChannels:
         ]
         if not (len(rows) or noted):
             return batch
-        slots = observations.satellite[rows].astype(np.int64) - _FIRST
-        epochs, given = observations.row_epochs()[rows], observations.channel[rows]
+        slots = picked(observations.satellite, rows).astype(np.int64) - _FIRST
+        given = picked(observations.channel, rows)
         lacking = given == UNKNOWN_CHANNEL
-        if not (noted or lacking.any()) and (self.channels[slots] == given).all():
+        if not (noted or lacking.any()) and (picked(self.channels, slots) == given).all():
             self.tracked[slots] = True
             return batch
 
+        epochs = observations.row_epochs()[rows]
         # Slot, epoch and channel. Within an epoch, the later in this list wins.
         heard = np.hstack(
             [

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisd.gnss.arrays import Bools, Floats, Ints, run_starts
+from acquisd.gnss.arrays import Bools, Floats, Ints, picked, ranges, run_starts
 from acquisd.gnss.observations import HALF_CYCLE, LOST_LOCK, NEW_SOURCE, Observations
 from acquisd.gnss.signals import BAND_OF_SIGNAL, SATELLITES_PER_SYSTEM, SIGNAL_NAMES, SYSTEMS
 from acquisd.gnss.time import SECOND_NS
@@ -19,6 +19,9 @@ LOCK_TOLERANCE_S = 0.045
 # Under a second, a fall may be the only sign of a slip, so it always counts.
 _LONGEST_LOCKS_S = np.array([131.071, 262.144, 65535.96875], np.float32)
 _ROUNDED_LOCKS_S = (0.016 * 2.0 ** np.arange(6, 15)).astype(np.float32)
+# With fewer epochs, looking for the steady ones costs more than it saves.
+_MANY_EPOCHS = 30
+_LONGEST_STEADY_STEP_S = 3600  # as a float32 it is still good to a millisecond
 
 
 class _Series:
@@ -39,8 +42,9 @@ class _Series:
         return before
 
 
-def tracks_of(observations: Observations, rows: Ints) -> Ints:
-    number = observations.satellite[rows] % SATELLITES_PER_SYSTEM
+def tracks_of(observations: Observations, rows: Ints | slice) -> Ints:
+    satellite = observations.satellite[rows]
+    number = satellite - satellite // SATELLITES_PER_SYSTEM * SATELLITES_PER_SYSTEM  # % is slow
     return observations.signal[rows].astype(np.uint16) * SATELLITES_PER_SYSTEM + number
 
 
@@ -54,15 +58,27 @@ class ArcCounter:
     marks: Ints = field(default_factory=lambda: np.zeros(TRACKS, np.int32))  # the receiver's own
 
     def counted(self, observations: Observations) -> Observations:
+        """An epoch in which nothing happens has the arcs of the one before it."""
+        if len(observations) < _MANY_EPOCHS:
+            return replace(observations, arc=self._arcs(observations, observations))
+        begins = ~_are_steady(observations)
+        firsts = np.flatnonzero(begins)
+        heads = observations.take(firsts)
+        arc = self._arcs(heads, observations.take(np.append(firsts[1:], len(begins)) - 1))
+        rows = ranges(heads.first_rows()[begins.cumsum() - 1], observations.counts)
+        return replace(observations, arc=picked(arc, rows))
+
+    def _arcs(self, observations: Observations, tails: Observations) -> Ints:
+        """`tails` has for each epoch the last of the steady ones after it, or else itself."""
         flagged = observations.flags & LOST_LOCK > 0
         rows = np.flatnonzero(~np.isnan(observations.phase_cycles) | flagged)
         if not len(rows):
-            return replace(observations, arc=np.zeros_like(observations.arc))
+            return np.zeros_like(observations.arc)
         series = _Series(tracks_of(observations, rows))
         rows = rows[series.order]
         time_ns, lock_s = observations.row_times_ns()[rows], observations.lock_s[rows]
-        seen_ns = series.previous(time_ns, self.seen_ns)
-        earlier_s = series.previous(lock_s, self.lock_s)
+        seen_ns = series.previous(tails.row_times_ns()[rows], self.seen_ns)
+        earlier_s = series.previous(tails.lock_s[rows], self.lock_s)
         lost = flagged[rows] | (seen_ns == 0) | _has_fallen(lock_s, earlier_s)
         lost |= lock_s + LOCK_TOLERANCE_S < np.abs(time_ns - seen_ns) / SECOND_NS
         self._add_changed_marks(lost, observations.arc[rows], series)
@@ -73,7 +89,7 @@ class ArcCounter:
         arc = np.zeros_like(observations.arc)
         arc[rows] = total + np.repeat(base, series.lasts - firsts + 1)
         self.arcs[keys] = arc[rows[series.lasts]]
-        return replace(observations, arc=arc)
+        return arc
 
     def _add_changed_marks(self, lost: Bools, marks: Ints, series: _Series) -> None:
         """Not every epoch brings a mark. A loss in between wipes it, so as not to count twice."""
@@ -104,6 +120,23 @@ class SlipMarker:
                 NEW_SOURCE
             )
         return replace(observations, flags=flags)
+
+
+def _are_steady(observations: Observations) -> Bools:
+    """The epochs with the same signals, phases and marks as the last, and no sign of a slip."""
+    counts, lock_s = observations.counts, observations.lock_s
+    before = ranges(np.maximum(observations.first_rows() - counts, 0), counts)
+    has_phase = ~np.isnan(observations.phase_cycles)
+    flagged = observations.flags & LOST_LOCK > 0
+    states = tracks_of(observations, slice(None)) * 2 + (has_phase | flagged)
+    steps_s = np.abs(np.diff(observations.time_ns, prepend=0)) / SECOND_NS
+    is_short = lock_s < steps_s.astype(np.float32).repeat(counts)
+    stirs = has_phase & (is_short | (lock_s < picked(lock_s, before))) | flagged
+    stirs |= states != picked(states, before)
+    stirs |= observations.arc != picked(observations.arc, before)
+    is_steady = ~run_starts(counts) & (steps_s < _LONGEST_STEADY_STEP_S)
+    is_steady[counts.cumsum().searchsorted(np.flatnonzero(stirs), "right")] = False
+    return is_steady
 
 
 def _has_fallen(lock_s: NDArray[np.float32], earlier_s: Floats) -> Bools:

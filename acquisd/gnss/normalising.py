@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from acquisd.gnss.arrays import Bools, run_starts
+from acquisd.gnss.arrays import Bools, picked, run_starts
 from acquisd.gnss.ledger import Ledger, Reason
 from acquisd.gnss.notes import Batch
 from acquisd.gnss.observations import (
@@ -92,11 +92,15 @@ def _on_grid(observations: Observations) -> Observations:
 
 
 def _in_order(observations: Observations, ledger: Ledger) -> Observations:
-    keys = observations.row_epochs() << 24 | observations.satellite.astype(np.int64) << 8
-    keys |= observations.signal
-    if (keys[1:] > keys[:-1]).all():
+    if not len(observations.signal):
         return observations
+    keys = observations.satellite.astype(np.int32) << 8 | observations.signal
+    falls = np.flatnonzero(keys[1:] <= keys[:-1]) + 1
+    ends = observations.counts.cumsum()
+    if len(falls) < len(ends) and (ends[ends.searchsorted(falls)] == falls).all():
+        return observations
+    keys = (np.arange(len(ends)) << 24).repeat(observations.counts) | keys
     order = np.argsort(keys, kind="stable")
     return ledger.keep(
-        observations.reordered(order), run_starts(keys[order]), Reason.REPEATED_SIGNAL
+        observations.reordered(order), run_starts(picked(keys, order)), Reason.REPEATED_SIGNAL
     )

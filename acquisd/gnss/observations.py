@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisd.gnss.arrays import Bools, Floats, Ints, places_in_groups
+from acquisd.gnss.arrays import Bools, Floats, Ints, picked, ranges
 from acquisd.gnss.signals import UNKNOWN_CHANNEL
 
 # Bits of `flags`
@@ -32,6 +33,7 @@ ROW_COLUMNS: dict[str, tuple[str, float]] = {
     "flags": ("u1", 0),
     "arc": ("<i4", 0),
 }
+_row_columns = attrgetter(*ROW_COLUMNS)
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,24 +79,30 @@ class Observations:
     def __len__(self) -> int:
         return len(self.time_ns)
 
+    def first_rows(self) -> Ints:
+        rows: Ints = self.counts.cumsum() - self.counts
+        return rows
+
     def row_epochs(self) -> Ints:
-        return np.repeat(np.arange(len(self)), self.counts)
+        return np.arange(len(self)).repeat(self.counts)
 
     def row_times_ns(self) -> Ints:
-        return np.repeat(self.time_ns, self.counts)
+        return self.time_ns.repeat(self.counts)
 
     def between(self, first: int, end: int) -> Self:
         """Epochs first to end - 1, without copying."""
+        if first == 0 and end == len(self):
+            return self
         rows = slice(int(self.counts[:first].sum()), int(self.counts[:end].sum()))
-        return self._with(self.time_ns[first:end], self.counts[first:end], rows)
+        columns = [column[rows] for column in _row_columns(self)]
+        return type(self)(self.time_ns[first:end], self.counts[first:end], *columns)
 
     def take(self, epochs: Ints) -> Self:
         """The epochs with these indexes, in this order."""
-        if len(epochs) and (np.diff(epochs) == 1).all():
+        if len(epochs) and (epochs[1:] - epochs[:-1] == 1).all():
             return self.between(int(epochs[0]), int(epochs[-1]) + 1)
         counts = self.counts[epochs]
-        starts = (np.cumsum(self.counts) - self.counts)[epochs]
-        rows = np.repeat(starts, counts) + places_in_groups(counts)
+        rows = ranges(self.first_rows()[epochs], counts)
         return self._with(self.time_ns[epochs], counts, rows)
 
     def where(self, keep: Bools) -> Self:
@@ -112,5 +120,5 @@ class Observations:
         """The rows in another order, which must keep each in its epoch."""
         return self._with(self.time_ns, self.counts, rows)
 
-    def _with(self, time_ns: Ints, counts: Ints, rows: Ints | slice) -> Self:
-        return type(self)(time_ns, counts, *(getattr(self, name)[rows] for name in ROW_COLUMNS))
+    def _with(self, time_ns: Ints, counts: Ints, rows: Ints) -> Self:
+        return type(self)(time_ns, counts, *[picked(column, rows) for column in _row_columns(self)])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from acquisd.gnss.arrays import Floats, Ints
+from acquisd.gnss.arrays import Floats, Ints, picked
 
 LIGHT_M_S = 299_792_458.0
 
@@ -56,6 +56,9 @@ NO_SIGNAL = SIGNALS[""]
 BAND_OF_SIGNAL = np.array([0, *(int(name[1]) for name in SIGNAL_NAMES[1:])], np.uint8)
 _CARRIERS_HZ = np.array([np.nan, *(_BANDS[name[:2]][0] for name in SIGNAL_NAMES[1:])])
 _STEPS_HZ = np.array([_CHANNEL_STEPS_HZ.get(name[:2], 0.0) for name in SIGNAL_NAMES])
+# By signal, and by the channel's byte
+_BY_CHANNEL_HZ = _CARRIERS_HZ[:, None] + np.outer(_STEPS_HZ, np.arange(256).astype(np.int8))
+_BY_CHANNEL_HZ[_STEPS_HZ > 0, UNKNOWN_CHANNEL] = np.nan
 
 
 def satellite_number(name: str) -> int:
@@ -73,7 +76,4 @@ def system_of(satellite: int) -> int:
 
 def carrier_hz(signal: Ints, channel: Ints) -> Floats:
     """NaN for a GLONASS signal that needs a channel number and has none."""
-    step_hz = _STEPS_HZ[signal]
-    frequency_hz: Floats = _CARRIERS_HZ[signal] + step_hz * channel
-    frequency_hz[(step_hz > 0) & (channel == UNKNOWN_CHANNEL)] = np.nan
-    return frequency_hz
+    return picked(_BY_CHANNEL_HZ.ravel(), signal.astype(np.uint16) << 8 | channel.astype(np.uint8))

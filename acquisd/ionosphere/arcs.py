@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from acquisd.gnss.arrays import Floats
+from acquisd.gnss.arrays import Floats, run_starts
 from acquisd.gnss.observations import HALF_CYCLE, Observations
 from acquisd.gnss.signals import (
     BAND_OF_SIGNAL,
@@ -111,8 +111,9 @@ class SlotTable:
 
     def __init__(self, samples: Observations) -> None:
         keys = samples.satellite.astype(np.int64) << 8 | samples.signal
-        unique_keys, column = np.unique(keys, return_inverse=True)
-        cells = samples.row_epochs(), column
+        unique_keys = np.sort(keys)
+        unique_keys = unique_keys[run_starts(unique_keys)]
+        cells = samples.row_epochs() * len(unique_keys) + unique_keys.searchsorted(keys)
         hz = carrier_hz(samples.signal, samples.channel)
         phase_m = np.where(
             samples.flags & HALF_CYCLE, np.nan, samples.phase_cycles * LIGHT_M_S / hz
@@ -120,7 +121,7 @@ class SlotTable:
 
         def spread(values: Floats) -> Floats:
             table = np.full((len(samples), len(unique_keys)), np.nan)
-            table[cells] = values
+            table.ravel()[cells] = values
             return table
 
         self.times_s: list[float] = (samples.time_ns / SECOND_NS).tolist()

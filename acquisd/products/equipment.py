@@ -5,6 +5,7 @@ by what it calls itself. The name usually comes after the first epochs, so a new
 to the break in the data before it.
 """
 
+import operator
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
@@ -120,10 +121,11 @@ class EquipmentHistory:
         for before, note in notes:
             notes_before[before].append(note)
         self.waiting = []
-        starts = np.cumsum(observations.counts) - observations.counts
-        locks_s = np.fmax.reduceat(observations.lock_s, starts).tolist()
+        times_ns: list[int] = observations.time_ns.tolist()
+        locks_s = np.fmax.reduceat(observations.lock_s, observations.first_rows()).tolist()
         swaps = []
-        for index, time_ns in enumerate(observations.time_ns.tolist()):
+        is_calm = not (notes or notes_before[0]) and self._passes_calmly(times_ns, locks_s)
+        for index, time_ns in enumerate([] if is_calm else times_ns):
             self._follow(time_ns, locks_s[index], notes_before.get(index, []))
             if self.periods[-1].since_ns == time_ns and len(self.periods) > 1:
                 swaps.append(index)
@@ -152,6 +154,20 @@ class EquipmentHistory:
         if not self.unconfirmed:
             return self.periods
         return [*self.periods[:-1], self.periods[-1].joined(self.unconfirmed)]
+
+    def _passes_calmly(self, times_ns: list[int], locks_s: list[float]) -> bool:
+        """The usual case, in one go: nothing is pending, the pace is kept, and old locks last."""
+        last_ns, step_ns = self.last_ns, self.step_ns
+        is_calm = (
+            not (self.unconfirmed or self.overtaking)
+            and step_ns > 0
+            and self.periods[-1].since_ns <= last_ns
+            and {*map(operator.sub, times_ns, [last_ns, *times_ns])} == {step_ns}
+            and all(lock_s >= FRESH_LOCK_S for lock_s in locks_s)
+        )
+        if is_calm:
+            self.last_ns, self.longest_lock_s = times_ns[-1], locks_s[-1]
+        return is_calm
 
     def _follow(self, time_ns: int, lock_s: float, notes: list[EquipmentNote]) -> None:
         if not self.periods:
