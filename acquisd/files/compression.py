@@ -64,27 +64,33 @@ class Content:
     """Bytes to be read once. A fault is raised only when all before it has been read."""
 
     def __init__(self, pieces: Iterator[bytes]) -> None:
-        self._pieces, self._held = pieces, bytearray()
+        self._pieces, self._held = pieces, memoryview(b"")
         self._fault: FormatError | None = None
         self.read_bytes = 0
 
     def peek(self, count: int) -> bytes:
+        pieces: list[bytes | memoryview] = [self._held]
+        lacking = count - len(self._held)
         try:
-            while len(self._held) < count and (piece := next(self._pieces, None)) is not None:
-                self._held += piece
+            while lacking > 0 and (piece := next(self._pieces, None)) is not None:
+                pieces.append(piece)
+                lacking -= len(piece)
         except FormatError as fault:
             self._fault = fault
-        return bytes(memoryview(self._held)[:count])
+        if len(pieces) > 1:
+            self._held = memoryview(joined := b"".join(pieces))
+            return joined[:count]  # as a rule all of it, and so no copy
+        return bytes(self._held[:count])
 
     def replace_start(self, count: int, start: bytes) -> None:
         """Of bytes that have been peeked at."""
-        self._held[:count] = start
+        self._held = memoryview(start + self._held[count:])
 
     def read(self, count: int = PIECE_BYTES) -> bytes:
         data = self.peek(count)
         if self._fault and not data:
             raise self._fault
-        del self._held[:count]
+        self._held = self._held[count:]
         self.read_bytes += len(data)
         return data
 

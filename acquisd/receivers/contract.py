@@ -66,6 +66,7 @@ class Decoder(ABC):
     after a restart it is brought back to its state by seeing those bytes again."""
 
     FIRST_BYTE: ClassVar[int]
+    SECOND_BYTE: ClassVar[int | None] = None  # if it is always the same; it only saves time
     HEAD_BYTES: ClassVar[int]  # what `lengths` needs to see
     # Whether `decode` is called after the other decoders', even without frames of its own
     FOLLOWS_OTHERS: ClassVar[bool] = False

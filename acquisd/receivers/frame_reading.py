@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from acquisd.gnss.arrays import Bytes, Ints, places_in_groups
+from acquisd.gnss.arrays import Bytes, Ints
 from acquisd.gnss.signals import NO_SIGNAL, SATELLITES_PER_SYSTEM, SIGNALS, SYSTEMS
 
 Records = NDArray[Any]
 
 
 @cache
-def crc_function(name: str) -> Callable[[memoryview], int]:
+def crc_function(name: str) -> Callable[[bytes | memoryview], int]:
     """Several times as fast as `binascii`'s."""
     import anycrc  # type: ignore[import-untyped]  # late, as many runs need none
 
-    calculate: Callable[[memoryview], int] = anycrc.Model(name).calc
+    calculate: Callable[[bytes | memoryview], int] = anycrc.Model(name).calc
     return calculate
 
 
@@ -32,8 +32,9 @@ def read_at(data: Bytes, offsets: Ints, layout: DTypeLike) -> Records:
 
 def read_runs(data: Bytes, offsets: Ints, counts: Ints, layout: np.dtype[Any]) -> Records:
     """From each offset, as many records in a row as its count says."""
-    each = np.repeat(offsets, counts) + places_in_groups(counts) * layout.itemsize
-    return read_at(data, each, layout)
+    view, ends = data.data, offsets + counts.astype(np.int64) * layout.itemsize
+    runs = [view[first:end] for first, end in zip(offsets.tolist(), ends.tolist(), strict=True)]
+    return np.frombuffer(bytearray().join(runs), layout)
 
 
 def count_types(types: Ints, name: str, counter: Counter[str]) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from acquisd.gnss.arrays import Bools, Bytes, Ints, places_in_groups
+from acquisd.gnss.arrays import Bools, Bytes, Ints, ranges
 from acquisd.receivers.contract import Decoder, Frames
 
 
@@ -27,7 +27,7 @@ def scan(data: Bytes, decoders: Sequence[Decoder], *, final: bool, likeliest: in
     for index in sorted(range(len(decoders)), key=lambda index: index != likeliest):
         decoder = decoders[index]
         if gaps is None:
-            starts = np.flatnonzero(data == decoder.FIRST_BYTE)
+            starts = _possible_starts(data, decoder)
         else:
             starts = gaps[data[gaps] == decoder.FIRST_BYTE]
         if index != likeliest and not len(starts):
@@ -64,15 +64,24 @@ def scan(data: Bytes, decoders: Sequence[Decoder], *, final: bool, likeliest: in
     )
 
 
+def _possible_starts(data: Bytes, decoder: Decoder) -> Ints:
+    if decoder.SECOND_BYTE is None:
+        return np.flatnonzero(data == decoder.FIRST_BYTE)
+    words = np.zeros(len(data) // 8 + 1, np.uint64)
+    may_start, heads = words.view(bool), max(len(data) + 1 - decoder.HEAD_BYTES, 0)
+    np.equal(data, decoder.FIRST_BYTE, out=may_start[: len(data)])
+    may_start[:heads] &= data[1 : heads + 1] == decoder.SECOND_BYTE
+    # So few are left that it pays to look at eight at a time.
+    near = (np.flatnonzero(words != 0)[:, None] * 8 + np.arange(8)).ravel()
+    starts: Ints = near[may_start[near]]
+    return starts
+
+
 def _few_gaps(starts: Ints, ends: Ints, size: int) -> Ints | None:
     """The places outside these frames, unless there are too many to be worth listing."""
     gap_starts = np.maximum.accumulate(np.append(0, ends))
     counts = np.maximum(np.append(starts, size) - gap_starts, 0)
-    return (
-        np.repeat(gap_starts, counts) + places_in_groups(counts)
-        if counts.sum() < size / 8
-        else None
-    )
+    return ranges(gap_starts, counts) if counts.sum() < size / 8 else None
 
 
 def _outermost(starts: Ints, ends: Ints) -> Bools:

@@ -74,4 +74,7 @@ def stamps_ms(blocks: Records) -> Ints:
 
 
 def signal_numbers(kind: Ints, info: Ints) -> Ints:
-    return np.where(kind & 31 == 31, 32 + (info >> 3), kind & 31)
+    """31 says that the number is 32 plus the top five bits of `info`."""
+    number: Ints = kind & 31
+    number += (number == 31) * (1 + (info >> 3))
+    return number

@@ -1,5 +1,7 @@
 """SBF frames, and which block goes where."""
 
+from binascii import crc_hqx
+
 import numpy as np
 
 from acquisd.gnss.arrays import Bools, Bytes, Ints
@@ -14,6 +16,7 @@ HEAD = np.dtype(blocks.HEAD)
 SYNC = 0x2440  # "$@"
 UNCHECKED_BYTES = 4  # the sync and the CRC itself
 MAX_BLOCK_BYTES = 16_384  # MeasExtra with a thousand signals
+SHORT_BYTES = 200  # up to here the slower CRC wins, as its call costs less
 
 MEAS_EPOCH, MEAS_EXTRA, END_OF_MEAS = 4027, 4000, 5922
 HANDLERS = {
@@ -42,7 +45,7 @@ PAGE_HANDLERS = {
 class SbfDecoder(Decoder):
     """An epoch is complete at the next MeasExtra, EndOfMeas or MeasEpoch, and is held till then."""
 
-    FIRST_BYTE = SYNC >> 8
+    FIRST_BYTE, SECOND_BYTE = SYNC.to_bytes(2)
     HEAD_BYTES = HEAD.itemsize
 
     def __init__(self) -> None:
@@ -56,9 +59,10 @@ class SbfDecoder(Decoder):
         return np.where(possible & (size > HEAD.itemsize) & (size <= MAX_BLOCK_BYTES), size, 0)
 
     def intact(self, data: Bytes, starts: Ints, ends: Ints) -> Bools:
-        crc, view = crc_function("CRC16-XMODEM"), data.data
+        crc, buffer = crc_function("CRC16-XMODEM"), data.tobytes()
         spans = zip((starts + UNCHECKED_BYTES).tolist(), ends.tolist(), strict=True)
-        crcs = np.array([crc(view[first:end]) for first, end in spans])
+        checked = (buffer[first:end] for first, end in spans)
+        crcs = np.array([crc(b) if len(b) > SHORT_BYTES else crc_hqx(b, 0) for b in checked])
         intact: Bools = crcs == read_at(data, starts, HEAD)["crc"]
         return intact
 

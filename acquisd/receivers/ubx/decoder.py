@@ -14,6 +14,7 @@ from acquisd.receivers.ubx import identity, rawx, sfrbx
 HEAD = np.dtype([("sync", ">u2"), ("message", ">u2"), ("payload_bytes", "<u2")])
 SYNC = 0xB562
 CHECKSUM_BYTES = 2
+EVERY_BYTE = bytes(range(256))
 MAX_PAYLOAD_BYTES = 8192  # RAWX with 255 signals
 
 RXM_RAWX, RXM_SFRBX, NAV_PVT = 0x0215, 0x0213, 0x0107
@@ -33,7 +34,7 @@ FIX_3D, FIX_TIME_ONLY = 3, 5
 
 
 class UbxDecoder(Decoder):
-    FIRST_BYTE = SYNC >> 8
+    FIRST_BYTE, SECOND_BYTE = SYNC.to_bytes(2)
     HEAD_BYTES = HEAD.itemsize
 
     def __init__(self) -> None:
@@ -58,7 +59,7 @@ class UbxDecoder(Decoder):
         # running totals of the bytes, and of the bytes times their places, all modulo 256.
         first, end = starts + 2, ends - CHECKSUM_BYTES
         edges, at = np.unique(np.append(first, end), return_inverse=True)
-        places = np.tile(np.arange(256, dtype=np.uint8), len(data) // 256 + 1)[: len(data)]
+        places = np.frombuffer(EVERY_BYTE * (len(data) // 256 + 1), np.uint8, len(data))
         pieces = [np.add.reduceat(terms, edges, dtype=np.uint8) for terms in (data, data * places)]
         totals = (np.cumsum(pieces, axis=1, dtype=np.int64) - pieces)[:, at]
         plain, weighted = totals[:, len(first) :] - totals[:, : len(first)]
@@ -76,6 +77,8 @@ class UbxDecoder(Decoder):
             if (chosen := (message == number) & (ends - starts >= least_bytes)).any():
                 used |= chosen
                 handler(Frames(frames.data, starts[chosen], ends[chosen]), found)
+        if used.all():
+            return
         known = np.isin(message, list(self._handlers))
         count_types(message[known & ~used], "UBX {:04X}, malformed", found.unused)
         found.leave_types_unread("UBX {:04X}", message[~known], starts[~known])

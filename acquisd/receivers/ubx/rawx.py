@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from acquisd.gnss.arrays import Bools, Ints
+from acquisd.gnss.arrays import Bools, Ints, picked
 from acquisd.gnss.ledger import Reason
 from acquisd.gnss.notes import LeapSeconds
 from acquisd.gnss.observations import HALF_CYCLE, Observations
@@ -107,26 +107,28 @@ def decode_rawx(clock: Clock, payloads: Frames, found: Findings) -> None:
     starts, heads, counts = starts[sound], heads[sound], counts[sound]
 
     rows = read_runs(data, starts + HEAD.itemsize, counts, MEASUREMENT)
-    system, tracking = rows["system"], rows["tracking"]
-    has_channel = (system == UBX_GLONASS) & (rows["channel_plus_7"] <= 13)
+    # Copies, since NumPy is several times faster on a column without gaps
+    tracking, channel_plus_7 = rows["tracking"].copy(), rows["channel_plus_7"].copy()
+    system = rows["system"].astype(np.uint16)
+    has_channel = (system == UBX_GLONASS) & (channel_plus_7 <= 13)
     # Before version 1 the signal's field was reserved.
-    signal = rows["signal"] * np.repeat(heads["version"] > 0, counts)
+    signal = rows["signal"].copy() * np.repeat(heads["version"] > 0, counts)
     time_ns = week_or_zero(heads["week"]) * WEEK_NS
     time_ns += np.rint(heads["time_of_week_s"] * SECOND_NS).astype(np.int64)
     observations = Observations.of(
         time_ns,
         counts,
-        satellite=SATELLITES[system, rows["number"]],
-        signal=SIGNALS[system, signal],
-        channel=np.where(has_channel, rows["channel_plus_7"].view("i1") - 7, UNKNOWN_CHANNEL),
-        code_m=np.where(tracking & CODE_VALID, rows["pseudorange_m"], np.nan),
-        phase_cycles=np.where(tracking & PHASE_VALID, rows["phase_cycles"], np.nan),
+        satellite=picked(SATELLITES.ravel(), system << 8 | rows["number"]),
+        signal=picked(SIGNALS.ravel(), system << 8 | signal),
+        channel=np.where(has_channel, channel_plus_7.view("i1") - 7, UNKNOWN_CHANNEL),
+        code_m=np.where(tracking & CODE_VALID > 0, rows["pseudorange_m"], np.nan),
+        phase_cycles=np.where(tracking & PHASE_VALID > 0, rows["phase_cycles"], np.nan),
         doppler_hz=rows["doppler_hz"],
         cn0_dbhz=rows["cn0_dbhz"],
-        lock_s=rows["lock_ms"] / 1000,
-        flags=np.where(tracking & HALF_CYCLE_RESOLVED, 0, HALF_CYCLE),
+        lock_s=rows["lock_ms"].astype(np.float32) / 1000,
+        flags=(tracking & HALF_CYCLE_RESOLVED == 0) * np.uint8(HALF_CYCLE),
         # The phase jumps where the correction comes or goes, and the lock time runs on.
-        arc=1 + (tracking & HALF_CYCLE_CORRECTED == HALF_CYCLE_CORRECTED),
+        arc=np.uint8(1) + (tracking & HALF_CYCLE_CORRECTED == HALF_CYCLE_CORRECTED),
     )
     found.epochs.append((starts, observations))
 
