@@ -11,6 +11,7 @@ from acquisd.conditions.ledger import LedgerUnbalanced
 from acquisd.conversion.closing_lines import closing_lines
 from acquisd.conversion.inputs import Flow, Inputs
 from acquisd.conversion.ismr_inputs import END_OF_TIME_NS, IsmrFeed
+from acquisd.conversion.merging import in_whole_slots
 from acquisd.errors import AcquisdError
 from acquisd.formats.names import SHORT_NAMED_PRODUCTS, ProductName, instrument_in, instrument_name
 from acquisd.gnss.ledger import Ledger, Reason
@@ -124,7 +125,7 @@ def _calibrate(
     inputs.ledger, settings = Ledger(), replace(settings, products=("tec",))
     state, spool = PipelineState(ledger=inputs.ledger), SpoolFolder(scratch)
     pipeline = Pipeline(settings, state, spool, NoOutput(), false_stretches=false_stretches)
-    for batch, final in _batches(inputs, settings, effort.jobs):
+    for batch, final in in_whole_slots(_batches(inputs, settings, effort.jobs)):
         pipeline.feed(batch, final=final)
         if effort.progress and state.epochs:
             effort.progress(f"{to_calendar(state.last_ns):%Y-%m-%d %H:%M}: calibrating")
@@ -154,8 +155,9 @@ def _convert(
     pipeline = Pipeline(
         settings, state, SpoolFolder(output.scratch), output, false_stretches=false_stretches
     )
+    pipeline.tec.is_watched = False
     pipeline.rinex.on_problem = lambda problem: warn(str(problem))
-    for batch, final in _batches(inputs, settings, effort.jobs):
+    for batch, final in in_whole_slots(_batches(inputs, settings, effort.jobs)):
         hours_closed = state.hours_closed
         if inputs.ismr and len(batch.observations):
             ismr.add_until(int(batch.observations.time_ns.max()), pipeline.indices.scintex)

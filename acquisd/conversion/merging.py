@@ -17,9 +17,11 @@ from acquisd.gnss.normalising import TICK_NS
 from acquisd.gnss.notes import Batch, Note
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.time import DAY_S, SECOND_NS
+from acquisd.ionosphere.vertical import SLOT_NS
 
 # An ephemeris this far past its own time is of no use to the epoch that it would precede.
 STALE_S = 4 * 3600
+MOST_HELD_ROWS = 60_000  # a slot at 1 Hz, with 200 signals
 
 
 class Source(NamedTuple):
@@ -55,6 +57,33 @@ def merged(sources: Sequence[Source], ledger: Ledger) -> Iterator[Batch]:
                 read_on(rank)
         united = statements.restated(_united(list(parts.values()), ledger), parts)
         yield origins.restated(united, parts)
+
+
+def in_whole_slots(flow: Iterable[tuple[Batch, bool]]) -> Iterator[tuple[Batch, bool]]:
+    """The same stream, cut where slots begin: the products pay for each piece of a slot.
+
+    Each batch comes with whether it is the last.
+    """
+    held = Batch(Observations.of(), [])
+    for batch, is_last in flow:
+        epochs = batch.observations
+        slots = np.append(_grid_ns(held.observations)[-1:], _grid_ns(epochs)) // SLOT_NS
+        begins = np.flatnonzero(np.diff(slots)) + 1 + len(epochs) - len(slots)
+        if is_last or not len(epochs) or len(held.observations.signal) > MOST_HELD_ROWS:
+            yield _joined(held, batch), is_last
+            held = Batch(Observations.of(), [])
+        elif len(begins):
+            cut = int(begins[-1])
+            yield _joined(held, _between(batch, 0, cut)), False
+            notes = [(before - cut, note) for before, note in batch.notes if before >= cut]
+            held = Batch(epochs.between(cut, len(epochs)), notes)
+        else:
+            held = _joined(held, batch)
+
+
+def _joined(first: Batch, second: Batch) -> Batch:
+    notes = [(len(first.observations) + before, note) for before, note in second.notes]
+    return Batch(Observations.join([first.observations, second.observations]), first.notes + notes)
 
 
 def _grid_ns(observations: Observations) -> Ints:

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from acquisd.formats.rinex.phase_shifts import IN_PHASE, SHIFTS_CYCLES, Shift, Shifts, read_shifts
-from acquisd.gnss.arrays import Floats
+from acquisd.gnss.arrays import Floats, Ints, run_starts
 from acquisd.gnss.notes import PhaseOrigin
 from acquisd.gnss.observations import HALF_CYCLE, Observations
 from acquisd.gnss.signals import SIGNAL_NAMES, SIGNALS
@@ -32,10 +32,12 @@ class PhaseRun:
 
     def vote(self, observations: Observations, types: Sequence[str]) -> None:
         signals = [name[1:] for name in types if name[0] == "L"]
-        for signal in SHIFTS_CYCLES.keys() & signals:
-            for reference in (s for s in signals if s in IN_PHASE and s[:2] == signal[:2]):
-                if votes := _votes(observations, signal, reference):
-                    self.votes[signal] = self.votes.get(signal, 0) + votes
+        references = [signal for signal in signals if signal in IN_PHASE]
+        pairs = [
+            (s, r) for s in SHIFTS_CYCLES.keys() & signals for r in references if r[:2] == s[:2]
+        ]
+        for signal, votes in _votes(observations, pairs) if pairs else ():
+            self.votes[signal] = self.votes.get(signal, 0) + votes
         self.votes = {signal: votes for signal, votes in sorted(self.votes.items()) if votes}
 
     def verdicts(self) -> dict[str, bool]:
@@ -123,18 +125,23 @@ def common_shifts(hours: Iterable[tuple[Sequence[PhaseRun], Sequence[str]]]) -> 
     return {signal: min(each) for signal, each in told.items() if len(each) == 1 and min(each)}
 
 
-def _votes(observations: Observations, signal: str, reference: str) -> int:
-    epochs = np.cumsum(observations.counts)
-    keys, phases = [], []
-    for name in (signal, reference):
-        rows = np.flatnonzero(observations.signal == SIGNALS[name])
-        rows = rows[observations.flags[rows] & HALF_CYCLE == 0]
-        keys.append(np.searchsorted(epochs, rows, "right") << 16 | observations.satellite[rows])
-        phases.append(observations.phase_cycles[rows])
-    _, ours, theirs = np.intersect1d(keys[0], keys[1], assume_unique=True, return_indices=True)
-    apart_cycles = phases[0][ours] - phases[1][theirs]
+def _votes(observations: Observations, pairs: list[tuple[str, str]]) -> list[tuple[str, int]]:
+    """For each signal and its reference."""
+    signals = sorted({SIGNALS[name] for pair in pairs for name in pair})
+    columns = np.full(len(SIGNAL_NAMES), len(signals))  # the last takes all other signals
+    columns[signals] = range(len(signals))
+    records = run_starts(observations.row_epochs() << 16 | observations.satellite).cumsum()
+    table = np.full((len(signals) + 1, records.max(initial=0) + 1), np.nan)
+    table[columns[observations.signal], records] = np.where(
+        observations.flags & HALF_CYCLE, np.nan, observations.phase_cycles
+    )
+    ours, theirs = columns[[[SIGNALS[name] for name in pair] for pair in pairs]].T
+    apart_cycles = table[ours] - table[theirs]
+    shifts_cycles = np.array([[SHIFTS_CYCLES[signal]] for signal, _ in pairs])
 
-    def whole(cycles: Floats) -> int:
-        return int(np.count_nonzero(np.abs(cycles - np.rint(cycles)) < TOLERANCE_CYCLES))
+    def whole(cycles: Floats) -> Ints:
+        counts: Ints = (np.abs(cycles - np.rint(cycles)) < TOLERANCE_CYCLES).sum(axis=1)
+        return counts
 
-    return whole(apart_cycles) - whole(apart_cycles + SHIFTS_CYCLES[signal])
+    votes = (whole(apart_cycles) - whole(apart_cycles + shifts_cycles)).tolist()
+    return [(signal, count) for (signal, _), count in zip(pairs, votes, strict=True)]

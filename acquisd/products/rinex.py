@@ -96,7 +96,8 @@ class RinexProducts:
         hour = state.hour
         hour.step_ns = _smallest(hour.step_ns, *np.diff([hour.last_ns, *times_ns]).tolist())
         hour.last_ns = times_ns[-1]
-        hour.types = sorted({*filter(self.selection.wants, types_in(written)), *hour.types})
+        new_types = filter(self.selection.wants, types_in(written).difference(hour.types))
+        hour.types = sorted({*new_types, *hour.types})
         hour.channels |= _channels_in(written)
         state.alignment.follow(written, hour.types, hour.phase_runs)
         block = self._spool.append(hour.file_name, written)
@@ -214,6 +215,10 @@ class RinexProducts:
     ) -> Iterator[bytes]:
         yield write_header(header)
         is_own_version = header.version == self._settings.rinex_version
+        # Version 2 has one column for many types, so more hours can be copied into the day.
+        types = header.types
+        if header.version == "2.11":
+            types = frozenset(filter(None, map(version_2_type, types)))
         written_ns = span_start(header.first_ns, HOUR_NS) - self._settings.interval_ns
         for hour in hours:
             name = hour.file_name
@@ -225,18 +230,18 @@ class RinexProducts:
             if changes:  # its text is not kept, since a name may still be on its way
                 yield from write_changing_epochs(header, batches, changes)
                 continue
-            text = self._spool.text(name, header.types) if is_own_version else None
+            text = self._spool.text(name, types) if is_own_version else None
             text = text or write_epochs(header, batches)
-            yield from self._spool.keeping_text(name, header.types, text) if keep else text
+            yield from self._spool.keeping_text(name, types, text) if keep else text
 
 
 def _channels_in(observations: Observations) -> dict[int, int]:
     """The last known channel of each GLONASS satellite."""
     satellite = observations.satellite
     is_glonass = satellite // SATELLITES_PER_SYSTEM == GLONASS
-    rows = np.flatnonzero(is_glonass & (observations.channel != UNKNOWN_CHANNEL))[::-1]
-    rows = rows[np.unique(satellite[rows], return_index=True)[1]]
-    return dict(zip(satellite[rows].tolist(), observations.channel[rows].tolist(), strict=True))
+    rows = np.flatnonzero(is_glonass & (observations.channel != UNKNOWN_CHANNEL))
+    last = dict(zip(satellite[rows].tolist(), observations.channel[rows].tolist(), strict=True))
+    return dict(sorted(last.items()))
 
 
 def _smallest(*steps_ns: int) -> int:

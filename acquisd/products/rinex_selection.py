@@ -15,7 +15,7 @@ from acquisd.gnss.arrays import Bools, Ints
 from acquisd.gnss.decimation import Decimator
 from acquisd.gnss.ledger import Ledger, Reason
 from acquisd.gnss.observations import Observations
-from acquisd.gnss.signals import SIGNAL_NAMES
+from acquisd.gnss.signals import SIGNAL_NAMES, SIGNALS
 from acquisd.products.daily import igs_version
 from acquisd.products.settings import Settings
 
@@ -45,7 +45,7 @@ class RinexSelection:
         return bool(self._in_systems.all() and self._in_types.all())
 
     def wants(self, full_type: str) -> bool:
-        return bool(self._in_types[KINDS.index(full_type[0]), SIGNAL_NAMES.index(full_type[1:])])
+        return bool(self._in_types[KINDS.index(full_type[0]), SIGNALS[full_type[1:]]])
 
     def times_with_signals(self, observations: Observations) -> Ints:
         """The epochs that a file of every epoch would hold."""

@@ -20,6 +20,7 @@ class TecProducts:
     def __init__(self, settings: Settings, tec: VerticalTec, output: Output) -> None:
         self._settings, self._tec, self._output = settings, tec, output
         self._wanted = "tec" in settings.products
+        self.is_watched = True  # whether anyone looks at the open hour
         self.latest: dict[str, Any] | None = None  # the last slot, as in the companion file
         self.slots: Counter[NoTec | None] = Counter()  # with epochs, by why they have no value
 
@@ -35,6 +36,8 @@ class TecProducts:
         self._tec.close_slot(
             position, facts.broadcast, settings.biases, settings.code, settings.bias_history
         )
+        if not self.is_watched:
+            return
         slot = last_ns % HOUR_NS // SLOT_NS
         self.latest = slot_record(self._tec, span_start(last_ns, SLOT_NS))
         if self._wanted:

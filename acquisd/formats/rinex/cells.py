@@ -97,5 +97,5 @@ def trimmed(lines: Bytes, lengths: Ints) -> bytes:
     """The first `lengths` characters of each row, and a line end, for which there must be room."""
     width = lines.shape[1]
     lines[np.arange(len(lines)), lengths] = ord("\n")
-    kept = np.tri(width, dtype=bool)[lengths]
+    kept = np.tri(width, dtype=bool).take(lengths, axis=0)
     return bytes(lines[kept].data)

@@ -26,8 +26,9 @@ def format_epochs(observations: Observations, columns: Ints) -> bytes:
     )
     lines = np.empty((len(grid) * lines_per_record, CELLS_PER_LINE * CELL_BYTES + 1), np.uint8)
     lines[:, :-1] = grid.reshape(len(lines), -1)
-    widths = widths.reshape(len(lines), CELLS_PER_LINE)
-    lengths = np.where(widths > 0, widths + np.arange(CELLS_PER_LINE) * CELL_BYTES, 0).max(axis=1)
+    lengths = np.zeros(len(lines), np.int64)
+    for cell, used in enumerate(widths.reshape(len(lines), CELLS_PER_LINE).T):
+        np.maximum(lengths, (used > 0) * np.uint8(cell * CELL_BYTES) + used, out=lengths)
     body = cells.trimmed(lines, lengths)
 
     names = SATELLITE_NAMES[observations.satellite[begins_record]].tobytes()

@@ -40,7 +40,7 @@ def types_in(observations: Observations) -> set[str]:
     return {
         kind + SIGNAL_NAMES[signal]
         for kind, values in zip(KINDS, kind_columns(observations), strict=True)
-        for signal in np.flatnonzero(np.bincount(observations.signal[~np.isnan(values)]))
+        for signal in np.flatnonzero(np.bincount(observations.signal[~np.isnan(values)])).tolist()
     }
 
 
