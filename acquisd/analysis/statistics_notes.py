@@ -4,15 +4,17 @@ import numpy as np
 
 from acquisd.analysis.series import MIN_ELEVATION_DEG
 from acquisd.analysis.statistics import BAND_DEG, MAX_RATE_STEP_S, Statistics
+from acquisd.ionosphere.shell import HIGHEST_HEIGHT_M, LOWEST_HEIGHT_M
 from acquisd.version import VERSION
 
-_VERTICAL = """\
+_VERTICAL = f"""\
 Vertical TEC
   Calibration: absolute. acquisd estimates the biases of satellites and receiver from the
-    station's own data, with a Kalman filter, a thin shell at 400 km and a fixed plasmasphere.
+    station's own data, with a Kalman filter and a fixed plasmasphere. Its thin shell rises with
+    TEC, from {LOWEST_HEIGHT_M / 1000:.0f} to {HIGHEST_HEIGHT_M / 1000:.0f} km.
     A .TEC file does not name its maker: none of this holds for another program's files.
-  Expected error: against CODE's maps of 2020, a median 0.94 TECU RMS at low latitudes and 0.63
-    elsewhere. Provisional values were up to 6 TECU RMS off at solar maximum (docs/validation.md).
+  Expected error: about 1 TECU under a quiet Sun, and several near the equator under an active
+    one. Each value has its own sigma; docs/validation.md has the comparisons with global maps.
   Sampling: a value each 5 minutes, over the station, from satellites above 10 degrees."""
 _HEIGHTS = """\
 Heights covered
