@@ -54,10 +54,11 @@ def at_1_hz(day: Observations, first: int) -> Observations:
     return Observations.of(one.time_ns[0] + seconds * SECOND_NS, [len(rows)] * 30, **columns)
 
 
-def day_at_1_hz(shared: Path, protocol: str, hours: int = 24) -> Iterator[bytes]:
+def day_at_1_hz(shared: Path, protocol: str, hours: int = 24, step_s: int = 1) -> Iterator[bytes]:
     """With each ephemeris once, when it has been sent and its satellite is in view.
 
     The encoders for u-blox and NovAtel know only GPS's, and none is given GLONASS's.
+    `step_s` thins the epochs out.
     """
     day, encoder = real_day(shared), ENCODERS[protocol]
     notes = read_navigation(b"".join(chunks_of(next((shared / DAY).glob("BRDC*")), print)))
@@ -68,7 +69,7 @@ def day_at_1_hz(shared: Path, protocol: str, hours: int = 24) -> Iterator[bytes]
     last = min(hours * 120, len(day) - 1)
     for first in range(0, last, 10):
         slot = Observations.join([at_1_hz(day, n) for n in range(first, min(first + 10, last))])
-        yield from encoder.epochs(slot)
+        yield from encoder.epochs(slot.take(np.arange(0, len(slot), step_s)))
         now_s, in_view = slot.time_ns[-1] // SECOND_NS, set(slot.satellite.tolist())
         due = [each for each in orbits if each.transmitted_s <= now_s and each.satellite in in_view]
         yield from (encoder.ephemeris(each) for each in due if each.toe_s > now_s - 3600)

@@ -22,12 +22,18 @@ assert len(gnss_tec.calc_tec_from_rinex(*sys.argv[1:]).collect())
 Command = list[str | Path]
 
 
-def compare(job: str, ours: Command, peer: Command, out: Path, repeats: int) -> None:
-    """The programs run in turn, so that both meet the same load."""
-    runs = [(measure([*ours, "--out", out / str(n)]), measure(peer)) for n in range(repeats)]
+def compare(
+    job: str, ours: Command, peer: Command, out: Path, repeats: int, floor: Command | None = None
+) -> None:
+    """The programs run in turn, so that all meet the same load."""
+    runs, floors_s = [], []
+    for n in range(repeats):
+        runs.append((measure([*ours, "--out", out / str(n)]), measure(peer)))
+        floors_s += [measure([*floor, "--out", out / f"floor-{n}"])[0]] if floor else []
     (our_s, our_mib), (peer_s, peer_mib) = map(min, zip(*runs, strict=True))
     values = [v for path in out.glob("0/*.TEC") for v in acquisd.read_tec(path).values_tecu]
-    cpu = f"{our_s:.2f} | {peer_s:.2f} | {our_s / peer_s:.2f}"
+    cpu = f"{our_s:.2f} | {peer_s:.2f} | {our_s / peer_s:.2f} | "
+    cpu += f"{min(floors_s):.2f}" if floor else ""
     filled = sum(value is not None for value in values)
     print(f"| {job} | {cpu} | {our_mib:.0f} | {peer_mib:.0f} | {filled} |", flush=True)
 
@@ -41,12 +47,14 @@ def tec_day(shared: Path, environment: Path, out: Path, repeats: int) -> None:
 
 
 def fast_day(shared: Path, protocol: str, hours: int, out: Path, repeats: int) -> None:
-    stream = out / "stream.bin"
-    with stream.open("wb") as file:
-        file.writelines(day_at_1_hz(shared, protocol, hours))
+    stream, thinned = out / "stream.bin", out / "thinned.bin"
+    for path, step_s in ((stream, 1), (thinned, 30)):
+        with path.open("wb") as file:
+            file.writelines(day_at_1_hz(shared, protocol, hours, step_s))
     job = f"{hours} h of {protocol}, {stream.stat().st_size / 1e6:.0f} MB"
     peer: Command = [*convbin(stream, protocol), "-ti", "30", "-n", out / "convbin.nav"]
-    compare(job, [*CONVERT, stream, "--date", "2024-01-10"], peer, out, repeats)
+    convert: Command = [*CONVERT, "--date", "2024-01-10"]
+    compare(job, [*convert, stream], peer, out, repeats, floor=[*convert, thinned])
     if (epochs := epochs_in([out / "convbin.obs"])) < 120 * hours - 1:
         sys.exit(f"convbin wrote only {epochs} epochs.")
 
@@ -61,8 +69,8 @@ def main() -> None:
     arguments = parser.parse_args()
     # As an installation does; a checkout may have no bytecode.
     compileall.compile_dir(Path(acquisd.__file__).parent, quiet=1)
-    print("| job | our CPU s | the peer's | ratio | our MiB | the peer's | TEC values |")
-    print("|---|---|---|---|---|---|---|")
+    print("| job | our CPU s | the peer's | ratio | our floor | our MiB | the peer's | TEC values |")
+    print("|---|---|---|---|---|---|---|---|")
     for job in arguments.jobs:
         with tempfile.TemporaryDirectory() as out:
             if job == "tec":
