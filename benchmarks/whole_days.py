@@ -69,7 +69,9 @@ def main() -> None:
     arguments = parser.parse_args()
     # As an installation does; a checkout may have no bytecode.
     compileall.compile_dir(Path(acquisd.__file__).parent, quiet=1)
-    print("| job | our CPU s | the peer's | ratio | our floor | our MiB | the peer's | TEC values |")
+    print(
+        "| job | our CPU s | the peer's | ratio | our floor | our MiB | the peer's | TEC values |"
+    )
     print("|---|---|---|---|---|---|---|---|")
     for job in arguments.jobs:
         with tempfile.TemporaryDirectory() as out:

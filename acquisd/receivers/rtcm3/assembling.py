@@ -30,7 +30,7 @@ from acquisd.receivers.rtcm3.week import JUMP_MS
 OWN_LEAD_MS, OWN_PAUSE_MS = 1500, 61_000
 SHORTEST_GAP_MS = 5000
 FAR_M = 10_000
-EPOCHS_AT_ONCE = 128  # so that the columns stay in the cache
+EPOCHS_AT_ONCE = 256  # so that the columns stay in the cache
 
 
 class Assembler:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisd.gnss.arrays import Bytes, Floats, Ints
+from acquisd.gnss.arrays import Bytes, Floats, Ints, picked
 from acquisd.receivers.frame_reading import read_at
 
 # Each field's name, width and scale, in the message's order
@@ -28,18 +28,21 @@ def words_of(data: Bytes) -> NDArray[np.uint32]:
 
 def read_words(words: NDArray[np.uint32], first_bits: Ints, width: int) -> Ints:
     """As `read`, from `words_of` the data. It is quicker where most of the data are read."""
-    return _cut(words.take(first_bits >> 3), first_bits, width)
+    return _cut(picked(words, first_bits >> 3), first_bits, width)
 
 
 def _cut(words: NDArray[np.uint32], first_bits: Ints, width: int) -> Ints:
-    words <<= (first_bits & 7).astype(np.uint32)
+    words <<= first_bits.astype(np.uint32) & 7
     values: Ints = (words.view(np.int32) if width < 0 else words) >> (32 - abs(width))
     return values.view(np.int32)
 
 
 def measured(values: Ints, width: int, scale: float) -> Floats:
     """The most negative value stands for none."""
-    return np.where(values == -(1 << abs(width) - 1), np.nan, values * scale)
+    scaled = values.astype(float)
+    scaled *= scale
+    scaled[values == -(1 << abs(width) - 1)] = np.nan
+    return scaled
 
 
 def fields_of(message: str, layout: Layout) -> dict[str, Any] | None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from acquisd.gnss.arrays import Bytes, Ints
+from acquisd.gnss.arrays import Bytes, Ints, picked
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.signals import UNKNOWN_CHANNEL
 from acquisd.gnss.time import MILLISECOND_NS
@@ -35,7 +35,7 @@ class _Packed:
         """`channels` has a row for each message."""
         for kind, at, heads in self.msm_heads():
             rows = msm.decode_msm(kind, self._data, heads, self._systems[at], channels[at])
-            yield rows | {"message": at[rows["message"]]}
+            yield rows | {"message": picked(at, rows["message"])}
 
     def msm_heads(self) -> Iterator[tuple[int, Ints, msm.Heads]]:
         for kind in msm.KINDS:
@@ -75,7 +75,7 @@ def observations_of(
         wraps.undo(parts[-1])
     rows = _joined(parts)
     message = rows.pop("message")
-    counts = np.bincount(epoch_of[message], minlength=len(epochs))
+    counts = np.bincount(picked(epoch_of, message), minlength=len(epochs))
     observations = Observations.of([e.time_ms * MILLISECOND_NS for e in epochs], counts, **rows)
     if len(parts) > 1:
         observations, kinds, shifts_cycles = finest(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisd.gnss.arrays import Bools, Bytes, Ints, places_in_groups
+from acquisd.gnss.arrays import Bools, Bytes, Ints, picked, places_in_groups
 from acquisd.gnss.observations import HALF_CYCLE, UNRESOLVED_PHASE
 from acquisd.gnss.signals import LIGHT_M_S, UNKNOWN_CHANNEL, carrier_hz
 from acquisd.receivers.frame_reading import read_at, satellite_table, signal_table
@@ -108,7 +108,7 @@ def decode_msm(kind: int, data: Bytes, masks: Heads, systems: Ints, channels: In
     words = words_of(data)
     of_satellite = _runs(words, satellites_at, satellites, satellite_fields)
     of_cell = _runs(words, cells_at, cells, cell_fields)
-    owner, number = np.divmod(np.flatnonzero(heads[:, SATELLITE_MASK]), 64)
+    owner, number = _set_bits(heads[:, SATELLITE_MASK])
     system, number = systems[owner], number + 1
     channel = channels[owner, number]
     if "channel_plus_7" in of_satellite:
@@ -119,38 +119,48 @@ def decode_msm(kind: int, data: Bytes, masks: Heads, systems: Ints, channels: In
     range_m = np.where(whole_ms == 255, np.nan, whole_ms + of_satellite["part_ms"] / 1024)
     range_m *= LIGHT_M_MS
 
-    message, cell = np.divmod(np.flatnonzero(has_cell), 64)
-    which, column = np.divmod(cell, signals[message])
-    which += (np.cumsum(satellites) - satellites)[message]
-    column += (np.cumsum(signals) - signals)[message]
-    signal_owner, signal_number = np.divmod(np.flatnonzero(heads[:, SIGNAL_MASK]), 32)
-    signal = SIGNALS[systems[signal_owner], signal_number + 1][column]
-    channel, range_m = channel[which], range_m[which]
+    message, cell = _set_bits(has_cell)
+    width = signals.repeat(cells)
+    which = ((cell + 0.5) / width).astype(np.int64)  # dividing integers is several times slower
+    column = cell - which * width + (signals.cumsum() - signals).repeat(cells)
+    which += (satellites.cumsum() - satellites).repeat(cells)
+    signal_owner, signal_number = _set_bits(heads[:, SIGNAL_MASK])
+    signal = picked(SIGNALS[systems[signal_owner], signal_number + 1], column)
+    channel, range_m = picked(channel.astype(np.int8), which), picked(range_m, which)
     cycles_m = carrier_hz(signal, channel) / LIGHT_M_S
 
     fine = kind >= 6
     code_ms, phase_ms = (2**-29, 2**-31) if fine else (2**-24, 2**-29)
     fine_phase_m = measured(of_cell["phase"], cell_fields["phase"], phase_ms * LIGHT_M_MS)
     phase_cycles = (range_m + fine_phase_m) * cycles_m
-    flags = of_cell["half_cycle"] * HALF_CYCLE
+    flags = of_cell["half_cycle"].astype(np.uint8) * HALF_CYCLE
     # Without a rough range the sender has no phase, whatever the fine field holds.
     flags[np.isnan(cycles_m) & ~np.isnan(range_m + fine_phase_m)] |= UNRESOLVED_PHASE
     rate_m_s = np.full(len(message), np.nan)
     if "rate" in of_cell:
-        rate_m_s = measured(of_satellite["rate_m_s"], 14, 1.0)[which]
+        rate_m_s = picked(measured(of_satellite["rate_m_s"], 14, 1.0), which)
         rate_m_s += measured(of_cell["rate"], 15, 1e-4)
+    cn0_dbhz = of_cell["cn0"].astype(np.float32) / (16 if fine else 1)
+    cn0_dbhz[cn0_dbhz == 0] = np.nan
     return {
         "message": message,
-        "satellite": SATELLITES[system, number][which],
+        "satellite": picked(SATELLITES[system, number], which),
         "signal": signal,
         "channel": channel,
         "code_m": range_m + measured(of_cell["code"], cell_fields["code"], code_ms * LIGHT_M_MS),
         "phase_cycles": phase_cycles,
         "doppler_hz": -rate_m_s * cycles_m,
-        "cn0_dbhz": np.where(of_cell["cn0"], of_cell["cn0"] / (16 if fine else 1), np.nan),
-        "lock_s": (FINE_LOCK_S if fine else PLAIN_LOCK_S)[of_cell["lock"]],
+        "cn0_dbhz": cn0_dbhz,
+        "lock_s": picked(FINE_LOCK_S if fine else PLAIN_LOCK_S, of_cell["lock"]),
         "flags": flags,
     }
+
+
+def _set_bits(masks: Bools) -> tuple[Ints, Ints]:
+    """The row and the place of each, as `np.nonzero` but quicker."""
+    places = np.flatnonzero(masks)
+    rows = places // masks.shape[1]
+    return rows, places - rows * masks.shape[1]
 
 
 def _bits(fields: dict[str, int]) -> int:
@@ -160,11 +170,7 @@ def _bits(fields: dict[str, int]) -> int:
 def _runs(
     words: NDArray[np.uint32], first_bits: Ints, counts: Ints, fields: dict[str, int]
 ) -> dict[str, Ints]:
-    at, place, count = (
-        np.repeat(first_bits, counts),
-        places_in_groups(counts),
-        counts.repeat(counts),
-    )
+    at, place, count = first_bits.repeat(counts), places_in_groups(counts), counts.repeat(counts)
     values = {}
     for name, width in fields.items():
         values[name] = read_words(words, at + place * abs(width), width)
