@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import termios
 import time
 from contextlib import ExitStack
 from itertools import islice
@@ -38,6 +39,12 @@ def ephemerides(shared: Path, time_ns: int) -> bytes:
     return b"".join(map(ENCODERS["novatel"].ephemeris, current))
 
 
+def wait_until_raw(port: int, reader: subprocess.Popen[bytes]) -> None:
+    """Until its reader has opened it, a terminal edits what it is sent."""
+    while termios.tcgetattr(port)[3] & termios.ICANON and reader.poll() is None:
+        time.sleep(0.1)
+
+
 def send(lines: list[int], epoch: bytes, rate_hz: int) -> None:
     for start in range(0, len(epoch), PIECE_BYTES * rate_hz):
         for line in lines:
@@ -63,6 +70,7 @@ def run(day: Observations, orbits: bytes, rate_hz: int, seconds: int, folder: Pa
         for process in processes:
             stack.callback(process.kill)
         time.sleep(5)
+        wait_until_raw(our_port, processes[0])
         # The stream is joined shortly before the hour, so that an hour is closed while we watch.
         epochs = endless(day, "novatel", rate_hz, 3600 - WARM_UP_S - seconds // 2)
         epochs_sent = list(islice(epochs, (WARM_UP_S + seconds) * rate_hz))
