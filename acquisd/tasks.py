@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import structlog
 
 from acquisd.conditions.condition import Condition, Words
-from acquisd.threads import start_apart
+from acquisd.threads import KeptThread
 
 log = structlog.get_logger()
 
@@ -43,6 +43,11 @@ async def wait_at_most(event: asyncio.Event, timeout_s: float) -> None:
     with suppress(TimeoutError):
         async with asyncio.timeout(timeout_s):
             await event.wait()
+
+
+def until_beat_s(period_s: float) -> float:
+    """About one period. Loops that wait for this long fall into step, and share one wake-up."""
+    return 1.5 * period_s - (asyncio.get_running_loop().time() + period_s / 2) % period_s
 
 
 class Restartable:
@@ -105,13 +110,15 @@ class Worker:
 
     def __init__(self) -> None:
         self._running: Future[Any] | None = None
+        self._thread: KeptThread | None = None
 
     async def call(self, function: Callable[[], T], timeout_s: float, if_stuck: Exception) -> T:
         try:
             async with asyncio.timeout(timeout_s):
                 while self._running and not self._running.done():
                     await asyncio.sleep(POLL_S)
-                self._running = result = start_apart(function)
+                self._thread = self._thread or KeptThread()
+                self._running = result = self._thread.start(function)
                 return await asyncio.wrap_future(result)
         except TimeoutError:
             raise if_stuck from None

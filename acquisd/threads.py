@@ -4,11 +4,13 @@ In asyncio's shared threads they would starve other work, and keep the process f
 """
 
 import threading
+import weakref
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
+from queue import SimpleQueue
 from typing import ParamSpec, TypeVar
 
 T = TypeVar("T")
@@ -21,6 +23,32 @@ _may_hang = ContextVar("may_hang", default=False)
 
 def start_apart(function: Callable[[], T]) -> Future[T]:
     """In a thread of its own, which nothing waits for."""
+    run, result = _job(function)
+    threading.Thread(target=run, daemon=True).start()
+    return result
+
+
+class KeptThread:
+    """Like `start_apart`, for frequent calls, one after another. It ends when it is dropped."""
+
+    def __init__(self) -> None:
+        self._jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+        threading.Thread(target=_serve, args=(self._jobs,), daemon=True).start()
+        weakref.finalize(self, self._jobs.put, None)
+
+    def start(self, function: Callable[[], T]) -> Future[T]:
+        run, result = _job(function)
+        self._jobs.put(run)
+        return result
+
+
+def _serve(jobs: SimpleQueue[Callable[[], None] | None]) -> None:
+    while run := jobs.get():
+        run()
+        del run  # it may hold the thread's owner
+
+
+def _job(function: Callable[[], T]) -> tuple[Callable[[], None], Future[T]]:
     result: Future[T] = Future()
     result.set_running_or_notify_cancel()
 
@@ -30,8 +58,7 @@ def start_apart(function: Callable[[], T]) -> Future[T]:
         except Exception as error:
             result.set_exception(error)
 
-    threading.Thread(target=run, daemon=True).start()
-    return result
+    return run, result
 
 
 def look(function: Callable[[], T], if_silent: T) -> T:

@@ -14,7 +14,7 @@ from acquisd.conditions.service import ConfigurationBroken, ConfigurationNotInUs
 from acquisd.config.base import Section
 from acquisd.config.loading import load
 from acquisd.errors import AcquisdError, ConfigError, saying_of
-from acquisd.tasks import Fault, Worker, wait_at_most
+from acquisd.tasks import Fault, Worker, until_beat_s, wait_at_most
 
 log = structlog.get_logger()
 
@@ -66,7 +66,7 @@ class Reloader(Generic[Config, Derived]):
             await asyncio.Event().wait()
         is_watched = not self._path.is_fifo()  # a pipe can be read only once
         while True:
-            await wait_at_most(self._asked, LOOK_EVERY_S)
+            await wait_at_most(self._asked, until_beat_s(LOOK_EVERY_S))
             if self._asked.is_set():
                 self._asked.clear()
                 await self._reload(self._path)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from acquisd.conditions.condition import Severity
+from acquisd.tasks import until_beat_s
 
 NAME = "status.json"
 FORMAT = 1
@@ -50,4 +51,4 @@ async def keep_status_file(data_dir: Path, get_status: Callable[[], dict[str, An
             with suppress(OSError):  # the status itself reports a disk that fails
                 await asyncio.to_thread(write, data_dir, status)
                 written, written_s = news, time.monotonic()
-        await asyncio.sleep(TURN_S)
+        await asyncio.sleep(until_beat_s(TURN_S))

@@ -214,8 +214,9 @@ class Station:
                 self._outbox.announce("tec", tec)
             for summary in archiver.state.indices.summaries[-1:]:
                 self._announce_indices(summary)
-        has_changed = self._log.note(self._status.conditions())
-        status, now_s = self._status.now(), time.monotonic()
+        conditions = self._status.conditions()
+        has_changed = self._log.note(conditions)
+        status, now_s = self._status.with_conditions(conditions), time.monotonic()
         if has_changed or now_s > self._announced_s + STATUS_EVERY_S:
             self._outbox.announce("status", status)
             self._announced_s = now_s

@@ -14,8 +14,14 @@ _MAX_SAFE_FOLDERS = 20_000
 
 
 def append(path: Path, data: bytes) -> None:
-    with path.open("ab") as file:
-        file.write(data)
+    # A file object would double the cost of the journal's many small writes.
+    descriptor = os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666)
+    try:
+        rest = memoryview(data)
+        while rest:
+            rest = rest[os.write(descriptor, rest) :]
+    finally:
+        os.close(descriptor)
 
 
 def truncate(path: Path, size_bytes: int) -> None:
@@ -48,7 +54,7 @@ def make_folder(path: Path) -> None:
 def ensure_folder(path: Path) -> None:
     """Also for a folder that is there: its maker may have been killed before the sync."""
     existed = path.is_dir()
-    if path == path.parent or (existed and path in safe_folders):
+    if (existed and path in safe_folders) or path == path.parent:
         return
     ensure_folder(path.parent)
     if not existed:

@@ -1,3 +1,4 @@
+import asyncio
 import errno
 import threading
 
@@ -133,6 +134,17 @@ async def test_share_that_hangs_is_reported_and_given_no_more_work():
     assert calls == []
     await worker.call(lambda: calls.append(2), PATIENCE_S, LinkError("stuck"))
     assert calls == [2]
+
+
+async def test_worker_keeps_one_thread_until_it_is_dropped():
+    worker = Worker()
+    first, second = [
+        await worker.call(threading.current_thread, PATIENCE_S, LinkError("stuck")) for _ in "12"
+    ]
+    assert first is second
+    del worker
+    await asyncio.to_thread(first.join, PATIENCE_S)
+    assert not first.is_alive()
 
 
 async def test_conflict_outlasts_a_restart_and_ends_when_a_later_version_arrives(archive, share):

@@ -29,7 +29,7 @@ def test_small_pieces_reach_the_file_without_waiting_for_a_sync_or_another_piece
         tmp_path / "00000001.raw",
     )
     journal_thread.start()
-    for count in (1, 2):  # the second lot comes while they are being gathered
+    for count in (1, 2):
         for _ in range(300):
             journal_thread.put(bytes(100))
         wait_for(lambda n=count: path.exists() and path.stat().st_size == n * 30_000, "the pieces")

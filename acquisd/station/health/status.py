@@ -77,12 +77,15 @@ class StationStatus:
         return [condition for condition in found if condition]
 
     def now(self) -> dict[str, Any]:
+        return self.with_conditions(self.conditions())
+
+    def with_conditions(self, conditions: list[Condition]) -> dict[str, Any]:
         archiver = self.archiving.archiver
         has_epoch = archiver and archiver.state.epochs
         return {
             **identity_of(self.config, self.config_file),
             "version": VERSION,
-            **health(self.conditions()),
+            **health(conditions),
             "receiver": {
                 "port": self.link.port,
                 "connected": self.link.connected,

@@ -17,7 +17,7 @@ from acquisd.station.link.line import IMPOSSIBLE_LOAD
 from acquisd.station.link.port_users import listed
 from acquisd.station.link.ports import Port, PortError, is_on_network, open_port
 from acquisd.station.link.set_up_loop import SetUpLoop
-from acquisd.tasks import Fault, Restartable, run_together
+from acquisd.tasks import Fault, Restartable, run_together, until_beat_s
 
 log = structlog.get_logger()
 
@@ -146,7 +146,7 @@ class Link:
         heard_bytes, heard_s = 0, now_s()
         while not is_on_network(self.port) or now_s() - heard_s < STALLED_S:
             self._rate.note(now_s(), dialogue.heard_bytes)
-            await asyncio.sleep(TURN_S)
+            await asyncio.sleep(until_beat_s(TURN_S))
             if dialogue.heard_bytes > heard_bytes:
                 heard_bytes, heard_s = dialogue.heard_bytes, now_s()
 

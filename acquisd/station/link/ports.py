@@ -1,12 +1,11 @@
 """A serial device, a TCP stream or an RFC 2217 server, each as a descriptor that never blocks."""
 
-import asyncio
 import errno
 import os
 import socket
 import termios
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from urllib.parse import urlsplit
 
 import serial
@@ -16,8 +15,8 @@ from acquisd.conditions.link import PortDenied, PortUnusable, ReceiverAbsent, Re
 from acquisd.errors import AcquisdError
 from acquisd.station.link import telnet
 from acquisd.station.link.port_users import why_busy
+from acquisd.station.link.reader import Reader
 
-READ_BYTES = 1 << 16
 CONNECT_S = 5
 _LOCAL_FLAGS, _OUTPUT_SPEED = 3, 5  # among a terminal's settings
 # A peer that lost power says nothing. These give it up after 25 s, whether or not we are writing.
@@ -56,6 +55,8 @@ def _without_echo(path: str) -> Iterator[None]:
 class Port:
     """As it stands, a stream whose speed is set elsewhere."""
 
+    _reader: Reader | None = None
+
     def __init__(self, file: serial.Serial | socket.socket, baud: int | None) -> None:
         self._file, self.descriptor = file, file.fileno()
         self.baud = baud
@@ -73,25 +74,19 @@ class Port:
             os.write(self.descriptor, data)
 
     async def read_until_gone(self, on_data: Callable[[bytes], None]) -> None:
-        loop, gone = asyncio.get_running_loop(), asyncio.Event()
-
-        def read() -> None:
-            try:
-                chunk = os.read(self.descriptor, READ_BYTES)
-            except BlockingIOError:
-                return
-            except OSError:
-                chunk = b""
-            if not chunk:  # ready, and yet empty: the device has gone
-                gone.set()
-            elif data := self._unwrapped(chunk):
+        def take(chunk: bytes) -> None:
+            if data := self._unwrapped(chunk):
                 on_data(data)
 
-        loop.add_reader(self.descriptor, read)
+        self._reader = Reader(self.descriptor, take, lambda: self.baud)
         try:
-            await gone.wait()
+            await self._reader.until_gone()
         finally:
-            loop.remove_reader(self.descriptor)
+            self._reader = None
+
+    def unhurried(self) -> AbstractContextManager[None]:
+        """Meanwhile nobody times the bytes or awaits an answer, so they may wait in the port."""
+        return self._reader.unhurried() if self._reader else nullcontext()
 
     def _unwrapped(self, chunk: bytes) -> bytes:
         return chunk

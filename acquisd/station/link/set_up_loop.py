@@ -30,6 +30,7 @@ from acquisd.station.link.masking import secrets_in
 from acquisd.station.link.port_users import Program, other_readers
 from acquisd.station.link.ports import is_on_network
 from acquisd.station.link.probing import AUTO_RATES, LISTEN_S, Prober, Sighting
+from acquisd.tasks import until_beat_s
 
 log = structlog.get_logger()
 
@@ -95,7 +96,8 @@ class SetUpLoop:
             if sighting := await self._find(dialogue, listen_s, is_first):
                 await self._take_on(dialogue, sighting)
                 listen_s = LISTEN_S
-                await asyncio.sleep(rest_s)
+                with dialogue.port.unhurried():
+                    await asyncio.sleep(rest_s)
             else:
                 is_talking = dialogue.heard_bytes > heard_before
                 self.cause = self._why_not_found(is_talking)
@@ -106,14 +108,30 @@ class SetUpLoop:
             rest_s, is_first = min(2 * rest_s, LONGEST_REST_S), is_first and not sighting
             meter = ByteRate(LOAD_WINDOW_S)
             while sighting and self._is_observing():
-                rest_s, self._found_s, self.rivals = FIRST_REST_S, now_s(), []
-                dialogue.sample.clear()
+                rest_s = FIRST_REST_S
+                self._note_all_well(dialogue)
                 if self._last_break_ns() != self._seen_break_ns:
                     await self._look_again(dialogue)
-                await self._keep_room(dialogue, meter)
-                await asyncio.sleep(TURN_S)
+                if self._fitting and self._lacks_room(dialogue, meter):
+                    await self._make_room(dialogue, self._fitting)
+                await self._until_needed(dialogue, meter)
             if not is_on_network(self._receiver.port):
                 self.rivals = await asyncio.to_thread(other_readers, self._receiver.port)
+
+    async def _until_needed(self, dialogue: Dialogue, meter: ByteRate) -> None:
+        with dialogue.port.unhurried():
+            await asyncio.sleep(until_beat_s(TURN_S))
+            while (
+                self._is_observing()
+                and self._last_break_ns() == self._seen_break_ns
+                and not self._lacks_room(dialogue, meter)
+            ):
+                self._note_all_well(dialogue)
+                await asyncio.sleep(until_beat_s(TURN_S))
+
+    def _note_all_well(self, dialogue: Dialogue) -> None:
+        self._found_s, self.rivals = now_s(), []
+        dialogue.sample.clear()
 
     async def _find(self, dialogue: Dialogue, listen_s: float, is_first: bool) -> Sighting:
         if self._has_answered and not is_first:
@@ -226,14 +244,15 @@ class SetUpLoop:
         await fitting.run()
         return fitting
 
-    async def _keep_room(self, dialogue: Dialogue, meter: ByteRate) -> None:
+    def _lacks_room(self, dialogue: Dialogue, meter: ByteRate) -> bool:
         """As satellites rise, a line that had room may fill."""
         if not (fitting := self._fitting):
-            return
+            return False
         meter.note(now_s(), dialogue.heard_bytes)
         load = meter.load(fitting.line.baud) or 0
-        if not ROOMY_LOAD < load <= IMPOSSIBLE_LOAD or now_s() < self._verify_s:
-            return
+        return ROOMY_LOAD < load <= IMPOSSIBLE_LOAD and now_s() >= self._verify_s
+
+    async def _make_room(self, dialogue: Dialogue, fitting: Fitting) -> None:
         if not fitting.has_answered:  # perhaps its answers were crowded out
             await self._look_again(dialogue)
             self._verify_s = now_s() + ASK_AGAIN_S

@@ -20,9 +20,6 @@ log = structlog.get_logger()
 MAX_HELD_BYTES = 48 << 20
 SYNC_BYTES = 1 << 20
 TURN_S = 1.0
-# An adapter hands over sixty small pieces a second, and a write for each would be half of the
-# daemon's work at 1 Hz. So on a line that has long brought such pieces, they are gathered.
-GATHER_S, SMALL_PIECE_BYTES, USUAL_OVER_PIECES = 0.25, 512, 20
 # Without a date from the receiver, files are cut by the clock.
 LONGEST_FILE_S = 3900
 
@@ -61,10 +58,9 @@ class JournalThread:
         self.sync_interval_s = sync_interval_s
         self._arrived: list[bytes] = []
         self._arrived_bytes = 0
-        self._usual_piece_bytes = float(SYNC_BYTES)
         self._lock = threading.Lock()
         self._woken = _Bell()
-        self._stopping = self._is_gathering = False
+        self._stopping = False
         self._hour: datetime | None = None
         self._synced_s = self._begun_s = self.last_turn_s = time.monotonic()
         self._thread = threading.Thread(target=self._work, name="journal", daemon=True)
@@ -101,7 +97,6 @@ class JournalThread:
 
     def put(self, data: bytes) -> None:
         self.received_bytes += len(data)
-        self._usual_piece_bytes += (len(data) - self._usual_piece_bytes) / USUAL_OVER_PIECES
         with self._lock:
             is_full = self._arrived_bytes + self._journal.unsynced_bytes > MAX_HELD_BYTES
             if is_full:
@@ -109,7 +104,6 @@ class JournalThread:
             else:
                 self._arrived.append(data)
                 self._arrived_bytes += len(data)
-            can_wait = self._is_gathering and self._usual_piece_bytes < SMALL_PIECE_BYTES
         if is_full and not self._is_dropping:
             log.error(
                 Words(
@@ -123,7 +117,7 @@ class JournalThread:
                 lost_bytes_since_start=self.dropped_bytes,
             )
         self._is_dropping = is_full
-        if not (self.error or can_wait):
+        if not self.error:
             self._woken.ring()
 
     def set_hour(self, hour: datetime) -> None:
@@ -134,12 +128,10 @@ class JournalThread:
         stopping = False
         while not stopping:
             due_in_s = self._synced_s + self.sync_interval_s - time.monotonic()
-            turn_s = GATHER_S if self._is_gathering else TURN_S
-            self._woken.wait(TURN_S if self.error else min(turn_s, due_in_s))
+            self._woken.wait(TURN_S if self.error else min(TURN_S, due_in_s))
             stopping, self.last_turn_s = self._stopping, time.monotonic()
             with self._lock:
                 self._journal.add(b"".join(self._arrived))
-                self._is_gathering = bool(self._arrived)
                 self._arrived, self._arrived_bytes = [], 0
             due = self.last_turn_s >= self._synced_s + self.sync_interval_s
             if due := due or stopping or self._journal.unsynced_bytes >= SYNC_BYTES:

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
+from functools import lru_cache
 from io import BufferedIOBase
 from pathlib import Path
 
@@ -34,6 +35,11 @@ log = structlog.get_logger()
 MISHAP_SHOWN_S = 86_400
 # These say nothing against one file: another would fare no better.
 _SHORTAGES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EMFILE, errno.ENFILE, errno.ENOMEM)
+
+
+@lru_cache(maxsize=1)  # making it anew would cost more than the write that it is for
+def _path_of(folder: Path, number: int, hour: datetime | None) -> Path:
+    return folder / file_name(number, hour)
 
 
 class Journal:
@@ -113,7 +119,7 @@ class Journal:
 
     @property
     def _path(self) -> Path:
-        return self._folder / file_name(self.end.number, self.hour)
+        return _path_of(self._folder, self.end.number, self.hour)
 
     def _sync_file(self) -> bool:
         """Whether the synced file is still the one that was written."""

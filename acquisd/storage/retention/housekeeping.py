@@ -15,7 +15,7 @@ from acquisd.errors import saying_of
 from acquisd.storage.archive.catalogue import CatalogueError
 from acquisd.storage.archive.store import CATALOGUE_NAME, Archive
 from acquisd.storage.retention.sweeper import Sweeper
-from acquisd.tasks import Fault
+from acquisd.tasks import Fault, until_beat_s
 
 _UPKEEP = Words("upkeep", "数据目录维护")
 TURN_S = 2.0
@@ -125,7 +125,7 @@ class Housekeeper:
     async def run(self) -> None:
         while True:
             await self.do_what_is_due()
-            await asyncio.sleep(TURN_S)
+            await asyncio.sleep(until_beat_s(TURN_S))
 
     async def do_what_is_due(self) -> None:
         for chore in self._chores:
