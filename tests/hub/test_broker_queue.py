@@ -126,6 +126,35 @@ async def test_chunks_stay_at_the_broker_while_the_disk_is_full_and_are_synced_b
     assert early == []
 
 
+async def test_disk_fault_stands_while_one_file_waits_though_smaller_ones_fit(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(mqtt_source, "RETRY_KEPT_S", 3600)
+    append, acknowledge, taken = durable.append, transport.Connection.acknowledge, []
+    small = hours(range(1))
+
+    def append_if_small(path, data):
+        if path.name.startswith(rinex_name()):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        append(path, data)
+
+    def note_and_acknowledge(connection, message):
+        taken.extend(name for name in small if name.encode() in message.payload)
+        acknowledge(connection, message)
+
+    monkeypatch.setattr(durable, "append", append_if_small)
+    monkeypatch.setattr(transport.Connection, "acknowledge", note_and_acknowledge)
+    with Broker(tmp_path) as server:
+        config = hub_config(tmp_path, server.account("hub"))
+        await leave_session(server, config)
+        await server.queue({rinex_name(): rinex(datetime(2025, 3, 21), epochs=20)}, 300)
+        async with hub(config) as running:
+            await until(lambda: "disk-fault" in codes(running), "the disk to fill")
+            await server.queue(small, 300)
+            await until(lambda: taken, "the small file")
+            assert archived(config.data_dir) == small and "disk-fault" in codes(running)
+
+
 async def test_what_the_broker_drops_or_forgets_and_the_hub_refuses_is_told(tmp_path, monkeypatch):
     monkeypatch.setattr("acquisd.tasks.FIRST_DELAY_S", 0.05)
     acl = RELEASED_ACL + "topic read $SYS/broker/publish/messages/dropped"

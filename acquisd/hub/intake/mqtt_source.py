@@ -4,7 +4,8 @@ import asyncio
 import re
 import time
 from collections import deque
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import structlog
 
@@ -48,6 +49,11 @@ CHECK_REPLY_S = 600
 MAX_REASON_CHARACTERS = 450  # so that a reply in both languages fits a message's head
 # A third of the time for which a sender waits for a reply
 HOLD_ON_S = 10
+_DISK_FAILED = Answer(
+    "failed",
+    reason=Words("It cannot write to its disk. See its log.", "它无法写入磁盘。请查看它的日志。"),
+    will_pass=True,
+)
 
 
 class MqttSource:
@@ -69,6 +75,7 @@ class MqttSource:
         self._receiving = Batches(transfers.receive, BATCH_SIZE)
         self._finishing = Batches(transfers.finish, BATCH_SIZE)
         self._verdicts: dict[Arrival, asyncio.Future[Answer | Trouble]] = {}  # those to come
+        self._chunks_without_disk = 0
         self._name = hub_name
         self._relays = relays
         self._topics = Topics(source.broker.topic_root)
@@ -139,7 +146,7 @@ class MqttSource:
         presence = encode(Presence(relays=self._relays))
         await _publish_checked(connection, topics.presence(self._name), presence, retain=True)
         log.info(Words("taking files", "开始接收文件"), source=self.url, hub=self._name)
-        self.fault.clear()
+        self._note_success()
         if self.settings.username:
             await self._watch.try_rights(connection)
 
@@ -239,8 +246,11 @@ class MqttSource:
             # Its sender has forgotten it, so the broker must keep it until we can.
             while answer.will_pass:
                 self._complain(sender, answer.reason or quoted(""))
-                await asyncio.sleep(RETRY_KEPT_S)
-                answer = await self._answer(chunk)
+                with self._held_up(answer):
+                    await asyncio.sleep(RETRY_KEPT_S)
+                    answer = await self._answer(chunk)
+            if answer.state == "stored":
+                self._note_success()
             lack = answer.reason
             if answer.state == "send" and answer.offset < head.offset:
                 lack = Words(
@@ -281,18 +291,25 @@ class MqttSource:
         if not isinstance(answer, Answer):
             self.fault.report(condition_of(answer))
             # Without the path, which differs for each file and is not the sender's business.
-            return Answer(
-                "failed",
-                reason=Words(
-                    "It cannot write to its disk. See its log.", "它无法写入磁盘。请查看它的日志。"
-                ),
-                will_pass=True,
-            )
+            return _DISK_FAILED
         if data and answer.state != "send" and not head.trial:
             self._admission.count_file(sender, name)
         if answer.state == "stored":
-            self.fault.clear()
+            self._note_success()
         return answer
+
+    @contextmanager
+    def _held_up(self, answer: Answer) -> Iterator[None]:
+        self._chunks_without_disk += answer is _DISK_FAILED
+        try:
+            yield
+        finally:
+            self._chunks_without_disk -= answer is _DISK_FAILED
+
+    def _note_success(self) -> None:
+        """The broker may answer, and a small file fit, while the disk is full for the others."""
+        if not self._chunks_without_disk:
+            self.fault.clear()
 
     async def _finish(self, arrival: Arrival, is_awaited: bool) -> Answer | Trouble:
         if not (verdict := self._verdicts.get(arrival)):
