@@ -68,16 +68,23 @@ def clock_in_ticks():
 
 @contextmanager
 def playing(firmware, baud=None, protocol="novatel", path=None):
-    """Ten epochs a second. Time passes only while this receiver runs."""
-    items = zip(itertools.count(0, 10**8), itertools.cycle(frames(protocol)))
+    """An epoch every ten ticks. Time passes only while this receiver runs."""
+    items = zip(itertools.repeat(0), itertools.cycle(frames(protocol)))
 
     class Ticking(SimulatedReceiver):
         def take_written(self):
             tick()
             return super().take_written()
 
+        def _emit(self, data):
+            # Paced by the real clock, it would fill the line whenever the machine is slow.
+            super()._emit(data)
+            for _ in range(9):
+                self._stopped.wait(TICK_S)
+                self._obey()
+
     with clock_in_ticks() as tick, Ticking(path, firmware, baud) as device:
-        thread = threading.Thread(target=device.play, args=(items, 1))
+        thread = threading.Thread(target=device.play, args=(items,))
         thread.start()
         try:
             yield device

@@ -2,14 +2,17 @@ import asyncio
 import os
 import socket
 from bisect import bisect_right
-from contextlib import asynccontextmanager, closing
+from contextlib import asynccontextmanager, closing, contextmanager
 
 import pytest
 
+from acquisd.config.receiver import Receiver
 from acquisd.station.link import rests
+from acquisd.station.link.connection import Link
 from acquisd.station.link.ports import Port, open_port
 from acquisd.station.link.rests import Rests
 from tests.delivery import sending
+from tests.stations import epochs
 
 ADAPTER_S = 0.016
 
@@ -133,3 +136,31 @@ async def test_a_terminal_that_is_empty_after_a_rest_has_not_gone_until_it_hangs
             os.close(master)
             await sending.until(task.done, "the hang-up")
         task.result()
+
+
+@pytest.mark.parametrize("once", [False, True])
+async def test_a_port_that_is_read_once_never_rests(once, monkeypatch):
+    allowed, unhurried = [], Port.unhurried
+
+    @contextmanager
+    def noting(port):
+        with unhurried(port):
+            allowed.append(port._reader._rests.are_allowed)
+            yield
+
+    async def send(_, writer):
+        writer.write(b"".join(epochs()))
+        await is_over.wait()
+        writer.close()
+
+    monkeypatch.setattr(Port, "unhurried", noting)
+    is_over = asyncio.Event()
+    async with await asyncio.start_server(send, "127.0.0.1", 0) as server:
+        address = f"socket://127.0.0.1:{server.sockets[0].getsockname()[1]}"
+        link = Link(Receiver(port=address, set_up=False), lambda _: None, lambda: True)
+        task = asyncio.create_task(link.run(once=once))
+        await sending.until(lambda: allowed, "the end of the search")
+        is_over.set()
+        task.cancel()
+        await asyncio.wait([task])
+    assert allowed[0] != once

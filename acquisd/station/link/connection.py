@@ -118,6 +118,7 @@ class Link:
 
     async def _read_until_gone(self, port: Port) -> bool:
         dialogue = Dialogue(port, self._on_data)
+        port.may_rest = not self._once  # a replay ends by hanging up, which discards unread bytes
 
         def take(data: bytes) -> None:
             if not dialogue.heard_bytes:

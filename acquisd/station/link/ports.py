@@ -55,6 +55,7 @@ def _without_echo(path: str) -> Iterator[None]:
 class Port:
     """As it stands, a stream whose speed is set elsewhere."""
 
+    may_rest = True
     _reader: Reader | None = None
 
     def __init__(self, file: serial.Serial | socket.socket, baud: int | None) -> None:
@@ -86,7 +87,7 @@ class Port:
 
     def unhurried(self) -> AbstractContextManager[None]:
         """Meanwhile nobody times the bytes or awaits an answer, so they may wait in the port."""
-        return self._reader.unhurried() if self._reader else nullcontext()
+        return self._reader.unhurried() if self._reader and self.may_rest else nullcontext()
 
     def _unwrapped(self, chunk: bytes) -> bytes:
         return chunk
