@@ -68,7 +68,7 @@ def clock_in_ticks():
 
 @contextmanager
 def playing(firmware, baud=None, protocol="novatel", path=None):
-    """An epoch every ten ticks. Time passes only while this receiver runs."""
+    """An epoch every twenty ticks fills 40% of the line. Time passes only while it runs."""
     items = zip(itertools.repeat(0), itertools.cycle(frames(protocol)))
 
     class Ticking(SimulatedReceiver):
@@ -79,7 +79,7 @@ def playing(firmware, baud=None, protocol="novatel", path=None):
         def _emit(self, data):
             # Paced by the real clock, it would fill the line whenever the machine is slow.
             super()._emit(data)
-            for _ in range(9):
+            for _ in range(19):
                 self._stopped.wait(TICK_S)
                 self._obey()
 
