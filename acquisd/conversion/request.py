@@ -77,9 +77,9 @@ def convert_request(
             report.inputs = error.described
         raise
     try:
-        stations = _stations(inputs, request)
+        stations = stations_asked(inputs, request)
         if len(stations) == 1:
-            settings = _settings(inputs, request, stations[0].code or UNNAMED_STATION)
+            settings = settings_asked(inputs, request, stations[0].code or UNNAMED_STATION)
             settings = _of_instrument(settings, stations[0])
             written = convert_files(inputs, out, settings, effort)
         else:
@@ -97,7 +97,7 @@ def convert_request(
     return written
 
 
-def _stations(inputs: Inputs, request: Request) -> list[Station]:
+def stations_asked(inputs: Inputs, request: Request) -> list[Station]:
     if request.config:
         check_one_station(inputs.files)
         first, *others = by_instrument(Station("", inputs.files))
@@ -122,10 +122,10 @@ def _convert_each(
     for station in stations:
         if not station.code:
             marker = station.files[0].header.marker
-            inputs.warn(Failure(StationWithoutCode(_files_of(station), marker)))
+            inputs.warn(Failure(StationWithoutCode(files_of(station), marker)))
     if not (named := [station for station in stations if station.code]):
         return []
-    common, written = _settings(inputs.of_station([]), request, ""), list[Path]()
+    common, written = settings_asked(inputs.of_station([]), request, ""), list[Path]()
     parts = [inputs.of_station(station.files) for station in named]
     jobs = min(effort.jobs, len(named))
     # Forked, since the members of archives are read through a descriptor.
@@ -152,13 +152,15 @@ def _one_station(
 ) -> tuple[list[Path], list[str], Ledger]:
     warnings: list[str] = []
     inputs.warn = warnings.append
-    settings = replace(_settings(inputs, request._replace(biases=()), station.code), biases=biases)
+    settings = replace(
+        settings_asked(inputs, request._replace(biases=()), station.code), biases=biases
+    )
     settings = _of_instrument(settings, station)
     try:
         files = convert_files(inputs, out, settings, Effort(), has_sibling=station.has_sibling)
         return files, warnings, inputs.ledger
     except AcquisdError as error:
-        failed = StationFailed(station.code, _files_of(station), saying_of(error))
+        failed = StationFailed(station.code, files_of(station), saying_of(error))
         return [], [*warnings, Failure(failed)], inputs.ledger
 
 
@@ -167,11 +169,11 @@ def _of_instrument(settings: Settings, station: Station) -> Settings:
     return settings if number is None else replace(settings, instrument=number)
 
 
-def _files_of(station: Station) -> str:
+def files_of(station: Station) -> str:
     return listed([each.path for each in station.files], 3)
 
 
-def _settings(inputs: Inputs, request: Request, code: str) -> Settings:
+def settings_asked(inputs: Inputs, request: Request, code: str) -> Settings:
     config, station, products, rinex_version, interval_s, date, biases, two_pass = request
     header = inputs.header()
     settings = _configured(config) if config else Settings(code)

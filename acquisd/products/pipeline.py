@@ -106,6 +106,9 @@ class Pipeline:
         self._false_stretches, self._is_live = false_stretches, live
         self.on_believed: Callable[[Observations], object] = lambda epochs: None
         self.on_dropped: Callable[[int], object] = lambda time_ns: None
+        # Epochs of one slot with their arcs counted; and the spans that are over, as in SPANS_NS
+        self.on_counted: Callable[[Observations], object] = lambda epochs: None
+        self.on_closed: Callable[[list[int]], object] = lambda spans_ns: None
         self.let_in: Collection[tuple[int, int]] = ()  # as in `Evidence`
         self.state, self._settings = state, settings
         self.rinex = RinexProducts(settings, state.rinex, spool, output, state.ledger)
@@ -241,6 +244,7 @@ class Pipeline:
         self.gtex.add(observations)
         self.rays.add(observations)
         self.indices.add(observations)
+        self.on_counted(observations)
         self.state.last_epoch = observations.between(len(observations) - 1, len(observations))
         self.state.open_spans_ns = list(SPANS_NS)
         self.state.epochs += len(observations)
@@ -273,6 +277,7 @@ class Pipeline:
             self.gtex.close_day(last_ns, facts)
             state.days_closed += 1
         if over:
+            self.on_closed(over)
             # A slot late: a receiver reports on a span's last minute just after the span.
             until_ns = time_ns - SLOT_NS if time_ns > last_ns else last_ns + DAY_NS
             self.indices.publish_until(until_ns, facts)
