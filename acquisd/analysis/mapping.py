@@ -5,11 +5,9 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
-from pathlib import Path
 
 import numpy as np
 
-from acquisd.analysis.pictures import new_figure, save
 from acquisd.errors import AcquisdError
 from acquisd.files.unpacking import Warn
 from acquisd.formats.ionex import Maps
@@ -143,23 +141,3 @@ def _grid(region: Region, step_deg: float) -> tuple[Floats, Floats]:
 
     latitudes = axis(south, north)
     return latitudes[np.abs(latitudes) <= 90][::-1], axis(west, east)
-
-
-def draw_map(day: Maps, index: int, path: Path) -> None:
-    figure = new_figure(11, 4.6)
-    panels = (day.tecu, "Vertical TEC", "viridis"), (day.rms_tecu, "RMS error", "magma_r")
-    latitudes, longitudes = np.array(list(day.stations.values())).T
-    longitudes = (longitudes - day.longitudes_deg[0]) % 360 + day.longitudes_deg[0]
-    for axes, (grids, title, colours) in zip(figure.subplots(1, 2), panels, strict=True):
-        mesh = axes.pcolormesh(day.longitudes_deg, day.latitudes_deg, grids[index], cmap=colours)
-        figure.colorbar(mesh, label="TECU")
-        axes.set(xlim=day.longitudes_deg[[0, -1]], ylim=day.latitudes_deg[[-1, 0]])
-        axes.plot(longitudes, latitudes, "^", color="white", markeredgecolor="black")
-        if len(day.stations) <= 30:
-            for code, place in zip(
-                day.stations, zip(longitudes, latitudes, strict=True), strict=True
-            ):
-                axes.annotate(code, place, (4, 4), textcoords="offset points", fontsize=8)
-        axes.set(xlabel="Degrees east", ylabel="Degrees north")
-        axes.set_title(f"{title}, {day.times[index]:%Y-%m-%d %H:%M} GPS")
-    save(figure, path)

@@ -9,7 +9,7 @@ from acquisd.errors import AcquisdError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SUFFIXES = (".png", ".svg")
+SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def new_figure(width_in: float, height_in: float) -> "Figure":
@@ -25,6 +25,7 @@ def new_figure(width_in: float, height_in: float) -> "Figure":
             "axes.spines.right": False,
             "date.converter": "concise",
             "legend.frameon": False,
+            "pdf.fonttype": 42,  # journals refuse the default, Type 3
             "text.parse_math": False,  # a file's text stays text
         }
     )
@@ -33,8 +34,8 @@ def new_figure(width_in: float, height_in: float) -> "Figure":
 
 def save(figure: "Figure", path: Path) -> None:
     if path.suffix.lower() not in SUFFIXES:
-        raise AcquisdError(f"{path} ends in neither .png nor .svg. Choose one.")
+        raise AcquisdError(f"{path} does not end in .png, .svg or .pdf. Choose one.")
     path.parent.mkdir(parents=True, exist_ok=True)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(path)
+        figure.savefig(path, dpi=figure.dpi)

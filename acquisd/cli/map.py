@@ -7,7 +7,9 @@ from pathlib import Path
 import click
 
 from acquisd.analysis.collection import find_products, tables_in
-from acquisd.analysis.mapping import Mapper, Region, draw_map
+from acquisd.analysis.map_picture import map_figure
+from acquisd.analysis.mapping import Mapper, Region
+from acquisd.analysis.pictures import SUFFIXES, save
 from acquisd.errors import AcquisdError
 from acquisd.formats.ionex import ionex_name, write_ionex
 from acquisd.storage import durable
@@ -44,7 +46,14 @@ from acquisd.storage import durable
     multiple=True,
     metavar="HH:MM",
     type=click.DateTime(["%H:%M"]),
-    help="Also draw each day's map nearest to this time, as PNG. May be repeated.",
+    help="Also draw each day's map nearest to this time. May be repeated.",
+)
+@click.option(
+    "--picture-format",
+    type=click.Choice([suffix[1:] for suffix in SUFFIXES], case_sensitive=False),
+    default="png",
+    show_default=True,
+    help="Of each --picture.",
 )
 def command(
     inputs: tuple[Path, ...],
@@ -53,6 +62,7 @@ def command(
     grid: str,
     region: Region | None,
     pictures: tuple[datetime, ...],
+    picture_format: str,
 ) -> None:
     """Make regional maps of vertical TEC as IONEX, from GTEX files or folders of them."""
     if 1440 % step_minutes:
@@ -70,7 +80,8 @@ def command(
             wanted = datetime.combine(day.times[0], picture.time())
             apart = [abs(time - wanted) for time in day.times]
             index = apart.index(min(apart))
-            draw_map(day, index, drawn := path.with_name(f"tec-{day.times[index]:%Y%m%dT%H%M}.png"))
+            drawn = path.with_name(f"tec-{day.times[index]:%Y%m%dT%H%M}.{picture_format}")
+            save(map_figure(day, index), drawn)
             click.echo(drawn)
     if not written:
         raise AcquisdError(

@@ -15,7 +15,7 @@ from acquisd.formats.tables import Table
 
 @click.command("plot")
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...", type=Path)
-@click.option("--out", required=True, metavar="FILE", type=Path, help="A .png or .svg file.")
+@click.option("--out", required=True, metavar="FILE", type=Path, help="A .png, .svg or .pdf file.")
 @click.option(
     "--what",
     multiple=True,
@@ -28,7 +28,7 @@ def command(inputs: tuple[Path, ...], out: Path, what: tuple[str, ...]) -> None:
     Provisional values are pale.
     """
     if out.suffix.lower() not in SUFFIXES:
-        raise click.BadParameter("The name must end in .png or .svg.", param_hint="--out")
+        raise click.BadParameter("The name must end in .png, .svg or .pdf.", param_hint="--out")
     warn = partial(click.echo, err=True)
     files = find_products(inputs, warn)
 
