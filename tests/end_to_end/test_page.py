@@ -3,7 +3,9 @@
 import itertools
 import json
 import math
+import random
 import re
+import shutil
 import threading
 import urllib.request
 from contextlib import contextmanager
@@ -72,7 +74,17 @@ def healthy(tmp_path_factory):
 def test_healthy_page_shows_every_part_and_asks_only_its_own_daemon(browser, healthy):
     browser.open(healthy.url)
     assert browser.all("body", "dataset.state")[0] in ("good", "warn")  # it has lost epochs
-    cards = ["tec", "sky", "indices", "calendar", "destinations", "events", "files"]
+    cards = [
+        "tec",
+        "sky",
+        "indices",
+        "receiver",
+        "disk",
+        "destinations",
+        "calendar",
+        "events",
+        "files",
+    ]
     assert browser.all(".card", "id") == cards
     assert re.match(r"\d+\.\d ± \d+\.\d TECU · 00:", browser.text("#tec .figure"))
     assert all(width > 0 for width in browser.all("#tec .curve", "getBBox().width"))
@@ -89,7 +101,11 @@ def test_calendar_counts_the_gap_but_not_the_time_before_the_first_start(browser
     browser.open(healthy.url)
     # 90 minutes are 18 slots, and the gap took 3.
     assert browser.all(".day.most", "title") == ["2025-03-21: 15 / 18"]
-    assert browser.all(".day.now", "lastChild.data") == ["100%"]
+    assert re.fullmatch(r"(\d+)/\1", *browser.all(".day.now", "lastChild.data"))
+    assert browser.all(".day.full") == [] and "%" not in browser.text("#calendar")
+    today, first = browser.all("#calendar .parts li")
+    assert re.fullmatch(r"Today so far: (\d+) of \1 since 00:00 GPS time\.", today)
+    assert first == "First day, 2025-03-21: 15 of 18 since 22:30."
     assert len(browser.all(".day.blank")) == 33
 
 
@@ -114,6 +130,86 @@ def test_sky_plot_has_north_up_east_right_and_the_horizon_at_its_rim(browser, he
         assert elevation > 4  # the simulator tracks nothing below 5 degrees
         assert 90 - 90 * math.hypot(east, north) / radius == pytest.approx(elevation, abs=3)
         assert math.cos(math.atan2(east, north) - math.radians(azimuth)) > 0.9
+
+
+def draw(browser, module, card, data, width):
+    """One card of made-up data, in a place of its own that no refresh touches."""
+    script = f"""import("./page/{module}").then((module) => {{
+        const place = document.body.appendChild(document.createElement("section"));
+        place.id = "trial";
+        place.append(...[module.{card}({json.dumps(data)}, 4).draw({width})].flat());
+    }})"""
+    browser.all("#trial", "remove()")
+    reply = browser.call("Runtime.evaluate", expression=script, awaitPromise=True)
+    assert "exceptionDetails" not in reply, reply
+
+
+def crowded_sky():
+    """Five systems, with geostationary satellites in a heap, and some at the zenith and the rim."""
+    chance = random.Random(1)
+    angles = [(chance.uniform(5, 85), chance.uniform(0, 360)) for _ in range(44)]
+    angles += [(62 + n % 3, 178 + n) for n in range(8)] + [(90, 0)] * 4
+    angles += [(0, azimuth) for azimuth in (0, 90, 180, 270)]
+    return [
+        {
+            "name": f"{'GRECJ'[n % 5]}{n + 1:02}",
+            "cn0_dbhz": 30 + n % 20,
+            "bands": 2,
+            "track_deg": [at],
+        }
+        for n, at in enumerate(angles)
+    ]
+
+
+@pytest.mark.parametrize(("count", "width"), [(60, 340), (60, 266), (24, 266)])
+def test_every_satellite_has_a_label_that_covers_no_other_nor_a_dot(browser, healthy, count, width):
+    browser.open(healthy.url)
+    draw(browser, "sky.js", "sky", {"sky": crowded_sky()[-count:], "is_live": True}, width)
+    labels, dots, [frame] = (
+        browser.all(f"#trial {part}", "getBoundingClientRect().toJSON()")
+        for part in ("text", ".satellite circle", "svg")
+    )
+
+    def overlap(a, b):
+        is_beside = a["right"] <= b["left"] or b["right"] <= a["left"]
+        return not (is_beside or a["bottom"] <= b["top"] or b["bottom"] <= a["top"])
+
+    assert len(labels) == count + 4 and len(dots) == count  # and the points of the compass
+    assert not any(overlap(a, b) for a, b in itertools.combinations(labels, 2))
+    assert not any(overlap(a, b) for a, b in itertools.product(labels[4:], dots))
+    for label in labels[4:]:
+        assert frame["left"] <= label["left"] < label["right"] <= frame["right"]
+        assert frame["top"] <= label["top"] < label["bottom"] <= frame["bottom"]
+
+
+def test_receiver_and_disk_cards_show_the_port_the_pace_and_the_files_sizes(browser, healthy):
+    browser.open(healthy.url)
+    assert browser.text("#port dd") == str(healthy.port)
+    assert browser.text("#pace dd") == "every 30 s"
+    assert browser.text("#lost-epochs dd") == str(healthy.status()["receiver"]["lost_epochs"])
+    assert "known after two or three days" in browser.text("#outlook")
+    disk = json.loads(healthy.get("/page/data")[1])["disk"]
+    assert disk["total_bytes"] == shutil.disk_usage(healthy.data_dir).total
+    assert disk["archive_bytes"] == sum(map(len, healthy.files().values()))
+    journal_bytes = sum(path.stat().st_size for path in healthy.data_dir.glob("raw/*.raw"))
+    assert 0.9 * journal_bytes < disk["journal_bytes"] <= journal_bytes
+
+
+def test_disk_card_says_how_long_the_room_above_the_floor_lasts(browser, healthy):
+    browser.open(healthy.url)
+    disk = {"total_bytes": 2e12, "floor_bytes": 1e9, "day_bytes": 1e8, "expires": False}
+    disk |= {"journal_bytes": 5e9, "archive_bytes": 3e8}
+    outlooks = {
+        5e9: "about 40 days",
+        1.2e11: "about 3 years",
+        1e12: "over 10 years",
+        1.01e9: "At the floor",
+        9e8: "below the floor",
+    }
+    for free_bytes, words in outlooks.items():
+        draw(browser, "equipment.js", "disk", {"disk": disk | {"free_bytes": free_bytes}}, 300)
+        assert words in browser.text("#trial small")
+    assert browser.text("#trial .figure") == "900.0 MB free of 2.0 TB"
 
 
 def test_station_name_that_holds_html_shows_as_text(browser, healthy):
@@ -159,6 +255,7 @@ def test_open_page_tells_of_a_backlog_an_unplugged_receiver_and_a_dead_daemon(br
             assert str(station.port) not in browser.text("#verdict")
         wait_for(lambda: str(station.port) in browser.text("#verdict"), "word of the receiver")
         assert "as last seen" in browser.text("#sky")
+        assert browser.text("#receiver .figure .tag") == "Not connected"
         assert browser.all("html", "scrollWidth") == [360]
         assert browser.errors() == []
     wait_for(lambda: "not answering" in browser.text("#headline"), "word of the daemon")

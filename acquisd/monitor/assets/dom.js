@@ -74,5 +74,7 @@ export function ago(seconds) {
 
 export function size(bytes) {
   if (bytes < 1000) return `${bytes} B`;
-  return bytes < 999500 ? `${Math.round(bytes / 1e3)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
+  if (bytes < 999500) return `${Math.round(bytes / 1e3)} kB`;
+  const [unit, name] = bytes < 999.95e6 ? [1e6, "MB"] : bytes < 999.95e9 ? [1e9, "GB"] : [1e12, "TB"];
+  return `${(bytes / unit).toFixed(1)} ${name}`;
 }

@@ -56,7 +56,7 @@ export function stationMap(shown, all, states, width) {
   const unplaced = all.length - placed.length;
   return [
     picture(width, HEIGHT, say("Map of the stations", "台站分布图"), land, grid, marked.map(mark)),
-    legend(["dot fine", states.good[1]], ["dot warnings", say("Late, or gaps", "迟到或有缺失")], ["dot problems", states.silent[1]]),
+    legend(["dot fine", states.good[1]], ["dot warnings", say("Late, or gaps", "延迟或有缺失")], ["dot problems", states.silent[1]]),
     unplaced > 0 && html("small", { class: "note" }, say(`Position unknown: ${unplaced}`, `${unplaced} 个台站位置未知`)),
   ];
 }

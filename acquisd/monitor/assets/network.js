@@ -15,7 +15,7 @@ await new Promise((done) =>
 const states = () => ({
   silent: ["problems", say("Silent", "失联")],
   never: ["problems", say("Never heard", "从未收到")],
-  late: ["warnings", say("Late", "迟到")],
+  late: ["warnings", say("Late", "延迟")],
   gaps: ["warnings", say("Gaps", "有缺失")],
   awaited: ["", say("Awaited", "等待中")],
   good: ["fine", say("Good", "正常")],

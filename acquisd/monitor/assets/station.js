@@ -3,9 +3,11 @@
 import { destinations, events, files, nothingYet } from "./cards.js";
 import { band, frame, line, picture, ticks } from "./charts.js";
 import { card, empty, figure, html, legend, say, svg, twoDigits } from "./dom.js";
+import { disk, receiver } from "./equipment.js";
 import { sky } from "./sky.js";
 
 const SLOTS_PER_HOUR = 12;
+const SLOTS_PER_DAY = 24 * SLOTS_PER_HOUR;
 // More than one slot apart, two summaries have a gap between them.
 const GAP_HOURS = 1.5 / SLOTS_PER_HOUR;
 
@@ -81,16 +83,28 @@ function indices(data, width) {
 
 function calendar(data) {
   if (!data.calendar) return nothingYet(data);
+  const isToday = (date) => data.now.startsWith(date);
+  // Today, and a new station's first day, have no percentage: some minutes must not pass for a perfect day.
+  const isPart = ({ due }) => due > 0 && due < SLOTS_PER_DAY;
   const day = ({ date, observed, due }) => {
     // Rounded down, so that 100% means that nothing is missing
     const percent = Math.floor((100 * observed) / due);
-    const grade = !due ? "blank" : percent >= 98 ? "full" : percent >= 80 ? "most" : "little";
-    const today = data.now.startsWith(date) ? " now" : "";
-    return html("div", { class: `day ${grade}${today}`, title: due ? `${date}: ${observed} / ${due}` : date },
-      html("small", {}, date.endsWith("-01") ? date.slice(5) : +date.slice(8)), due ? `${percent}%` : "");
+    const part = isPart({ due });
+    const grade = !due ? "blank" : percent >= 98 ? (part ? "" : "full") : percent >= 80 ? "most" : "little";
+    const style = ["day", grade, part && "part", isToday(date) && "now"].filter(Boolean).join(" ");
+    return html("div", { class: style, title: due ? `${date}: ${observed} / ${due}` : date },
+      html("small", {}, date.endsWith("-01") ? date.slice(5) : +date.slice(8)),
+      part ? `${observed}/${due}` : due ? `${percent}%` : "");
   };
+  const explained = ({ date, observed, due, since }) =>
+    html("li", {}, isToday(date)
+      ? say(`Today so far: ${observed} of ${due} since ${since} GPS time.`, `今天自 ${since}（GPS 时）起：应有 ${due} 个时段，实有 ${observed} 个。`)
+      : say(`First day, ${date}: ${observed} of ${due} since ${since}.`, `首日 ${date} 自 ${since} 起：应有 ${due} 个时段，实有 ${observed} 个。`));
   const weekdays = say("Mon Tue Wed Thu Fri Sat Sun", "一 二 三 四 五 六 日").split(" ");
-  return html("div", { class: "calendar" }, weekdays.map((name) => html("small", {}, name)), data.calendar.map(day));
+  return [
+    html("div", { class: "calendar" }, weekdays.map((name) => html("small", {}, name)), data.calendar.map(day)),
+    html("ul", { class: "parts" }, data.calendar.filter(isPart).reverse().map(explained)),
+  ];
 }
 
 export const cards = (data) => [
@@ -98,8 +112,11 @@ export const cards = (data) => [
     data.now ? `${data.now.slice(0, 10)} · ${say("GPS time", "GPS 时")}` : "", (width) => tec(data, width)),
   sky(data, 4),
   card("indices", 12, say("Indices", "电离层指数"), say("last 24 hours", "最近 24 小时"), (width) => indices(data, width)),
-  card("calendar", 6, say("Completeness", "数据完整率"), say("5-minute slots with data", "有数据的 5 分钟时段"), () => calendar(data)),
-  destinations(data, 6),
+  receiver(data, 6),
+  disk(data, 6),
+  destinations(data, 12),
+  card("calendar", 6, say("Completeness", "数据完整率"),
+    say(`5-minute slots with data, of ${SLOTS_PER_DAY} a day`, `有数据的 5 分钟时段，全天共 ${SLOTS_PER_DAY} 个`), () => calendar(data)),
   events(data, 6),
-  files(data, 6),
+  files(data, 12),
 ];

@@ -20,6 +20,7 @@ from acquisd.ionosphere.vertical import SLOT_NS
 from acquisd.monitor.events import recent_events
 from acquisd.products.pipeline import PipelineState
 from acquisd.station.health import page_history as history
+from acquisd.station.health.page_disk import DiskUse
 from acquisd.station.health.page_history import DAY, SLOT, Slot
 from acquisd.station.health.status import STALE_EPOCH_S, StationStatus
 from acquisd.storage.archive.catalogue import CatalogueError
@@ -37,6 +38,7 @@ class StationPage:
         self._status = status
         self._events = recent_events()
         self._history = history.History()
+        self._disk = DiskUse()
         self._work: asyncio.Task[dict[str, Any]] | None = None
 
     def path(self, name: ProductName) -> Path:
@@ -59,9 +61,13 @@ class StationPage:
     def _gather(self) -> dict[str, Any]:
         archive, code = self._status.archive, self._status.config.station.code
         archiver = self._status.archiving.archiver
+        data_dir = archive.aside_folder.parent  # the configuration may name another by now
         shift = timedelta(hours=self._status.config.file_names.shift_hours)
         try:
-            found: dict[str, Any] = {"files": history.newest_files(archive, code)}
+            found: dict[str, Any] = {
+                "files": history.newest_files(archive, code),
+                "disk": self._disk.now(archive, data_dir, self._status.config.retention),
+            }
             if not (archiver and archiver.state.epochs):
                 return found
             state = archiver.state
@@ -75,6 +81,8 @@ class StationPage:
             return {"unreadable": True}
         return found | {
             "now": now.isoformat(timespec="seconds"),
+            "model": state.facts.equipment.at(state.last_ns).receiver().model or None,
+            "step_s": state.timeline.step_ns / SECOND_NS,
             "today": _day(slots, today),
             "yesterday": _day(slots, today - DAY),
             "sky": self._sky(state),

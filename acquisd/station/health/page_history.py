@@ -93,7 +93,8 @@ def calendar(slots: dict[datetime, Slot], now: datetime, is_old: bool) -> list[d
         times = (day + index * SLOT for index in range(DAY // SLOT))
         due = [time for time in times if first <= time and (time + SLOT <= now or time in observed)]
         count = len(observed.intersection(due))
-        days.append({"date": f"{day:%Y-%m-%d}", "observed": count, "due": len(due)})
+        since = f"{due[0]:%H:%M}" if due else None
+        days.append({"date": f"{day:%Y-%m-%d}", "observed": count, "due": len(due), "since": since})
     return days
 
 
