@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from pathlib import Path
+from threading import Event
 
 from simulators.device import SerialDevice
 from simulators.firmware import Firmware
@@ -14,13 +15,19 @@ _POLL_S = 0.01
 class SimulatedReceiver(SerialDevice):
     """`play` stands still until the reader asks for observations. Without firmware it just sends.
 
-    `baud` is the rate that it starts at. Without one, any is right.
+    `baud` is the rate that it starts at. Without one, any is right. `asked` is set when a
+    command comes while it sends: a real one answers a set-up with the ephemerides that it holds.
     """
 
     def __init__(
-        self, link: Path | None, firmware: Callable[[], Firmware] | None, baud: int | None
+        self,
+        link: Path | None,
+        firmware: Callable[[], Firmware] | None,
+        baud: int | None,
+        asked: Event | None = None,
     ) -> None:
         super().__init__(link)
+        self._asked = asked or Event()
         self.baud = baud
         self._new_firmware = firmware
         self._earlier_reader_baud: int | None = None
@@ -52,6 +59,8 @@ class SimulatedReceiver(SerialDevice):
         # A reader may write, and change its rate, between two of our looks.
         if firmware and written and baud in (None, earlier_baud, self.reader_baud()):
             firmware.baud = baud or self.reader_baud()
+            if firmware.is_observing:
+                self._asked.set()
             answers = firmware.take(written)
             new_baud = self._line_baud(firmware)
             self._transmit(answers, baud if firmware.answers_at_old_speed else new_baud)

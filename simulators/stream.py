@@ -1,6 +1,7 @@
 """A receiver's output: values from any source, as bytes in a protocol, an epoch at a time."""
 
 from collections.abc import Iterable, Iterator
+from threading import Event
 
 from acquisd.gnss.ephemeris import KeplerEphemeris, Klobuchar, UtcOffset
 from acquisd.gnss.geometry import Position
@@ -20,9 +21,11 @@ _POSITION_EVERY_NS = MINUTE_NS
 _IONOSPHERE_EVERY_NS = 25 * MINUTE_NS
 
 
-def stream(scenario: Scenario, protocol: str) -> Iterator[tuple[int, bytes]]:
+def stream(
+    scenario: Scenario, protocol: str, asked: Event | None = None
+) -> Iterator[tuple[int, bytes]]:
     """Each epoch's time in nanoseconds, and all that the receiver sends for it."""
-    return encode(Sky(scenario), scenario.position, protocol)
+    return encode(Sky(scenario), scenario.position, protocol, asked=asked)
 
 
 def encode(
@@ -30,17 +33,21 @@ def encode(
     position: Position | None,
     protocol: str,
     klobuchar: Klobuchar | None = KLOBUCHAR,
+    asked: Event | None = None,
 ) -> Iterator[tuple[int, bytes]]:
     """An ephemeris goes out with the epoch that follows it in `source`. A position or an
-    ionosphere model there replaces the one given."""
+    ionosphere model there replaces the one given. When `asked` is set, the next epoch brings the
+    ephemerides that are held of its satellites."""
     encoder = ENCODERS[protocol]
     waiting = b""
+    held: dict[int, bytes] = {}
     position_due_ns = ionosphere_due_ns = 0
     heard_utc = None
     for item in source:
         match item:
             case KeplerEphemeris():
-                waiting += encoder.ephemeris(item)
+                held[item.satellite] = encoder.ephemeris(item)
+                waiting += held[item.satellite]
             case Position():
                 position = item
             case Klobuchar():
@@ -53,6 +60,11 @@ def encode(
             time_ns = int(item.time_ns[index])
             # Measurements come first: they give a reader the full week number.
             data, waiting = measurements + waiting, b""
+            if asked and asked.is_set():
+                asked.clear()
+                in_view = item.between(index, index + 1).satellite
+                data += b"".join(held[each] for each in held if each in in_view)
+                ionosphere_due_ns = position_due_ns = 0
             if klobuchar and time_ns >= ionosphere_due_ns:
                 ionosphere_due_ns = time_ns + _IONOSPHERE_EVERY_NS
                 utc = heard_utc or UtcOffset(2**-29, 2**-49, 15 * 2**12, time_ns // WEEK_NS)

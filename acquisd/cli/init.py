@@ -118,10 +118,10 @@ def command(
     path.chmod(0o644)  # it holds no secret, and the service's user must read it
     for clash in neighbours.clashes(answers):
         click.echo(clash, err=True)
-    sudo = "sudo " if unit else ""
-    click.echo(f"Wrote {path}.\nNext: {sudo}acquisd doctor -c {shlex.quote(str(path))}")
-    if unit:
-        click.echo(f"Then: sudo systemctl enable --now {unit}")
+    sudo, quoted = "sudo " if unit else "", shlex.quote(str(path))
+    click.echo(f"Wrote {path}.\nNext: {sudo}acquisd doctor -c {quoted}")
+    start = f"sudo systemctl enable --now {unit}" if unit else f"acquisd run -c {quoted}"
+    click.echo(f"Then: {start}")
 
 
 def _check_place(path: Path, force: bool, has_person: bool) -> None:

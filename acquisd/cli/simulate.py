@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
+from threading import Event
 from typing import Any
 
 import click
@@ -154,6 +155,7 @@ def command(
         _refuse(("signals", "cable"), "goes only with --model")
     if out:
         _refuse(("link",), "does not go with --out, which makes no terminal")
+    asked = Event()
     if replayed:
         if out and out.exists() and any(map(out.samefile, replayed)):
             raise click.UsageError("--out would overwrite the capture. Name another file.")
@@ -176,7 +178,7 @@ def command(
         if model:
             _act_as(model, signals, cable, scenario, link, speed)
             return
-        items = stream(scenario, protocol)
+        items = stream(scenario, protocol, asked)
 
     if out:
         with out.open("wb") as file:
@@ -189,7 +191,7 @@ def command(
     firmware = None if replayed or no_set_up else FIRMWARES.get(protocol)
     # One that just sends suits any reader, even cat, unless it is given a rate.
     has_rate = firmware or (not replayed and _is_given("baud"))
-    with SimulatedReceiver(link, firmware, baud if has_rate else None) as device:
+    with SimulatedReceiver(link, firmware, baud if has_rate else None, asked) as device:
         signal.signal(signal.SIGUSR1, lambda *_: device.forget())
         click.echo(device.path)
         device.play(items, speed)

@@ -74,7 +74,7 @@ class UnplacedObservations(Condition):
         "seconds."
     )
     zh = (
-        "有 {count} 个观测量因 RTCM 消息迟到或无法确定所属历元而未写入。"
+        "有 {count} 个观测量因 RTCM 消息延迟或无法确定所属历元而未写入。"
         "请让发送方输出星历和 1005 消息，并检查它的闰秒。"
     )
 

@@ -136,6 +136,17 @@ class NoObservations(Condition):
     zh = "收不到观测数据。请检查天线、波特率和接收机。"
 
 
+class JustStarted(NoObservations):
+    en = (
+        "No observations are arriving yet, or too few to trust their time. The station has just "
+        "started. Wait some seconds, or three minutes if the receiver sends every 30 s."
+    )
+    zh = (
+        "尚未收到观测数据，或数据太少，还不能确认其时间。台站刚刚启动，请等几秒钟；"
+        "若接收机每 30 秒输出一次，请等三分钟。"
+    )
+
+
 class WrongProtocol(Condition):
     code = "wrong-protocol"
     en = (

@@ -40,7 +40,7 @@ class RepeatedEpochs(Condition):
         "Repeated or late epochs dropped in the last ten minutes: {count}. Check that the "
         "receiver sends its observations in one message type only."
     )
-    zh = "最近十分钟丢弃了 {count} 个重复或迟到的历元。请确认接收机只用一种消息输出观测数据。"
+    zh = "最近十分钟丢弃了 {count} 个重复或延迟的历元。请确认接收机只用一种消息输出观测数据。"
 
     count: int
 
@@ -48,7 +48,7 @@ class RepeatedEpochs(Condition):
 class FewRepeatedEpochs(RepeatedEpochs):
     severity = SKIPPED
     en = "Repeated or late epochs dropped in the last ten minutes: {count}. So few do no harm."
-    zh = "最近十分钟丢弃了 {count} 个重复或迟到的历元。数量很少，不必处理。"
+    zh = "最近十分钟丢弃了 {count} 个重复或延迟的历元。数量很少，不必处理。"
 
 
 class RepeatedEpochsInInput(RepeatedEpochs):

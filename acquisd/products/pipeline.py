@@ -34,7 +34,7 @@ from acquisd.gnss.stretches import (
     taken_back,
     wrongly_taken_back,
 )
-from acquisd.gnss.time import DAY_NS, HOUR_NS, span_start
+from acquisd.gnss.time import DAY_NS, HOUR_NS, MINUTE_NS, span_start
 from acquisd.gnss.time_from_orbits import measured_time_ns, time_by_own_notes_ns
 from acquisd.gnss.timeline import Evidence, Timeline
 from acquisd.ionosphere.rays import RayTec
@@ -209,7 +209,13 @@ class Pipeline:
 
     def faults(self) -> list[Condition]:
         """Why a product is missing or has no values just now."""
-        return [fault for fault in (self.rinex.problem, self.state.tec.problem) if fault]
+        tec_fault = None if self._was_last_slot_a_stub() else self.state.tec.problem
+        return [fault for fault in (self.rinex.problem, tec_fault) if fault]
+
+    def _was_last_slot_a_stub(self) -> bool:
+        """Data that began in its last minute are too few to blame the receiver for its 999."""
+        stretches, end_ns = self.state.timeline.stretches, span_start(self.state.last_ns, SLOT_NS)
+        return bool(stretches) and 0 < end_ns - stretches[-1].first_ns < MINUTE_NS
 
     def remarks(self, host_now_ns: int) -> list[Condition]:
         """What is left out, and settings that look wrong. The host's clock only prompts these."""

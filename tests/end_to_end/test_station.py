@@ -115,6 +115,20 @@ def test_open_port_without_epochs_is_unhealthy(station):
         assert station.get("/healthz")[0] == 503
 
 
+def test_silence_is_put_down_to_the_start_for_three_minutes_only(station, tmp_path):
+    clock = DaemonClock(tmp_path)
+    with SerialDevice(station.port) as device:
+        station.start(clock=clock)
+
+        def says(words):
+            device.send(epochs()[1])  # a receiver is there, but one time is never believed
+            return words in str(station.status()["problems"])
+
+        wait_for(lambda: says("has just started"), "word of the start")
+        clock.advance(180)
+        wait_for(lambda: says("Check the antenna"), "the usual advice")
+
+
 def test_silent_receivers_hour_is_published_a_minute_after_its_end(station, tmp_path):
     clock = DaemonClock(tmp_path)
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from acquisd.conditions.condition import Condition, system_reason
 from acquisd.conditions.disk import BytesLost, JournalUnwritable
-from acquisd.conditions.link import LinkWasBroken, NoObservations, PortNotOpenYet
+from acquisd.conditions.link import JustStarted, LinkWasBroken, NoObservations, PortNotOpenYet
 from acquisd.conditions.products import Rebuilding
 from acquisd.conditions.stream import EpochsLost, StreamUndated
 from acquisd.config.station import StationConfig
@@ -34,6 +34,7 @@ from acquisd.storage.retention.housekeeping import Housekeeper
 from acquisd.version import VERSION
 
 STALE_EPOCH_S = 30
+STARTING_S = 180  # for the first epochs to agree, even if they are 30 s apart
 
 
 @dataclass
@@ -143,7 +144,9 @@ class StationStatus:
             # Health is the age of the last good epoch, whatever else comes down the line.
             calendar = archiver.decoder.rtcm3.state.calendar
             is_undated = calendar.tags and not calendar.now_ms
-            yield StreamUndated() if is_undated else link.set_up_loop.cause or NoObservations()
+            is_starting = not archiving.last_epoch_s and now_s < archiving.started_s + STARTING_S
+            silence = JustStarted() if is_starting else NoObservations()
+            yield StreamUndated() if is_undated else link.set_up_loop.cause or silence
         if archiver and link.connected:
             yield from archiver.pipeline.faults()
         yield from link.warnings()
