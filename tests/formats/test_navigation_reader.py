@@ -168,3 +168,10 @@ def test_damaged_header_line_is_skipped():
 def test_other_file_is_refused_with_the_cause(content, cause):
     with pytest.raises(FormatError, match=cause):
         read_navigation(content)
+
+
+def test_comments_in_the_body_spoil_no_record_and_count_as_lines():
+    comment, (first, *rest) = f"{'Merged':60}COMMENT\n", record("G01").splitlines(keepends=True)
+    content, skipped = file_of(comment, first, comment, *rest, first), Skipped()
+    assert read_navigation(content * 2, "", skipped) == read_navigation(file_of(record("G01"))) * 2
+    assert skipped.damaged_lines == [13, 26]

@@ -2,16 +2,15 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import compress, count, pairwise, repeat
-from operator import contains
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from acquisd.errors import FormatError
 from acquisd.formats.rinex import navigation_records as records
-from acquisd.formats.rinex.navigation_records import FIELD_WIDTH, number
+from acquisd.formats.rinex.navigation_numbers import FIELD_WIDTH, number, numbers_of
 from acquisd.formats.rinex.navigation_systems import stated_systems, systems_of
 from acquisd.formats.saved_text import decoded
 from acquisd.gnss.ephemeris import Ephemeris, Klobuchar, UtcOffset
@@ -37,6 +36,11 @@ _MESSAGES = {
 _SYSTEM_NAMES = dict(zip(SYSTEMS, SYSTEM_NAMES, strict=True))
 # A satellite, a date and the clock's terms. Version 2's extensions space them in many ways.
 _FIRST_LINE_2 = re.compile(r" ?([A-Z]?) ?(\d{1,3})((?: +\d{1,4}){5} +\d\d?(?:\.\d)?)(.*)")
+_RECORD_START = re.compile(r"\n(?!   )(?=[^\S\n]{0,2}\S)")
+_RECORD_START_4 = re.compile(r"\n(?=>)")
+_COMMENT = re.compile(r"(?m)^.*COMMENT[^\S\n]*$")
+_EMPTY_COMMENT = "    COMMENT"  # it still counts as a line, and cannot begin a record
+_RECORDS_AT_ONCE = 256
 _QZSS_PRNS = (*range(93, 100), *range(193, 203))  # also without the hundred, to fit two columns
 
 
@@ -69,39 +73,28 @@ def is_navigation(file_type: str) -> bool:
 def read_navigation(content: bytes, name: str = "", skipped: Skipped | None = None) -> list[Note]:
     """The GPS ionosphere model, UTC offset and leap seconds, and the ephemerides of GPS, GLONASS,
     Galileo, BeiDou and QZSS in the file's order. Other and damaged records go to `skipped`."""
-    text = decoded(content.replace(b"\r\r\n", b"\n")).rstrip("\0\x1a")
-    is_ended, lines = text.endswith("\n"), text.split("\n")
-    del text  # a day of every system is 10 MB
-    lines = list(map(str.rstrip, lines[:-1] if is_ended else lines))
+    text = decoded(content.replace(b"\r\r\n", b"\n") if b"\r" in content else content)
+    text = text.rstrip("\0\x1a")
     # Files are often joined end to end, headers and all.
-    starts = _labelled(lines, _FIRST_LABEL)
-    if not starts or any(lines[: starts[0]]):
+    starts = [start for start, _ in _labelled(text, _FIRST_LABEL)]
+    if not starts or text[: starts[0]].strip():
         raise FormatError(
             f"This is not a RINEX file: it does not start with {_FIRST_LABEL}. "
             "Check that the download gave the file itself, and not a web page."
         )
-    notes, skipped = [], skipped or Skipped()
-    for first, end in pairwise([*starts, len(lines)]):
-        last_line_ended = end < len(lines) or is_ended
-        notes += _read_file(lines[first:end], first + 1, last_line_ended, name, skipped)
+    notes, skipped, line_number = [], skipped or Skipped(), 1
+    for (earlier, first), end in zip(pairwise([0, *starts]), [*starts[1:], None], strict=True):
+        line_number += text.count("\n", earlier, first)
+        notes += _read_file(text[first:end], line_number, name, skipped)
     return notes
 
 
-def _read_file(
-    lines: list[str], first_number: int, last_line_ended: bool, name: str, skipped: Skipped
-) -> list[Note]:
-    version = _version(lines[0])
-    is_kept = [True] * len(lines)
-    for index in _labelled(lines, "COMMENT"):
-        is_kept[index] = False
-    lines, numbers = list(compress(lines, is_kept)), list(compress(count(first_number), is_kept))
-    end = next((i for i, line in enumerate(lines) if line.endswith("END OF HEADER")), None)
-    if end is None:
+def _read_file(text: str, first_number: int, name: str, skipped: Skipped) -> list[Note]:
+    version = _version(text[: text.index(_FIRST_LABEL) + len(_FIRST_LABEL)])
+    if not (last_line := next(_labelled(text, "END OF HEADER"), None)):
         raise FormatError("The navigation file has no END OF HEADER. Fetch it again.")
-    header = list(zip(numbers[:end], lines[:end], strict=True))
-    found: Iterable[_Record] = _records(
-        lines[end + 1 :], numbers[end + 1 :], version, last_line_ended
-    )
+    header = list(enumerate(map(str.rstrip, text[: last_line[0]].split("\n")), first_number))
+    found: Iterable[_Record] = _records(text, last_line[1], header[-1][0], version)
     if version == 2:
         found = _with_systems(list(found), stated_systems(header[0][1], name))
         if found and all(record.system != "G" for record in found):
@@ -109,9 +102,9 @@ def _read_file(
             header = [(n, x) for n, x in header if not x[60:].startswith(("ION ", "DELTA-UTC"))]
     notes = _header_notes(header, skipped)
     leap_s = next((note.gps_minus_utc_s for note in notes if isinstance(note, LeapSeconds)), 0)
-    for record in found:
+    for record, numbers in _with_numbers(iter(found)):
         try:
-            note = _note(record, leap_s)
+            note = (_note if record.label else _ephemeris)(record, numbers, leap_s)
         except ValueError:
             skipped.add_damaged(record.line_number)
             continue
@@ -123,10 +116,13 @@ def _read_file(
     return _with_leap_seconds_of_gps(notes, leap_s)
 
 
-def _labelled(lines: list[str], label: str) -> list[int]:
-    """Their indexes. `in` is several times faster than `endswith`, and a day has 100,000 lines."""
-    holding = compress(count(), map(contains, lines, repeat(label)))
-    return [index for index in holding if lines[index].endswith(label)]
+def _labelled(text: str, label: str) -> Iterator[tuple[int, int]]:
+    """Where each such line begins and ends."""
+    end = 0
+    while (found := text.find(label, end)) >= 0:
+        start, end = text.rfind("\n", 0, found) + 1, text.find("\n", found) % (len(text) + 1)
+        if text[start:end].rstrip().endswith(label):
+            yield start, end
 
 
 def _version(line: str) -> int:
@@ -185,28 +181,37 @@ def _utc_offset(a0_s: float, a1_s_s: float, reference_s: float, week: float) -> 
     return UtcOffset(a0_s, a1_s_s, round(reference_s), round(week))
 
 
-def _records(
-    body: list[str], numbers: Sequence[int], version: int, last_line_ended: bool
-) -> Iterator[_Record]:
-    """Finding the starts, rather than counting lines, passes over a record of any length."""
-    starts = [
-        index
-        for index, line in enumerate(body)
-        if (line.startswith(">") if version == 4 else line[:3].strip())
-    ]
-    for first, end in pairwise([*starts, len(body)]):
-        lines = body[first:end]
+def _records(text: str, start: int, line_number: int, version: int) -> Iterator[_Record]:
+    """Those after the line of this number, which ends at `start`. Finding where records begin,
+    rather than counting lines, passes over one of any length."""
+    is_ended = text.endswith("\n")
+    if text.find("COMMENT", start) >= 0:
+        text, start = _COMMENT.sub(_EMPTY_COMMENT, text[start:]), 0
+    pattern, last_end = _RECORD_START_4 if version == 4 else _RECORD_START, len(text) - is_ended
+    line_ends = map(re.Match.start, pattern.finditer(text, start))
+    for before, end in pairwise([*line_ends, last_end]):
+        line_number += text.count("\n", start, before + 1)
+        start = before + 1
+        each = text[start:end]
         if version == 2:
-            record = _record_2(numbers[first], lines)
+            record = _record_2(line_number, _lines(each, 0))
+        elif version == 3:
+            # Half of a merged file is SBAS's, of which only the names are read.
+            lines = _lines(each, 4) if each[0] in _MESSAGES else []
+            record = _Record(line_number, each[0], each[1:3].partition("\n")[0], lines)
         else:
-            label = tuple(lines.pop(0)[1:].split()) if version == 4 else ()
-            name = "".join(label[1:2]) if version == 4 else lines[0][:3]
-            record = _Record(numbers[first], name[:1], name[1:], [x[4:] for x in lines], label)
+            label = tuple(each.partition("\n")[0][1:].split())
+            name = "".join(label[1:2])
+            record = _Record(line_number, name[:1], name[1:], _lines(each, 4)[1:], label)
         # A number that is cut short would still read as a number.
-        last = record.lines if end == len(body) and not last_line_ended else []
+        last = record.lines if end == last_end and not is_ended else []
         if last and (not last[-1] or len(last[-1]) % FIELD_WIDTH):
             last.pop()
         yield record
+
+
+def _lines(record: str, margin: int) -> list[str]:
+    return [line[margin:].rstrip() for line in record.split("\n") if line != _EMPTY_COMMENT]
 
 
 def _record_2(line_number: int, lines: list[str]) -> _Record:
@@ -229,18 +234,21 @@ def _with_systems(found: list[_Record], stated: str) -> list[_Record]:
     return [each if each.system else each._replace(system=next(systems)) for each in found]
 
 
-def _note(record: _Record, leap_s: int) -> Note | str:
-    """Or else the type of a record that is not read. Raises ValueError."""
+def _with_numbers(found: Iterator[_Record]) -> Iterator[tuple[_Record, list[float]]]:
+    while some := list(islice(found, _RECORDS_AT_ONCE)):
+        yield from zip(some, numbers_of([record.lines for record in some]), strict=True)
+
+
+def _note(record: _Record, numbers: list[float], leap_s: int) -> Note | str:
+    """From a labelled record; or else its type, if that is not read. Raises ValueError."""
     system, lines = record.system, record.lines
     match record.label:
-        case ():
-            return _ephemeris(record, leap_s)
         case "EPH", _, message, *_ if system not in _MESSAGES or message in _MESSAGES[system]:
-            return _ephemeris(record, leap_s)
+            return _ephemeris(record, numbers, leap_s)
         case "ION", _, "LNAV", *_ if system == "G":
-            return records.klobuchar(lines)
+            return records.klobuchar(lines, numbers)
         case "STO", *_ if lines and lines[0][FIELD_WIDTH:].split()[:1] == ["GPUT"]:
-            return records.utc_offset(lines)
+            return records.utc_offset(lines, numbers)
     return " ".join(word[:4] for word in (record.label[0], system, *record.label[2:3]))
 
 
@@ -255,13 +263,13 @@ def _satellite(system: str, number: str) -> int | str:
     return satellite_number(system + digits) if 0 < int(digits) < 100 else "unknown satellite"
 
 
-def _ephemeris(record: _Record, leap_s: int) -> Ephemeris | str:
+def _ephemeris(record: _Record, numbers: list[float], leap_s: int) -> Ephemeris | str:
     if isinstance(satellite := _satellite(record.system, record.number), str):
         return satellite
     found = (
-        records.glonass(satellite, record.lines, leap_s)
+        records.glonass(satellite, record.lines, numbers, leap_s)
         if record.system == "R"
-        else records.kepler(satellite, record.lines)
+        else records.kepler(satellite, record.lines, numbers)
     )
     if not found.is_possible():
         raise ValueError("no satellite has this orbit")

@@ -1,11 +1,13 @@
 """Turns the lines of one record of a RINEX navigation file into a value."""
 
 import math
+from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 from functools import lru_cache
 from operator import itemgetter
 from typing import Any
 
+from acquisd.formats.rinex.navigation_numbers import FIELD_WIDTH, FIELDS_PER_LINE, number
 from acquisd.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, UtcOffset
 from acquisd.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, QZSS, system_of
 from acquisd.gnss.time import (
@@ -19,7 +21,6 @@ from acquisd.gnss.time import (
     nearest_in_cycle,
 )
 
-FIELD_WIDTH = 19
 BEIDOU_FIRST_WEEK = 1356
 _NOT_KNOWN = 9e8  # RINEX writes 0.9999E+09
 
@@ -58,53 +59,26 @@ KEPLER_LAYOUTS = {
     ),
 }
 _WHOLE = ("iode", "iodc", "health", "l2_codes", "l2p_flag", "fit_hours", "data_sources")
-_LINE_WIDTH = 4 * FIELD_WIDTH
 
 
-class _Layout:
-    """Cuts all of a record's numbers at once, in the order of KeplerEphemeris's fields."""
-
-    def __init__(self, rows: tuple[tuple[str, ...], ...]) -> None:
-        starts = {
-            name: row * _LINE_WIDTH + column * FIELD_WIDTH
-            for row, names in enumerate(rows)
-            for column, name in enumerate(names)
-        }
-        starts.setdefault("iodc", starts["iode"])
-        if "long_fit" in starts:
-            starts["fit_hours"] = starts["long_fit"]
-        self._lines = len(rows)
-        self._template = f"%-{_LINE_WIDTH}.{_LINE_WIDTH}s" * len(rows) + "0"
-        zero = len(rows) * _LINE_WIDTH  # for the fields that the system lacks
-        firsts = [starts.get(name, zero) for name in KeplerEphemeris._fields[2:]]
-        self._cut = itemgetter(*(slice(first, first + FIELD_WIDTH) for first in firsts))
-
-    def numbers(self, lines: list[str]) -> list[Any]:
-        _need(lines, self._lines)
-        text = self._template % tuple(lines[: self._lines])
-        try:
-            values = list(map(float, self._cut(text.replace("D", "E"))))
-        except ValueError:
-            values = [math.nan]
-        return values if math.isfinite(sum(values)) else list(map(number, self._cut(text)))
+def _picker(rows: tuple[tuple[str, ...], ...]) -> Callable[[list[float]], tuple[Any, ...]]:
+    """From a record's numbers to KeplerEphemeris's order. What a system lacks is the date's 0."""
+    places = {
+        name: row * FIELDS_PER_LINE + column
+        for row, names in enumerate(rows)
+        for column, name in enumerate(names)
+    }
+    places.setdefault("iodc", places["iode"])
+    if "long_fit" in places:
+        places["fit_hours"] = places["long_fit"]
+    return itemgetter(*(places.get(name, 0) for name in KeplerEphemeris._fields[2:]))
 
 
-_LAYOUTS = {system: _Layout(rows) for system, rows in KEPLER_LAYOUTS.items()}
+_PICKERS = {system: _picker(rows) for system, rows in KEPLER_LAYOUTS.items()}
 _WHOLE_PLACES = [KeplerEphemeris._fields[4:].index(name) for name in _WHOLE]
 _FIT_PLACE = KeplerEphemeris._fields[4:].index("fit_hours")
 # How long before its reference time an ephemeris is usually first sent
 _USUAL_LEAD_S = {GPS: 7200, QZSS: 3600, GLONASS: 900, GALILEO: 0, BEIDOU: 0}
-
-
-def number(text: str) -> float:
-    """A blank is zero, as in Fortran."""
-    try:
-        value = float(text.replace("D", "E").replace("d", "E"))
-    except ValueError:
-        value = math.nan if text.strip() else 0.0
-    if not math.isfinite(value):
-        raise ValueError(f"{text.strip()!r} is not a number")
-    return value
 
 
 def number_at(lines: list[str], row: int, column: int) -> float:
@@ -117,9 +91,11 @@ def week_of(lines: list[str]) -> int:
     return _epoch_s(lines[0]) // WEEK_S
 
 
-def kepler(satellite: int, lines: list[str]) -> KeplerEphemeris:
+def kepler(satellite: int, lines: list[str], numbers: list[float]) -> KeplerEphemeris:
+    """`numbers` are those of the lines, here and below, as `numbers_of` gives them."""
     system = system_of(satellite)
-    toe_of_week_s, sent_of_week_s, *fields = _LAYOUTS[system].numbers(lines)
+    _need(lines, len(KEPLER_LAYOUTS[system]))
+    toe_of_week_s, sent_of_week_s, *fields = _sound(_PICKERS[system](numbers))
     if system == QZSS:
         fields[_FIT_PLACE] = 4 if fields[_FIT_PLACE] else 2
     for place in _WHOLE_PLACES:
@@ -137,15 +113,17 @@ def kepler(satellite: int, lines: list[str]) -> KeplerEphemeris:
     return KeplerEphemeris._make([satellite, toc_s, toe_s, sent_s, *fields])
 
 
-def glonass(satellite: int, lines: list[str], stated_leap_s: int) -> GlonassEphemeris:
+def glonass(
+    satellite: int, lines: list[str], numbers: list[float], stated_leap_s: int
+) -> GlonassEphemeris:
     _need(lines, 4)
     utc_s = _epoch_s(lines[0])
     leap_s = known_leap_seconds((utc_s + known_leap_seconds(utc_s * SECOND_NS)) * SECOND_NS)
     # Headers are often stale, so one is believed only about a leap second later than our table.
     if leap_s == LATEST_LEAP_SECONDS:
         leap_s = max(leap_s, stated_leap_s)
-    af0_s, af1_s_s, frame_s = _numbers(lines[0], 1)
-    x, y, z = map(_numbers, lines[1:4])
+    af0_s, af1_s_s, frame_s, *state = _sound(numbers[1:16])
+    x, y, z = state[:4], state[4:8], state[8:]
     position_m, velocity_m_s, acceleration_m_s2 = (
         (1000 * x[column], 1000 * y[column], 1000 * z[column]) for column in range(3)
     )
@@ -173,17 +151,17 @@ def glonass(satellite: int, lines: list[str], stated_leap_s: int) -> GlonassEphe
     )
 
 
-def klobuchar(lines: list[str]) -> Klobuchar:
+def klobuchar(lines: list[str], numbers: list[float]) -> Klobuchar:
     """From an ION record of version 4."""
     _need(lines, 3)
-    return Klobuchar._make([*_numbers(lines[0], 1), *_numbers(lines[1]), _numbers(lines[2])[0]])
+    return Klobuchar._make(_sound(numbers[1:12])[:8])
 
 
-def utc_offset(lines: list[str]) -> UtcOffset:
+def utc_offset(lines: list[str], numbers: list[float]) -> UtcOffset:
     """From an STO record of version 4."""
     _need(lines, 2)
     week, reference_s = divmod(_epoch_s(lines[0]), WEEK_S)
-    _, a0_s, a1_s_s, _ = _numbers(lines[1])
+    _, a0_s, a1_s_s, _ = _sound(numbers[4:8])
     return UtcOffset(a0_s, a1_s_s, reference_s, week)
 
 
@@ -196,9 +174,10 @@ def _field(line: str, column: int) -> str:
     return line[column * FIELD_WIDTH : (column + 1) * FIELD_WIDTH]
 
 
-def _numbers(line: str, first_column: int = 0) -> list[float]:
-    starts = range(first_column * FIELD_WIDTH, _LINE_WIDTH, FIELD_WIDTH)
-    return [number(line[start : start + FIELD_WIDTH]) for start in starts]
+def _sound(numbers: Sequence[float]) -> Sequence[Any]:
+    if math.isnan(sum(numbers)):
+        raise ValueError("a field is not a number")
+    return numbers
 
 
 def _if_known(text: str) -> float | None:

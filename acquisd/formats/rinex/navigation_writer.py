@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 from acquisd.formats.rinex.header import first_record, program_record, record
-from acquisd.formats.rinex.navigation_records import BEIDOU_FIRST_WEEK, FIELD_WIDTH, KEPLER_LAYOUTS
+from acquisd.formats.rinex.navigation_numbers import FIELD_WIDTH
+from acquisd.formats.rinex.navigation_records import BEIDOU_FIRST_WEEK, KEPLER_LAYOUTS
 from acquisd.gnss.broadcast import Broadcast
 from acquisd.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from acquisd.gnss.signals import (
