@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from copy import copy
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from acquisd.conditions.condition import Saying
 from acquisd.conditions.inputs import InputCut, InputsPassedOver, InputUnusable
@@ -26,12 +26,12 @@ from acquisd.gnss.observations import Observations
 from acquisd.gnss.time import SECOND_NS
 from acquisd.gnss.timeline import Timeline
 from acquisd.products.configured_equipment import Configured
-from acquisd.receivers.rtcm3 import WeekHints
-from acquisd.receivers.stream import StreamDecoder
-from acquisd.receivers.unread_measurements import in_input, instead_of_observations
 from acquisd.storage.journal import equipment_record
 from acquisd.storage.journal.place import Place
 from acquisd.storage.journal.week_hints import UNIX_EPOCH_NS, journal_number, week_hints
+
+if TYPE_CHECKING:
+    from acquisd.receivers.rtcm3 import WeekHints
 
 Flow = Iterator[tuple[Batch, bool]]  # each batch, and whether it is the last
 
@@ -159,6 +159,12 @@ class Inputs:
             self.warn(f"{file}: {remark}")
 
     def _decoded(self, files: Sequence[SavedFile], protocol: str, date_hint_ns: int | None) -> Flow:
+        if not files:
+            return
+        # Late, as RINEX input needs no decoder
+        from acquisd.receivers.stream import StreamDecoder
+        from acquisd.receivers.unread_measurements import in_input, instead_of_observations
+
         # One decoder for all, since a frame may begin in one file of a journal and end in the next.
         decoder = StreamDecoder(protocol)
         decoder.ledger = self.ledger
@@ -220,7 +226,7 @@ def _in_one_folder(files: Iterable[SavedFile]) -> bool:
     return len({file.path.parent for file in files}) == 1
 
 
-def _week_hints(file: SavedFile, date_hint_ns: int | None) -> WeekHints:
+def _week_hints(file: SavedFile, date_hint_ns: int | None) -> "WeekHints":
     hints = week_hints(file.path, date_hint_ns)
     if file.member:
         hints.clock_ns = int(file.member.modified_s) * SECOND_NS + UNIX_EPOCH_NS
@@ -228,6 +234,8 @@ def _week_hints(file: SavedFile, date_hint_ns: int | None) -> WeekHints:
 
 
 def _first_ns(file: SavedFile, protocol: str, date_hint_ns: int | None) -> int:
+    from acquisd.receivers.stream import StreamDecoder
+
     decoder, timeline = StreamDecoder(protocol, _week_hints(file, date_hint_ns)), Timeline()
     with suppress(FormatError, OSError):  # told when the file is read
         for chunk in chunks_of(file, ignore, PEEK_BYTES):

@@ -1,4 +1,7 @@
-"""Finds what each saved file is, from its content."""
+"""Finds what each saved file is, from its content.
+
+The receivers are imported late: RINEX input needs none of them.
+"""
 
 import re
 from codecs import BOM_UTF16_BE, BOM_UTF16_LE
@@ -8,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from acquisd.conditions.condition import Words
+from acquisd.conditions.condition import Condition, Words
 from acquisd.errors import FormatError
 from acquisd.files.archives import Spool, is_archive, why_not_opened
 from acquisd.files.saved_file import SavedFile, Unread, failure
@@ -18,8 +21,6 @@ from acquisd.formats.rinex.navigation_reader import is_navigation
 from acquisd.formats.rinex.observation_header import FileHeader
 from acquisd.formats.rinex.observation_reader import ObservationReader
 from acquisd.gnss.geometry import Position
-from acquisd.receivers.stream import StreamDecoder
-from acquisd.receivers.unread_formats import unread_format
 from acquisd.storage.journal.week_hints import journal_number
 
 Kind = Literal["rinex-observation", "rinex-navigation", "rinex-other", "ismr", "stream"]
@@ -99,7 +100,7 @@ def _recognised(file: SavedFile, *, is_alone: bool = False) -> InputFile | Unrea
                 # A journal's file may hold only the end of a frame.
                 if stream.protocol or (journal_number(file.path) and not is_alone):
                     return stream
-                named = unread_format(start, file.path.name)
+                named = _foreign_format(start, file.path.name)
                 return Unread(file.path, named or _NOTHING_READ, False)
         return InputFile(file, kind, FileHeader())
     except (FormatError, OSError) as error:
@@ -108,13 +109,23 @@ def _recognised(file: SavedFile, *, is_alone: bool = False) -> InputFile | Unrea
 
 def _looks_foreign(start: bytes, file_name: str) -> bool:
     """Our own frames are the quicker to find."""
+    from acquisd.receivers.stream import StreamDecoder
+
     decoder = StreamDecoder()
     decoder.feed(start[: PEEK_BYTES // 8], final=True)
-    return not decoder.frames and unread_format(start, file_name) is not None
+    return not decoder.frames and _foreign_format(start, file_name) is not None
+
+
+def _foreign_format(start: bytes, file_name: str) -> Condition | None:
+    from acquisd.receivers.unread_formats import unread_format
+
+    return unread_format(start, file_name)
 
 
 def _searched(file: SavedFile) -> InputFile:
     """The protocol and the position, as the first messages give them."""
+    from acquisd.receivers.stream import StreamDecoder
+
     decoder, header = StreamDecoder(), FileHeader()
     with closing(chunks_of(file, ignore, PEEK_BYTES)) as chunks:
         for chunk in islice(chunks, SEARCHED_BYTES // PEEK_BYTES):

@@ -11,7 +11,6 @@ from acquisd.gnss.ledger import Ledger, Reason
 from acquisd.gnss.signals import NO_SIGNAL, SIGNALS, SYSTEMS, system_of
 from acquisd.gnss.time import MAX_WEEK, SECOND_NS, WEEK_NS, WEEK_S
 from acquisd.gnss.timeline import EARLIEST_NS
-from acquisd.receivers.sbf.blocks import SATELLITES
 
 TEC_REMARK = "It is from the codes. By default sbf2ismr removes GPS's broadcast group delay."
 
@@ -116,6 +115,8 @@ def _whole_widths(rows: list[list[str]]) -> set[int]:
 
 def _records(values: dict[int, float], ledger: Ledger) -> list[Indices]:
     """Takes the values, by column."""
+    from acquisd.receivers.sbf.blocks import SATELLITES  # late, as RINEX input needs no decoder
+
     week, second, svid = (round(values.pop(column)) for column in (WEEK, TIME_OF_WEEK, SVID))
     time_ns = week * WEEK_NS + second * SECOND_NS
     if not (time_ns >= EARLIEST_NS and week <= MAX_WEEK and 0 <= second <= WEEK_S):

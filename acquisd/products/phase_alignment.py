@@ -15,7 +15,6 @@ from acquisd.gnss.arrays import Floats, Ints, run_starts
 from acquisd.gnss.notes import PhaseOrigin
 from acquisd.gnss.observations import HALF_CYCLE, Observations
 from acquisd.gnss.signals import SIGNAL_NAMES, SIGNALS
-from acquisd.receivers import MAKES
 
 TOLERANCE_CYCLES = 0.08
 LEAST_VOTES = 3
@@ -61,6 +60,8 @@ class PhaseRun:
 
     def _is_aligned(self, verdicts: set[bool]) -> bool | None:
         """For the signals without a verdict. None if that is not known."""
+        from acquisd.receivers import MAKES  # late, as RINEX input needs no decoder
+
         make = MAKES.get(self.origin.protocol)
         stated = make.has_aligned_phases if make else self.origin.is_aligned or None
         if stated is None:

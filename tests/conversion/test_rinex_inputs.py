@@ -1,5 +1,7 @@
 import gzip
 import re
+import subprocess
+import sys
 from datetime import datetime, timedelta
 
 import hatanaka
@@ -174,3 +176,12 @@ def test_weather_file_is_passed_over_with_a_warning(convert, warnings):
     weather = NAVIGATION.replace(b"N: GPS NAV DATA", b"METEOROLOGICAL ")
     assert convert(tiny(), weather) == convert(tiny())
     assert "neither observations nor orbits" in warnings[0]
+
+
+def test_no_receivers_decoder_is_loaded_for_rinex(tmp_path):
+    (path := tmp_path / "test.rnx").write_bytes(tiny())
+    code = "import acquisd, sys; acquisd.convert(sys.argv[1:2], sys.argv[2]); print(*sys.modules)"
+    command = [sys.executable, "-c", code, path, tmp_path / "out"]
+    modules = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+    assert "acquisd.products.pipeline" in modules
+    assert "acquisd.receivers" not in modules

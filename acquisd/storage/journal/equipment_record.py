@@ -7,15 +7,17 @@ import errno
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from acquisd.errors import AcquisdError, FormatError
 from acquisd.gnss.notes import AntennaInfo, Batch, Equipment, JournalMark, Note, ReceiverInfo
 from acquisd.gnss.observations import Observations
 from acquisd.products.configured_equipment import Configured
-from acquisd.receivers.stream import StreamDecoder
 from acquisd.storage.journal.place import Place
 from acquisd.storage.state import sealed
+
+if TYPE_CHECKING:  # RINEX input needs no decoder
+    from acquisd.receivers.stream import StreamDecoder
 
 NAME, VERSION = "equipment.json", 1
 # In the order of the classes' fields
@@ -53,7 +55,7 @@ class Marker:
         self._ahead = [Place(*at.place()) for at, _ in recorded if isinstance(at, JournalMark)]
         self._start = start
 
-    def decoded(self, decoder: StreamDecoder, chunk: bytes, place: Place) -> Batch:
+    def decoded(self, decoder: "StreamDecoder", chunk: bytes, place: Place) -> Batch:
         """The chunk begins at `place`, and lies within one file."""
         end = Place(place.number, place.offset_bytes + len(chunk))
         self._start = self._start or place

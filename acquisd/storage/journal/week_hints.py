@@ -4,17 +4,22 @@ import re
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from acquisd.gnss.time import from_calendar
-from acquisd.receivers.rtcm3 import WeekHints
+
+if TYPE_CHECKING:
+    from acquisd.receivers.rtcm3 import WeekHints
 
 _JOURNAL_NAME = re.compile(r"(\d{8,})(?:_(\d{8}T\d\d))?\.raw(?:\.gz)?")
 # Leap seconds do not matter to a hint.
 UNIX_EPOCH_NS = from_calendar(datetime(1970, 1, 1))
 
 
-def week_hints(path: Path, date_ns: int | None, *, live: bool = False) -> WeekHints:
+def week_hints(path: Path, date_ns: int | None, *, live: bool = False) -> "WeekHints":
     """The file's time is the host's clock as the bytes came, whatever that clock says now."""
+    from acquisd.receivers.rtcm3 import WeekHints  # late, as RINEX input needs no decoder
+
     hints = WeekHints(date_ns, live=live)
     with suppress(OSError):
         hints.clock_ns = path.stat().st_mtime_ns + UNIX_EPOCH_NS
