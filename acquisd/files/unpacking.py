@@ -1,11 +1,12 @@
 """A saved file's content, out of its compression, its archive and Compact RINEX."""
 
+import fcntl
 import os
 import re
 import subprocess
 from codecs import BOM_UTF8
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from acquisd.conditions.inputs import InputCut, LastLineUnended
@@ -122,7 +123,10 @@ def _expanded(compact: Iterable[bytes], file: SavedFile, warn: Warn, chunk_bytes
         with subprocess.Popen(
             _crx2rnx(), stdin=source, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
         ) as process:
-            while process.stdout and (chunk := process.stdout.read(chunk_bytes)):
+            assert process.stdout
+            with suppress(OSError):  # with room for a chunk, the two need not keep taking turns
+                fcntl.fcntl(process.stdout, fcntl.F_SETPIPE_SZ, CHUNK_BYTES)
+            while chunk := process.stdout.read(chunk_bytes):
                 yield chunk
         if partial_line.strip(b" \x1a\0"):
             warn(str(LastLineUnended(str(file))))

@@ -72,7 +72,9 @@ class Broadcast:
         else:
             is_proven = False  # the first, or the first after a manoeuvre
         self._append(known, new)
-        self.unproven[satellite] = unproven if is_proven else [*unproven, new]
+        self.unproven[satellite] = unproven
+        if not is_proven:
+            unproven.append(new)
 
     def _append(self, known: Records, new: Ephemeris) -> None:
         self.ephemerides[new.satellite] = known
@@ -186,7 +188,7 @@ class Broadcast:
 
 def _recent(known: Records, now_s: int) -> Records:
     """The same list, if nothing need go."""
-    if not known or max(abs(known[0].toe_s - now_s), abs(known[-1].toe_s - now_s)) <= KEPT_S:
+    if not known or abs(known[0].toe_s - now_s) <= KEPT_S >= abs(known[-1].toe_s - now_s):
         return known if len(known) <= MAX_PER_SATELLITE else known[-MAX_PER_SATELLITE:]
     return [e for e in known if abs(e.toe_s - now_s) <= KEPT_S][-MAX_PER_SATELLITE:]
 

@@ -65,7 +65,7 @@ class KeplerEphemeris(NamedTuple):
 
     def issue(self) -> tuple[int, ...]:
         """The same for every repeat of one broadcast."""
-        return self.toe_s, self.iode, self.health, self.is_fnav()
+        return self.toe_s, self.iode, self.health, self.data_sources & _FNAV != 0
 
     def is_fnav(self) -> bool:
         """Galileo's message on E5a, whose clock is for E1 with E5a. I/NAV's is for E1 with E5b."""
@@ -89,8 +89,9 @@ class KeplerEphemeris(NamedTuple):
 
     def is_possible(self) -> bool:
         in_orbit = 4000 < self.sqrt_a < 7000 and 0 <= self.eccentricity < 0.5
-        on_time = max(abs(self.toc_s - self.toe_s), abs(self.transmitted_s - self.toe_s)) < WEEK_S
-        delays_fit = max(abs(self.tgd_s), abs(self.tgd2_s)) < _MAX_GROUP_DELAY_S
+        toe_s, most_s = self.toe_s, _MAX_GROUP_DELAY_S
+        on_time = abs(self.toc_s - toe_s) < WEEK_S and abs(self.transmitted_s - toe_s) < WEEK_S
+        delays_fit = abs(self.tgd_s) < most_s and abs(self.tgd2_s) < most_s
         is_sound = in_orbit and on_time and delays_fit and abs(self.af0_s) < 1
         return is_sound and math.hypot(*self) < 2e10  # and so every field is finite
 

@@ -1,6 +1,7 @@
 """Places on WGS 84, and directions from them."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -27,6 +28,7 @@ class Position(NamedTuple):
         z_m = (normal_m * (1 - _ECCENTRICITY_2) + height_m) * math.sin(latitude)
         return cls(from_axis_m * math.cos(longitude), from_axis_m * math.sin(longitude), z_m)
 
+    @lru_cache(maxsize=4)  # noqa: B019, as a station is asked many times in each slot
     def geodetic(self) -> tuple[float, float, float]:
         """Degrees north, degrees east, and metres above the ellipsoid."""
         from_axis_m = math.hypot(self.x_m, self.y_m)

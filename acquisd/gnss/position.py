@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import lru_cache
 
 import numpy as np
 
@@ -37,6 +36,9 @@ class Survey:
     fixes: list[Position] = field(default_factory=list)
     reported: Position | None = None
 
+    def __post_init__(self) -> None:
+        self._known_median: tuple[list[Position], Position] | None = None
+
     def follow(self, epoch: Observations, broadcast: Broadcast) -> Position | None:
         """Takes a slot's last epoch, and returns its fix.
 
@@ -51,11 +53,11 @@ class Survey:
 
     def _is_settled(self) -> bool:
         is_known = len(self.fixes) >= FIXES_TO_SETTLE
-        return is_known and math.dist(self.fixes[-1], _median(tuple(self.fixes))) < USUAL_MISS_M
+        return is_known and math.dist(self.fixes[-1], self._median()) < USUAL_MISS_M
 
     def add(self, position: Position) -> None:
         self.fixes = [*self.fixes[1 - KEPT_FIXES :], position]
-        latest, usual = self.fixes[-FIXES_TO_MOVE:], _median(tuple(self.fixes))
+        latest, usual = self.fixes[-FIXES_TO_MOVE:], self._median()
         if all(math.dist(other, usual) > 10 * SAME_PLACE_M for other in latest):
             self.fixes = latest
 
@@ -63,14 +65,16 @@ class Survey:
         """A reported position may be surveyed, but it may also be stale: our fixes check it."""
         if not self.fixes:
             return self.reported
-        measured = _median(tuple(self.fixes))
+        measured = self._median()
         agree = self.reported and math.dist(self.reported, measured) < SAME_PLACE_M
         return self.reported if agree else measured
 
-
-@lru_cache(maxsize=1)  # every product asks in every slot
-def _median(fixes: tuple[Position, ...]) -> Position:
-    return Position(*(sorted(axis)[(len(fixes) - 1) // 2] for axis in zip(*fixes, strict=True)))
+    def _median(self) -> Position:
+        """Every product asks in every slot. The list of fixes is replaced, and never changed."""
+        if not self._known_median or self._known_median[0] is not self.fixes:
+            middle, axes = (len(self.fixes) - 1) // 2, zip(*self.fixes, strict=True)
+            self._known_median = self.fixes, Position(*(sorted(axis)[middle] for axis in axes))
+        return self._known_median[1]
 
 
 def fix(epoch: Observations, broadcast: Broadcast) -> Position | None:

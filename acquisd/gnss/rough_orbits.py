@@ -7,6 +7,7 @@ Records come one at a time, and for one point NumPy is fifty times slower than t
 import cmath
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,7 @@ def agree(one: Ephemeris, other: Ephemeris, slack: float = 1) -> bool:
     gap_s, time_s = abs(one.toe_s - other.toe_s), (one.toe_s + other.toe_s) / 2
     if isinstance(one, GlonassEphemeris) and gap_s > _GLONASS_REACH_S:
         return False
-    is_twin = not gap_s and isinstance(one, KeplerEphemeris) and one[_ORBIT] == other[_ORBIT]
+    is_twin = not gap_s and isinstance(one, KeplerEphemeris) and _are_close(one, other)
     miss_m = 0.0 if is_twin else apart_m(place(one, time_s), place(other, time_s))
     miss_m += abs(clock_m(one, time_s) - clock_m(other, time_s))
     return miss_m < slack * (_CLOSE_M + _CLOSE_M_S * gap_s)
@@ -63,6 +64,11 @@ def same_satellite(one: Ephemeris, other: Ephemeris) -> bool:
         return glonass_orbits.same_orbit(one, other)
     time_s = (one.toe_s + other.toe_s) / 2
     return apart_m(place(one, time_s), place(other, time_s)) < glonass_orbits.SAME_ORBIT_M
+
+
+def _are_close(one: Sequence[Any], other: Sequence[Any]) -> bool:
+    """Within a metre. Merged files hold one orbit as several programs have rounded it."""
+    return all(map(math.isclose, one[_ORBIT], other[_ORBIT]))
 
 
 def _kepler_place(e: KeplerEphemeris, time_s: float) -> Place:

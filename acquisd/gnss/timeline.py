@@ -81,7 +81,8 @@ class Timeline:
         if len(batch.observations):
             self.was_last_false = len(observations) - 1 in sifting.false
 
-        notes = [(n, x) for n, x in notes if not sifting.is_of_a_false_sky(x, n - 1)]
+        if len(believed) + len(doubtful) < len(observations):
+            notes = [(n, x) for n, x in notes if not sifting.is_of_a_false_sky(x, n - 1)]
         due = len(observations) if final else believed[-1] if believed else -1
         waiting = [(bisect_left(doubtful, before), note) for before, note in notes if before > due]
         self.held_notes = _newest(waiting)
@@ -120,10 +121,10 @@ class _Sifting:
         line, times_ns = self._line, self._times_ns
         steps_ns = np.diff(self._epochs.time_ns, prepend=line.last_ns)
         is_plain = line.last_ns != NEVER and not (self._first_new or line.refusal)
-        if is_plain and len(steps_ns) and steps_ns.min() > 0 and keeps_pace(steps_ns.max(), 0):
+        if is_plain and len(steps_ns) and self._keep_pace(int(steps_ns.min()), int(steps_ns.max())):
             # The usual case, in one go
             self.believed, line.impossible_epochs = list(range(len(times_ns))), 0
-            line.last_ns, line.step_ns = times_ns[-1], int(steps_ns[-1])
+            line.last_ns, line.step_ns = times_ns[-1], min(int(steps_ns[-1]), AGREEMENT_NS)
             line.stretches[-1] = Stretch(line.stretches[-1].first_ns, line.last_ns)
             return
         for index in range(self._first_new, len(times_ns)):
@@ -132,6 +133,11 @@ class _Sifting:
                 self._believe(self.held.best_at_the_end(line.stretches))
         if final:
             self._believe(self.held.best_at_the_end(line.stretches))
+
+    def _keep_pace(self, shortest_ns: int, longest_ns: int) -> bool:
+        """Whether epochs with such steps all follow one another, in whatever order they come."""
+        usual_ns = 0 if self._evidence.false_stretches else min(shortest_ns, self._line.step_ns)
+        return shortest_ns > 0 and keeps_pace(longest_ns, usual_ns)
 
     def is_of_a_false_sky(self, note: Note, index: int) -> bool:
         """Whether a note that follows this epoch is an orbit that shares its false date."""

@@ -1,14 +1,15 @@
 """Turns five minutes of observations into one point of slant TEC per satellite."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, NamedTuple
+from itertools import count, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from acquisd.gnss.arrays import Floats, run_starts
+from acquisd.gnss.arrays import Floats, Ints, run_starts
 from acquisd.gnss.observations import HALF_CYCLE, Observations
 from acquisd.gnss.signals import (
     BAND_OF_SIGNAL,
@@ -28,7 +29,8 @@ from acquisd.gnss.time import SECOND_NS
 DELAY_M_HZ2 = 40.308e16
 
 # Each system's upper and lower bands, the most wanted first
-BANDS = {
+Bands = Mapping[int, tuple[tuple[int, ...], ...]]
+BANDS: Bands = {
     GPS: ((1,), (2, 5)),
     GLONASS: ((1,), (2,)),
     GALILEO: ((1,), (5, 7, 8, 6)),
@@ -39,16 +41,15 @@ BANDS = {
 FAVOURED_CODES = (SIGNALS["G1W"], SIGNALS["G1P"])
 _BAND_OF_SIGNAL = BAND_OF_SIGNAL.tolist()
 
-MAX_GAP_S = 300
+MAX_GAP_S = 300.0
 # The smallest common slip, one cycle on both L1 and L2, is 0.51 TECU.
 SLIP_TECU = 0.4
-SLIP_IN_ROUGHNESSES = 4
+SLIP_IN_ROUGHNESSES = 4.0
 FIRST_ROUGHNESS_TECU = 0.5
 MAX_ROUGHNESS_TECU = 2.0
 
-# Time in seconds, TECU from phase and from code, and the sum of the phases' lock counts
-Sample = tuple[float, float, float, float]
-_NO_SUMS = 0, 0.0, 0.0, 0.0
+# Why an arc begins, numbered as in GTEX
+STEP, LOST_LOCK, BEGINNING = 4, 5, 6
 
 
 class Pair(NamedTuple):
@@ -85,25 +86,48 @@ class Track:
     rate_tecu_s: float = 0.0
     roughness_tecu: float = FIRST_ROUGHNESS_TECU
 
-    def continues(self, time_s: float, tecu: float, lock_counts: int) -> bool:
-        """Takes the next sample. False if the phase has slipped, flagged or not."""
-        elapsed_s, change_tecu = time_s - self.time_s, tecu - self.tecu
-        locked = lock_counts == self.lock_counts and 0 < elapsed_s <= MAX_GAP_S
-        self.time_s, self.tecu, self.lock_counts = time_s, tecu, lock_counts
-        if not locked:
-            return False
-        # Without min and max, which would double the time of this innermost step
-        roughness_tecu = self.roughness_tecu
-        limit_tecu = SLIP_IN_ROUGHNESSES * roughness_tecu
-        limit_tecu = limit_tecu if limit_tecu > SLIP_TECU else SLIP_TECU
-        miss_tecu = abs(change_tecu - self.rate_tecu_s * elapsed_s)
-        if is_smooth := miss_tecu <= limit_tecu:
-            self.rate_tecu_s = (self.rate_tecu_s + change_tecu / elapsed_s) / 2
-        else:
-            miss_tecu = limit_tecu
-        new_tecu = math.sqrt(0.8 * roughness_tecu * roughness_tecu + 0.2 * miss_tecu * miss_tecu)
-        self.roughness_tecu = new_tecu if new_tecu < MAX_ROUGHNESS_TECU else MAX_ROUGHNESS_TECU
-        return is_smooth
+    def breaks(
+        self, times_s: Iterable[float], phases_tecu: Iterable[float], locks: Iterable[int]
+    ) -> dict[int, int]:
+        """Takes the next samples, and passes over those that are NaN. Gives by index those where
+        the phase has slipped, flagged or not, each with the reason."""
+        found = {}
+        # In locals, and without min and max, which would double the time of this innermost loop
+        last_s, last_tecu, last_locks = self.time_s, self.tecu, self.lock_counts
+        rate_tecu_s, rough_tecu = self.rate_tecu_s, self.roughness_tecu
+        for index, time_s, tecu, lock_counts in zip(count(), times_s, phases_tecu, locks):
+            if math.isnan(tecu):
+                continue
+            elapsed_s, change_tecu = time_s - last_s, tecu - last_tecu
+            if elapsed_s > MAX_GAP_S:
+                found[index] = BEGINNING
+            elif lock_counts != last_locks:
+                found[index] = LOST_LOCK
+            elif elapsed_s <= 0.0:
+                found[index] = STEP
+            else:
+                limit_tecu = SLIP_IN_ROUGHNESSES * rough_tecu
+                limit_tecu = limit_tecu if limit_tecu > SLIP_TECU else SLIP_TECU
+                miss_tecu = abs(change_tecu - rate_tecu_s * elapsed_s)
+                if miss_tecu <= limit_tecu:
+                    rate_tecu_s = (rate_tecu_s + change_tecu / elapsed_s) / 2
+                else:
+                    found[index], miss_tecu = STEP, limit_tecu
+                rough_tecu = math.sqrt(0.8 * rough_tecu * rough_tecu + 0.2 * miss_tecu * miss_tecu)
+                rough_tecu = rough_tecu if rough_tecu < MAX_ROUGHNESS_TECU else MAX_ROUGHNESS_TECU
+            last_s, last_tecu, last_locks = time_s, tecu, lock_counts
+        self.time_s, self.tecu, self.lock_counts = last_s, last_tecu, last_locks
+        self.rate_tecu_s, self.roughness_tecu = rate_tecu_s, rough_tecu
+        return found
+
+
+class Series(NamedTuple):
+    """Of some satellites in a slot, as [epoch, satellite]."""
+
+    tecu_per_ns: list[float]  # of a delay between each satellite's two signals
+    phase_tecu: Floats
+    code_tecu: Floats
+    lock_counts: Ints  # of the two phases together
 
 
 class SlotTable:
@@ -112,63 +136,55 @@ class SlotTable:
     def __init__(self, samples: Observations) -> None:
         keys = samples.satellite.astype(np.int64) << 8 | samples.signal
         unique_keys = np.sort(keys)
-        unique_keys = unique_keys[run_starts(unique_keys)]
+        self._keys = unique_keys = unique_keys[run_starts(unique_keys)]
         cells = samples.row_epochs() * len(unique_keys) + unique_keys.searchsorted(keys)
         hz = carrier_hz(samples.signal, samples.channel)
-        phase_m = np.where(
+        table = np.full((4, len(samples), len(unique_keys)), np.nan)
+        code_m, phase_m, lock_counts, hz_of_cells = table.reshape(4, -1)
+        code_m[cells] = np.where(np.isnan(hz), np.nan, samples.code_m)
+        phase_m[cells] = np.where(
             samples.flags & HALF_CYCLE, np.nan, samples.phase_cycles * LIGHT_M_S / hz
         )
-
-        def spread(values: Floats) -> Floats:
-            table = np.full((len(samples), len(unique_keys)), np.nan)
-            table.ravel()[cells] = values
-            return table
-
+        lock_counts[:], hz_of_cells[cells] = 0, hz
+        lock_counts[cells] = samples.arc
+        self._code_m, self._phase_m, self._lock_counts = table[:3]
+        self._hz = np.fmax.reduce(table[3])
         self.times_s: list[float] = (samples.time_ns / SECOND_NS).tolist()
-        self.code_m = spread(np.where(np.isnan(hz), np.nan, samples.code_m))
-        self.phase_m, self.lock_counts = spread(phase_m), spread(samples.arc.astype(float))
-        self.hz = np.fmax.reduce(spread(hz))
-        counts = (np.isfinite(each).sum(axis=0).tolist() for each in (self.code_m, self.phase_m))
-        self._offers = tuple(zip((unique_keys & 0xFF).tolist(), *counts, strict=True))
-        self.columns: dict[int, dict[int, int]] = {}
-        for index, key in enumerate(unique_keys.tolist()):
-            self.columns.setdefault(key >> 8, {})[key & 0xFF] = index
+        counts = np.isfinite(table[:2]).sum(axis=1).tolist()
+        offers = tuple(zip((unique_keys & 0xFF).tolist(), *counts, strict=True))
+        firsts = np.flatnonzero(run_starts(unique_keys >> 8))
+        spans = pairwise([*firsts.tolist(), len(offers)])
+        self._offers = {
+            satellite: offers[first:end]
+            for satellite, (first, end) in zip(
+                (unique_keys[firsts] >> 8).tolist(), spans, strict=True
+            )
+        }
 
-    def pairs(
-        self, satellite: int, wanted: tuple[tuple[int, ...], ...]
-    ) -> tuple[Pair, Pair] | None:
-        """The most wanted codes and phases among those that last for most of the slot."""
-        columns = self.columns[satellite]
-        first = next(iter(columns.values()))
-        return _best_pairs(self._offers[first : first + len(columns)], wanted)
+    def pairs(self, bands: Bands) -> dict[int, tuple[Pair, Pair]]:
+        """By satellite, the most wanted codes and phases among those that last for most of the
+        slot."""
+        return {
+            satellite: best
+            for satellite, offers in self._offers.items()
+            if (wanted := bands.get(system_of(satellite))) and (best := _best_pairs(offers, wanted))
+        }
 
-    def series(self, satellite: int, pairs: tuple[Pair, Pair]) -> tuple[float, list[Sample]]:
-        """TECU for each metre between the two signals, and a sample for every epoch."""
-        tecu_per_m, *values = self._combined(*self._columns_of(satellite, pairs))
-        return tecu_per_m, list(zip(self.times_s, *values, strict=True))
-
-    def all_series(
-        self, pairs: dict[int, tuple[Pair, Pair]]
-    ) -> Iterator[tuple[float, Iterable[Sample]]]:
-        """As `series`, for each of these satellites."""
-        columns = np.array([self._columns_of(*each) for each in pairs.items()], int).reshape(-1, 4)
-        for tecu_per_m, *values in zip(*self._combined(*columns.T), strict=True):
-            yield tecu_per_m, zip(self.times_s, *values, strict=True)
-
-    def _columns_of(self, satellite: int, pairs: tuple[Pair, Pair]) -> list[int]:
-        columns = self.columns[satellite]
-        return [columns[signal] for signal in pairs[0] + pairs[1]]
-
-    def _combined(self, code_1: Any, code_2: Any, phase_1: Any, phase_2: Any) -> list[Any]:
-        """Each argument is a column, or an array of them."""
-        tecu_per_m = 1 / (DELAY_M_HZ2 * (self.hz[phase_2] ** -2 - self.hz[phase_1] ** -2))
-        phase_tecu = (self.phase_m[:, phase_1] - self.phase_m[:, phase_2]) * tecu_per_m
-        code_tecu = (self.code_m[:, code_2] - self.code_m[:, code_1]) * tecu_per_m
-        lock_counts = self.lock_counts[:, phase_1] + self.lock_counts[:, phase_2]
-        return [each.T.tolist() for each in (tecu_per_m, phase_tecu, code_tecu, lock_counts)]
+    def series(self, pairs: dict[int, tuple[Pair, Pair]]) -> Series:
+        keys = [
+            s << 8 | signal for s, (codes, phases) in pairs.items() for signal in codes + phases
+        ]
+        code_1, code_2, phase_1, phase_2 = self._keys.searchsorted(keys).reshape(-1, 4).T
+        tecu_per_m = 1 / (DELAY_M_HZ2 * (self._hz[phase_2] ** -2 - self._hz[phase_1] ** -2))
+        return Series(
+            (tecu_per_m * LIGHT_M_S / SECOND_NS).tolist(),
+            (self._phase_m.take(phase_1, 1) - self._phase_m.take(phase_2, 1)) * tecu_per_m,
+            (self._code_m.take(code_2, 1) - self._code_m.take(code_1, 1)) * tecu_per_m,
+            (self._lock_counts.take(phase_1, 1) + self._lock_counts.take(phase_2, 1)).astype(int),
+        )
 
 
-@lru_cache(maxsize=256)  # most satellites offer the same from slot to slot
+@lru_cache(maxsize=1024)  # most satellites offer the same from slot to slot
 def _best_pairs(
     offers: tuple[tuple[int, int, int], ...], wanted: tuple[tuple[int, ...], ...]
 ) -> tuple[Pair, Pair] | None:
@@ -196,7 +212,7 @@ class ArcTracker:
     tracks: dict[int, Track] = field(default_factory=dict)
     arcs_begun: int = 0
 
-    def points(self, samples: Observations, satellites: list[int]) -> list[SlantPoint]:
+    def points(self, samples: Observations) -> list[SlantPoint]:
         """`samples` are one slot's, about 30 s apart."""
         table = SlotTable(samples)
         self.tracks = {
@@ -204,42 +220,32 @@ class ArcTracker:
             for satellite, track in self.tracks.items()
             if 0 < table.times_s[0] - track.time_s <= MAX_GAP_S
         }
-        pairs = {s: best for s in satellites if (best := table.pairs(s, BANDS[system_of(s)]))}
-        found = (
-            self._point(satellite, pairs[satellite], *series)
-            for satellite, series in zip(pairs, table.all_series(pairs), strict=True)
+        pairs = table.pairs(BANDS)
+        series = table.series(pairs)
+        tracks = [track_of(self.tracks, *each) for each in pairs.items()]
+        is_used = ~np.isnan(series.phase_tecu + series.code_tecu)
+        phases_tecu, locks = series.phase_tecu.T.tolist(), series.lock_counts.T.tolist()
+        for place, track in enumerate(tracks):
+            if breaks := track.breaks(table.times_s, phases_tecu[place], locks[place]):
+                track.arc = self.arcs_begun = self.arcs_begun + len(breaks)
+                is_used[: max(breaks), place] = False
+        counts = is_used.sum(axis=0)
+        means = (
+            (np.where(is_used, values, 0).sum(axis=0) / np.maximum(counts, 1)).tolist()
+            for values in (np.array(table.times_s)[:, None], series.phase_tecu, series.code_tecu)
         )
-        return [point for point in found if point]
+        return [
+            SlantPoint(satellite, t.arc, t.codes, time_s, n, phase, code, t.roughness_tecu, per_ns)
+            for satellite, t, n, per_ns, time_s, phase, code in zip(
+                pairs, tracks, counts.tolist(), series.tecu_per_ns, *means, strict=True
+            )
+            if n
+        ]
 
-    def _point(
-        self, satellite: int, pairs: tuple[Pair, Pair], tecu_per_m: float, samples: Iterable[Sample]
-    ) -> SlantPoint | None:
-        track = self.tracks.get(satellite)
-        if not track or pairs != (track.codes, track.phases):
-            track = self.tracks[satellite] = Track(*pairs)
-        count, sum_s, sum_phase_tecu, sum_code_tecu = _NO_SUMS
-        for time_s, phase_tecu, code_tecu, lock_counts in samples:
-            if math.isnan(phase_tecu):
-                continue
-            if not track.continues(time_s, phase_tecu, int(lock_counts)):
-                self.arcs_begun += 1
-                track.arc = self.arcs_begun
-                count, sum_s, sum_phase_tecu, sum_code_tecu = _NO_SUMS
-            if not math.isnan(code_tecu):
-                count += 1
-                sum_s += time_s
-                sum_phase_tecu += phase_tecu
-                sum_code_tecu += code_tecu
-        if not count:
-            return None
-        return SlantPoint(
-            satellite,
-            track.arc,
-            track.codes,
-            sum_s / count,
-            count,
-            sum_phase_tecu / count,
-            sum_code_tecu / count,
-            track.roughness_tecu,
-            tecu_per_m * LIGHT_M_S / SECOND_NS,
-        )
+
+def track_of(tracks: dict[int, Track], satellite: int, pairs: tuple[Pair, Pair]) -> Track:
+    """Other signals begin another one."""
+    track = tracks.get(satellite)
+    if not track or pairs != (track.codes, track.phases):
+        track = tracks[satellite] = Track(*pairs)
+    return track

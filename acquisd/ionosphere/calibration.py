@@ -8,6 +8,7 @@ docs/scientist/methods.md gives the reasons for the model and its constants.
 
 import math
 from dataclasses import dataclass, field
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from acquisd.gnss.time import DAY_S
 from acquisd.ionosphere.gaussian import Gaussian
 from acquisd.ionosphere.magnetic import axes_at
 from acquisd.ionosphere.priors import UNKNOWN_SIGMA_NS, BiasPrior
-from acquisd.ionosphere.rays_of_slot import Ray, SlotRays
+from acquisd.ionosphere.rays_of_slot import SlotRays
 from acquisd.ionosphere.shell import (
     effective_height_m,
     mapping,
@@ -110,7 +111,7 @@ class Calibration:
         scale_tecu = max(self._level_tecu(), self.mean_tecu, 0) + QUIET_TECU
         self._learn_code_noise(misses)
         # An arc that was levelled to yesterday's bias must not pull today's away.
-        if revised := [r.arc for r in rays.each if self._is_revised(r) and r.arc in self.state]:
+        if revised := [arc for arc in self._revised_arcs(rays) if arc in self.state]:
             self.state.wander(["level", *revised], REVISION_TECU**2)
         self._advance_surface(elapsed_s, scale_tecu, station)
         self._advance_biases(elapsed_s, rays)
@@ -200,18 +201,18 @@ class Calibration:
             self.plasmasphere_tecu = float(plasmasphere_above_tecu(station.local_axes()[2:])[0])
 
     def code_misses(self, rays: SlotRays) -> CodeMisses:
-        names = zip(rays.arcs, rays.satellite_biases, rays.receiver_biases, strict=True)
-        places = np.array([[self.state.places.get(name, -1) for name in each] for each in names])
-        is_revised = np.array([self._is_revised(ray) for ray in rays.each])
-        rows = np.flatnonzero((places >= 0).all(axis=1) & rays.has_code & ~is_revised)
+        names = [*rays.arcs, *rays.satellite_biases, *rays.receiver_biases]
+        places = np.array(list(map(self.state.places.get, names, repeat(-1)))).reshape(3, -1).T
+        is_used = (places >= 0).all(axis=1) & rays.has_code
+        is_used[list(map(rays.arcs.index, self._revised_arcs(rays)))] = False
+        rows = np.flatnonzero(is_used)
         weights = np.stack([-np.ones(len(rays.each)), rays.tecu_per_ns, rays.tecu_per_ns], axis=1)
         tecu, variances = self.state.weighted_sums(places[rows], weights[rows])
         sigmas_tecu = np.sqrt(variances + self._code_sigmas_tecu(rays)[rows] ** 2)
         misses: CodeMisses = {}
-        for row, miss in zip(
-            rows, (rays.code_minus_phase_tecu[rows] - tecu) / sigmas_tecu, strict=True
-        ):
-            misses.setdefault(rays.receiver_biases[row], []).append(float(miss))
+        sizes = (rays.code_minus_phase_tecu[rows] - tecu) / sigmas_tecu
+        for row, miss in zip(rows.tolist(), sizes.tolist(), strict=True):
+            misses.setdefault(rays.receiver_biases[row], []).append(miss)
         return misses
 
     def _learn_code_noise(self, code_misses: CodeMisses) -> None:
@@ -226,12 +227,17 @@ class Calibration:
         sigmas_tecu: Floats = noises_tecu * rays.code_noise_shares
         return sigmas_tecu
 
-    def _is_revised(self, ray: Ray) -> bool:
-        """Whether a new day of outside biases has begun."""
-        return ray.satellite.source == "file" and any(
-            p.source == "file" and self.biases.get(p.name, [p])[0] != p
-            for p in (ray.satellite, ray.receiver)
-        )
+    def _revised_arcs(self, rays: SlotRays) -> list[str]:
+        """Those for which a new day of outside biases has begun."""
+        return [
+            arc
+            for arc, ray in zip(rays.arcs, rays.each, strict=True)
+            if ray.satellite.source == "file"
+            and any(
+                p.source == "file" and self.biases.get(p.name, [p])[0] != p
+                for p in (ray.satellite, ray.receiver)
+            )
+        ]
 
     def _advance_surface(self, elapsed_s: int, scale_tecu: float, station: Position) -> None:
         state = self.state

@@ -48,7 +48,8 @@ def priors_of(
 ) -> tuple[BiasPrior, BiasPrior]:
     """The satellite's, and the receiver's."""
     satellite = ephemeris.satellite
-    upper_s, lower_s = (ephemeris.group_delay_s(_BAND_OF_SIGNAL[signal]) for signal in codes)
+    upper_s = ephemeris.group_delay_s(_BAND_OF_SIGNAL[codes.upper])
+    lower_s = ephemeris.group_delay_s(_BAND_OF_SIGNAL[codes.lower])
     broadcast = _broadcast_priors(satellite, codes, lower_s - upper_s)
     if outside and (given := outside.satellite_ns(satellite, *codes, time_s)):
         (name, label, *_), (receiver, *_) = broadcast

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from acquisd.gnss.arrays import Floats, Ints
 from acquisd.gnss.geometry import Position
 from acquisd.gnss.time import HOUR_NS, SECOND_NS
-from acquisd.ionosphere.arcs import BANDS, Pair
+from acquisd.ionosphere.arcs import BANDS, Bands, Pair
 from acquisd.ionosphere.calibration import STEP_S
 from acquisd.ionosphere.shell import mapping, pierce_points
-from acquisd.ionosphere.slant import MAX_TECU, NO_ARC, ROW, Bands, SlantTec, is_sound
+from acquisd.ionosphere.slant import MAX_TECU, NO_ARC, ROW, SlantTec, is_sound
 from acquisd.ionosphere.supervision import SIGMA_FACTOR, SupervisedCalibration
 from acquisd.ionosphere.vertical import MAX_SIGMA_TECU, SAMPLE_NS, SLOT_NS, VerticalTec
 

@@ -1,5 +1,6 @@
 """A slot's rays, as the calibration takes them."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -18,37 +19,25 @@ class Ray(NamedTuple):
     satellite: BiasPrior
     receiver: BiasPrior
 
-    @property
-    def arc(self) -> str:
-        return f"arc {self.point.arc}"
-
 
 class SlotRays:
     """In columns, with the names of each ray's variables."""
 
     def __init__(self, rays: list[Ray]) -> None:
         self.each = rays
-        self.arcs = [ray.arc for ray in rays]
-        self.ripples = [f"ripple {ray.point.arc}" for ray in rays]
-        self.satellite_biases = [ray.satellite.name for ray in rays]
-        self.receiver_biases = [ray.receiver.name for ray in rays]
-        self.priors = {
-            name: prior
-            for ray, *names in zip(rays, self.satellite_biases, self.receiver_biases, strict=True)
-            for name, prior in zip(names, (ray.satellite, ray.receiver), strict=True)
-        }
-        self.elevation_rad, self.azimuth_rad, known_ns = np.array(
-            [
-                (r.elevation_rad, r.azimuth_rad, r.satellite.value_ns + r.receiver.value_ns)
-                for r in rays
-            ]
-        ).T
+        points, elevations_rad, azimuths_rad, satellites, receivers = zip(*rays, strict=True)
+        _, arcs, _, _, *columns = zip(*points, strict=True)
+        self.arcs, self.ripples = [f"arc {n}" for n in arcs], [f"ripple {n}" for n in arcs]
+        self.satellite_biases = [prior.name for prior in satellites]
+        self.receiver_biases = [prior.name for prior in receivers]
+        names = zip(self.satellite_biases, self.receiver_biases, strict=True)
+        priors = zip(satellites, receivers, strict=True)
+        self.priors: dict[str, BiasPrior] = dict(zip(chain(*names), chain(*priors), strict=True))
+        known_ns = np.array([ray.satellite.value_ns + ray.receiver.value_ns for ray in rays])
+        self.elevation_rad, self.azimuth_rad = np.array([elevations_rad, azimuths_rad])
         samples, self.phase_tecu, code_tecu, self.roughness_tecu, self.tecu_per_ns = np.array(
-            [
-                (p.samples, p.phase_tecu, p.code_tecu, p.roughness_tecu, p.tecu_per_ns)
-                for p, *_ in rays
-            ]
-        ).T
+            columns, float
+        )
         self.has_code = np.abs(code_tecu) < IMPOSSIBLE_CODE_TECU
         # Without the biases that are known beforehand
         self.code_minus_phase_tecu = code_tecu - self.phase_tecu - known_ns * self.tecu_per_ns

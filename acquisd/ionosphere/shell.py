@@ -90,10 +90,13 @@ def _content(places: Floats, lengths: Floats) -> Floats:
     distances = np.linalg.norm(places, axis=2)
     shells = distances / np.maximum(1 - (places @ _DIPOLE_AXIS / distances) ** 2, 1e-3)
     content: Floats = (_density(shells) * lengths).sum(axis=1)
-    return content / float((_density(_RADII) * np.diff(_EDGES)).sum())
+    return content / _CONTENT_OVER_EQUATOR
 
 
 def _density(shells: Floats) -> Floats:
     """Over the equator it falls as the cube of the distance; along a field line, more slowly."""
     density: Floats = _RADII**-2.25 * shells**-0.75 / (1 + (shells / PLASMAPAUSE_L) ** 8)
     return density
+
+
+_CONTENT_OVER_EQUATOR = float((_density(_RADII) * np.diff(_EDGES)).sum())

@@ -1,14 +1,13 @@
 """Slant TEC along each ray, every 30 s: the phase, levelled to the code over its arc."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisd.gnss.arrays import Bools, Floats
+from acquisd.gnss.arrays import Bools, Floats, Ints
 from acquisd.gnss.biases import CodeBiases
 from acquisd.gnss.broadcast import USABLE_S, Broadcast
 from acquisd.gnss.ephemeris import Ephemeris
@@ -16,22 +15,30 @@ from acquisd.gnss.geometry import Position, look_angles
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.orbits import locate
 from acquisd.gnss.possible_values import RAW_TECU
-from acquisd.gnss.signals import GALILEO, GLONASS, GPS, LIGHT_M_S, SBAS, system_of
+from acquisd.gnss.signals import GALILEO, GLONASS, GPS, SBAS, system_of
 from acquisd.gnss.time import SECOND_NS, span_start
-from acquisd.ionosphere.arcs import BANDS, MAX_GAP_S, Pair, SlotTable, Track
+from acquisd.ionosphere.arcs import (
+    BANDS,
+    MAX_GAP_S,
+    Bands,
+    Pair,
+    Series,
+    SlotTable,
+    Track,
+    track_of,
+)
 from acquisd.ionosphere.calibration import HOUR_S, STEP_S
 from acquisd.ionosphere.priors import BiasPrior, priors_of
 from acquisd.ionosphere.supervision import SIGMA_FACTOR, SupervisedCalibration
-from acquisd.ionosphere.vertical import SLOT_NS, with_samples
+from acquisd.ionosphere.vertical import NO_SAMPLES, SLOT_NS, with_samples
 
-# A sample's status, numbered as in GTEX
-NORMAL, LACKING, TOO_LARGE, STEP, LOST_LOCK, BEGINNING = 0, 1, 2, 4, 5, 6
+# A sample's status, numbered as in GTEX, unless an arc begins with it
+NORMAL, LACKING, TOO_LARGE = 0, 1, 2
 NO_ARC = 0
 MAX_TECU = 998.0  # 999 means no value
 MAX_SIGMA_TECU, MAX_SIGMA_SHARE = 5.0, 0.1  # absolute TEC must be within one of the two
 ASSUMED_ELEVATION_DEG, LEAST_ELEVATION_DEG = 30.0, 3.0  # for the weights
 
-Bands = Mapping[int, tuple[tuple[int, ...], ...]]
 # The systems that GTEX can name
 SLANT_BANDS = {s: BANDS[s] for s in (GPS, GLONASS, GALILEO)} | {SBAS: ((1,), (5,))}
 
@@ -127,7 +134,7 @@ class SlantTec:
         code: str = "",
     ) -> None:
         """`code` is the station's name in the `outside` biases."""
-        samples, self.samples = self.samples, Observations.of()
+        samples, self.samples = self.samples, NO_SAMPLES
         if not len(samples.satellite):
             return
         middle_s = span_start(int(samples.time_ns[0]), SLOT_NS) // SECOND_NS + STEP_S // 2
@@ -143,10 +150,13 @@ class SlantTec:
         known = {s: e for s in satellites if (e := broadcast.healthy(s, middle_s, USABLE_S))}
         if station and known:
             _point(rows, station, known)
-        for satellite in satellites:
+        pairs = table.pairs(self.bands)
+        series = table.series(pairs)
+        for place, satellite in enumerate(pairs):
             own = rows["satellite"] == satellite
-            epochs = np.searchsorted(samples.time_ns, rows["time_ns"][own]).tolist()
-            rows[own] = self._follow(satellite, rows[own], epochs, table)
+            epochs = np.searchsorted(samples.time_ns, rows["time_ns"][own])
+            track = track_of(self.tracks, satellite, pairs[satellite])
+            rows[own] = self._follow(track, rows[own], epochs, series, place)
             # No one bias describes a slot in which the codes jumped.
             if satellite in known and not self.codes_jumped:
                 for number in set(rows["arc"][own].tolist()) - {NO_ARC}:
@@ -202,46 +212,39 @@ class SlantTec:
         self.tracks = {s: t for s, t in self.tracks.items() if t.arc <= self.arcs_at_last_step}
 
     def _follow(
-        self, satellite: int, rows: NDArray[Any], epochs: list[int], table: SlotTable
+        self, track: Track, rows: NDArray[Any], epochs: Ints, series: Series, place: int
     ) -> NDArray[Any]:
         """Fills in the arc, status and phase of one satellite's rows."""
-        if not (pairs := table.pairs(satellite, self.bands[system_of(satellite)])):
-            return rows
-        track = self.tracks.get(satellite)
-        if not track or pairs != (track.codes, track.phases):
-            track = self.tracks[satellite] = Track(*pairs)
-        tecu_per_m, series = table.series(satellite, pairs)
+        phases_tecu, codes_tecu, locks = (each[epochs, place].tolist() for each in series[1:])
+        used_tecu = [
+            phase_tecu if abs(code_tecu) <= MAX_TECU or not self.needs_code else math.nan
+            for phase_tecu, code_tecu in zip(phases_tecu, codes_tecu, strict=True)
+        ]
+        times_s = (rows["time_ns"] / SECOND_NS).tolist()
+        breaks = track.breaks(times_s, used_tecu, locks)
         elevation_deg = np.nan_to_num(rows["elevation_deg"], nan=ASSUMED_ELEVATION_DEG)
         # The calibration assumes the same rise of code noise towards the horizon.
         weights = np.sin(np.radians(np.maximum(elevation_deg, LEAST_ELEVATION_DEG))) ** 1.4
         found = []
-        for epoch, weight in zip(epochs, weights.tolist(), strict=True):
-            time_s, phase_tecu, code_tecu, lock_counts = series[epoch]
-            has_code = abs(code_tecu) <= MAX_TECU
-            if math.isnan(phase_tecu) or (self.needs_code and not has_code):
+        for index, weight in enumerate(weights.tolist()):
+            phase_tecu, code_tecu = phases_tecu[index], codes_tecu[index]
+            if math.isnan(used_tecu[index]):
                 lacking = math.isnan(phase_tecu + code_tecu)
                 found.append((NO_ARC, LACKING if lacking else TOO_LARGE, math.nan))
                 continue
-            if (status := _status(track, time_s, phase_tecu, int(lock_counts))) != NORMAL:
+            if index in breaks:
                 track.arc = self.arcs_begun = self.arcs_begun + 1
-                tecu_per_ns = tecu_per_m * LIGHT_M_S / SECOND_NS
-                self.arcs[track.arc] = SlantArc(track.codes, tecu_per_ns, start_s=int(time_s))
-            if has_code:
+                tecu_per_ns, start_s = series.tecu_per_ns[place], int(times_s[index])
+                self.arcs[track.arc] = SlantArc(track.codes, tecu_per_ns, start_s=start_s)
+            if abs(code_tecu) <= MAX_TECU:
                 self.arcs[track.arc].add(code_tecu - phase_tecu, weight)
-            found.append((track.arc, status, phase_tecu))
+            found.append((track.arc, breaks.get(index, NORMAL), phase_tecu))
         rows["arc"], rows["status"], rows["phase_tecu"] = zip(*found, strict=True)
         return rows
 
 
 def is_sound(tecu: Floats, sigma_tecu: Floats, max_sigma_tecu: float = MAX_SIGMA_TECU) -> Bools:
     return (tecu >= 0) & (sigma_tecu <= np.maximum(max_sigma_tecu, MAX_SIGMA_SHARE * tecu))
-
-
-def _status(track: Track, time_s: float, phase_tecu: float, lock_counts: int) -> int:
-    begins, relocked = time_s - track.time_s > MAX_GAP_S, lock_counts != track.lock_counts
-    if track.continues(time_s, phase_tecu, lock_counts):
-        return NORMAL
-    return BEGINNING if begins else LOST_LOCK if relocked else STEP
 
 
 def _rows_of(samples: Observations, bands: Bands) -> NDArray[Any]:

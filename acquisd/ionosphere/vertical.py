@@ -21,9 +21,8 @@ from acquisd.gnss.ephemeris import Ephemeris
 from acquisd.gnss.geometry import Position, look_angles
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.rough_orbits import places_m
-from acquisd.gnss.signals import system_of
 from acquisd.gnss.time import HOUR_NS, SECOND_NS, span_start
-from acquisd.ionosphere.arcs import BANDS, ArcTracker, SlantPoint
+from acquisd.ionosphere.arcs import ArcTracker, SlantPoint
 from acquisd.ionosphere.bias_history import BiasHistory
 from acquisd.ionosphere.calibration import STEP_S
 from acquisd.ionosphere.priors import BiasPrior, priors_of
@@ -32,6 +31,7 @@ from acquisd.ionosphere.supervision import Estimate, SupervisedCalibration
 
 SLOT_NS = STEP_S * SECOND_NS
 SAMPLE_NS = 30 * SECOND_NS
+NO_SAMPLES = Observations.of()
 MIN_ELEVATION_RAD = math.radians(10)
 MIN_SATELLITES = 4
 MAX_SIGMA_TECU, MAX_SIGMA_SHARE = 10.0, 0.25  # a value must be within one of the two
@@ -61,11 +61,10 @@ class VerticalTec:
         history: BiasHistory | None = None,
     ) -> None:
         """`code` is the station's name in the `outside` biases."""
-        samples, self.samples = self.samples, Observations.of()
+        samples, self.samples = self.samples, NO_SAMPLES
         start_ns = span_start(int(samples.time_ns[0]), SLOT_NS)
         middle_s, slot = start_ns // SECOND_NS + STEP_S // 2, start_ns % HOUR_NS // SLOT_NS
-        tracked = [s for s in sorted(set(samples.satellite.tolist())) if system_of(s) in BANDS]
-        points = self.arcs.points(samples, tracked)
+        points = self.arcs.points(samples)
         ephemerides = [broadcast.healthy(point.satellite, middle_s, USABLE_S) for point in points]
         located = [(p, e) for p, e in zip(points, ephemerides, strict=True) if e]
         if not (located and station):
@@ -124,7 +123,8 @@ class VerticalTec:
 def with_samples(samples: Observations, observations: Observations) -> Observations:
     """`samples`, and the first of these epochs in every further 30 s."""
     last = samples.time_ns[-1] // SAMPLE_NS if len(samples) else -1
-    firsts = np.flatnonzero(np.diff(observations.time_ns // SAMPLE_NS, prepend=last))
+    numbers = np.concatenate([[last], observations.time_ns // SAMPLE_NS])
+    firsts = np.flatnonzero(numbers[1:] != numbers[:-1])
     return Observations.join([samples, observations.take(firsts)]) if len(firsts) else samples
 
 

@@ -163,10 +163,10 @@ class EquipmentHistory:
             and step_ns > 0
             and self.periods[-1].since_ns <= last_ns
             and {*map(operator.sub, times_ns, [last_ns, *times_ns])} == {step_ns}
-            and all(lock_s >= FRESH_LOCK_S for lock_s in locks_s)
+            and not any(lock_s < FRESH_LOCK_S for lock_s in locks_s)  # RINEX gives none
         )
         if is_calm:
-            self.last_ns, self.longest_lock_s = times_ns[-1], locks_s[-1]
+            self.last_ns, self.longest_lock_s = times_ns[-1], max(0.0, locks_s[-1])
         return is_calm
 
     def _follow(self, time_ns: int, lock_s: float, notes: list[EquipmentNote]) -> None:

@@ -40,6 +40,8 @@ class StationFacts:
 
     def learn(self, note: Note, now_ns: int) -> None:
         match note:
+            case KeplerEphemeris() | GlonassEphemeris():
+                self.broadcast.add(note, now_ns // SECOND_NS)
             case LeapSeconds() if 0 < note.gps_minus_utc_s < 100:
                 self.broadcast.leap = note
             case Position() if note.is_on_the_ground():
@@ -49,8 +51,6 @@ class StationFacts:
                 self.survey.reported = None
             case StatedEquipment():
                 self._take_statement(note, now_ns)
-            case KeplerEphemeris() | GlonassEphemeris():
-                self.broadcast.add(note, now_ns // SECOND_NS)
             case Klobuchar():
                 self.broadcast.klobuchar = note
             case UtcOffset():
