@@ -29,6 +29,7 @@ def compare(
     runs, floors_s = [], []
     for n in range(repeats):
         runs.append((measure([*ours, "--out", out / str(n)]), measure(peer)))
+        print("Ours {:.2f} s, the peer {:.2f} s".format(*(s for s, _ in runs[-1])), file=sys.stderr)
         floors_s += [measure([*floor, "--out", out / f"floor-{n}"])[0]] if floor else []
     (our_s, our_mib), (peer_s, peer_mib) = map(min, zip(*runs, strict=True))
     values = [v for path in out.glob("0/*.TEC") for v in acquisd.read_tec(path).values_tecu]
