@@ -24,5 +24,8 @@ sources:
 # retention:
 #   min_free_mb: 1000          # an alarm below this; a data centre deletes no product
 
+# alarms:                      # who is told of a problem that lasts: see docs/operator/alarms.md
+#   - {url: "https://hooks.example.org/hub", after: 5min}
+
 # monitor:
 #   listen: "127.0.0.1:8080"   # the status page; "0.0.0.0:8080" for the whole network, or off

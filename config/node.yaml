@@ -35,5 +35,8 @@ destinations:
 #   product_days: 90           # of delivered files; without it, until space runs short
 #   min_free_mb: 1000          # without it, a tenth of the disk, up to 1000
 
+# alarms:                      # who is told of a problem that lasts: see docs/operator/alarms.md
+#   - {url: "https://hooks.example.org/hub", after: 5min}
+
 # monitor:
 #   listen: "127.0.0.1:8080"   # the status page; "0.0.0.0:8080" for the whole network, or off

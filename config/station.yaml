@@ -78,5 +78,11 @@ data_dir: /var/lib/acquisd     # the journal is in raw/, the products in archive
 #      username: fkt, password_from: "credential:centre",    # or file:PATH, env:VARIABLE
 #      subfolder: "{station}/{year}/{doy}", products: [rinex-daily, tec], max_kbit_per_s: 256}
 
+# Who is told of a problem that lasts, and of its end. Try them: acquisd doctor --trial-alarm
+# alarms:
+#   - {url: "https://hooks.example.org/fkt", after: 5min}    # JSON by POST
+#   - {command: [/usr/local/bin/send-sms], language: zh}     # the same JSON on standard input
+#   - {url_from: "credential:mail", warnings: true}          # as mailtos://… or dingtalk://…
+
 # monitor:
 #   listen: "127.0.0.1:8080"   # the status page; "0.0.0.0:8080" for the whole network, or off

@@ -43,6 +43,7 @@ def command(path: Path) -> None:
     rows["status page"] = f"http://{config.monitor.listen}/" if config.monitor.listen else "off"
     # Names only: a URL may hold a password.
     rows["destinations"] = ", ".join(each.name for each in config.destinations) or "none"
+    rows["alarms"] = ", ".join(each.label for each in config.alarms) or "none"
     for label, value in rows.items():
         click.echo(f"  {label:<14}{value}")
     links = _links(config)
@@ -75,7 +76,7 @@ def _closed_to_a_visitor(config: StationConfig | HubConfig) -> str | None:
     user = os.geteuid()
     if user == 0 or user_name(user) in SERVICE_USERS or may_write(config.data_dir):
         return None
-    for file in (file for link in _links(config) for file in named_files(link.model_dump())):
+    for file in named_files([each.model_dump() for each in (*_links(config), *config.alarms)]):
         if look(partial(_is_closed, file), False):
             return str(file)
     return None

@@ -25,7 +25,7 @@ from acquisd.config.pipeline_settings import settings_of
 from acquisd.config.station import StationConfig
 from acquisd.config.units import DOCTORS_UNIT
 from acquisd.monitor.health import terminal_language
-from acquisd.station.doctor import links, receiver, surroundings
+from acquisd.station.doctor import alarms, links, receiver, surroundings
 from acquisd.station.doctor.findings import Finding
 from acquisd.station.link.port_users import SEEN_BY_ROOT, other_readers
 from acquisd.storage.foreign_files import foreign_file
@@ -49,7 +49,8 @@ _NO_SERVICE = Words("No installed service reads this file.", "没有已安装的
     metavar="SECONDS",
     help="The longest to listen to the receiver.",
 )
-def command(path: Path, wait_s: int) -> None:
+@click.option("--trial-alarm", is_flag=True, help="Send a trial to each entry of `alarms`.")
+def command(path: Path, wait_s: int, trial_alarm: bool) -> None:
     """Try the receiver, the disk and each server, and say how to mend what fails.
 
     With sudo, it tries as the service's user and inside its sandbox. It is safe while the station
@@ -57,11 +58,12 @@ def command(path: Path, wait_s: int) -> None:
     """
     config = load_station_or_hub(path)
     unit = os.environ.get(DOCTORS_UNIT)
-    obstacle = None if unit else _hand_over(path, config, wait_s)
+    options = [f"--wait={wait_s}", *(["--trial-alarm"] if trial_alarm else [])]
+    obstacle = None if unit else _hand_over(path, config, options)
     # The findings say all that the daemon's parts would log.
     structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.CRITICAL))
     with as_owner(config.data_dir):
-        verdicts = asyncio.run(_report(_findings(config, path, wait_s)))
+        verdicts = asyncio.run(_report(_findings(config, path, wait_s, trial_alarm)))
         user = surroundings.user_name()
     if obstacle:
         click.echo("\n" + SandboxUntried(user, obstacle).text(terminal_language()))
@@ -83,7 +85,7 @@ def command(path: Path, wait_s: int) -> None:
         _conclude("All is well.", "一切正常。")
 
 
-def _hand_over(path: Path, config: StationConfig | HubConfig, wait_s: int) -> Words:
+def _hand_over(path: Path, config: StationConfig | HubConfig, options: list[str]) -> Words:
     """Exits with the status of a doctor in the service's sandbox, or says why there is none."""
     if not (service := sandbox.service_of(path)):
         return _NO_SERVICE
@@ -92,7 +94,7 @@ def _hand_over(path: Path, config: StationConfig | HubConfig, wait_s: int) -> Wo
         return Words(f"Only root can enter it: run {cure}.", f"只有 root 才能进入：请运行 {cure}。")
     port = config.receiver.port if isinstance(config, StationConfig) else None
     readers = " ".join(str(pid) for _, pid in other_readers(port)) if port else ""
-    exit_status = sandbox.run_doctor(service, [f"--wait={wait_s}"], {SEEN_BY_ROOT: readers})
+    exit_status = sandbox.run_doctor(service, options, {SEEN_BY_ROOT: readers})
     if exit_status is None:
         return Words("systemd-run failed, as it says above.", "systemd-run 未能运行，原因见上。")
     sys.exit(exit_status)
@@ -118,7 +120,7 @@ async def _report(findings: AsyncIterator[Finding]) -> Counter[str]:
 
 
 async def _findings(
-    config: StationConfig | HubConfig, path: Path, wait_s: int
+    config: StationConfig | HubConfig, path: Path, wait_s: int, trial_alarm: bool
 ) -> AsyncIterator[Finding]:
     if isinstance(config, StationConfig):
         settings = settings_of(config)
@@ -145,6 +147,8 @@ async def _findings(
             findings = [Finding("destination", replace(fault, destination=destination.name))]
         for finding in findings:
             yield finding
+    for finding in await alarms.examine(config, trial_alarm):
+        yield finding
 
 
 def _is_problem(condition: Condition | None) -> bool:

@@ -72,6 +72,7 @@ class Condition(_Frozen):
 
     code: ClassVar[str]
     severity: ClassVar[Severity] = PROBLEM
+    is_alarming: ClassVar[bool] = False  # sent as an alarm although it is only a warning
     en: ClassVar[str]
     zh: ClassVar[str]
 

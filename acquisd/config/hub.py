@@ -9,6 +9,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from acquisd.config.alarms import Alarms
 from acquisd.config.base import Monitor, ProblemBelow, Section
 from acquisd.config.durations import IN_SECONDS
 from acquisd.config.links import Broker, Destinations, Link, Source
@@ -70,6 +71,7 @@ class HubConfig(Section):
         [], description="Where files are relayed to. A data centre has none."
     )
     retention: Retention = Field(Retention(), description="How long files are kept.")
+    alarms: Alarms = Field([], description="Who is told of a problem that lasts.")
     monitor: Monitor = Field(Monitor(), description="The status page.")
 
     @property

@@ -5,6 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from acquisd.config.alarms import Alarms
 from acquisd.config.base import Monitor, ProblemBelow, Section, one_of
 from acquisd.config.durations import IN_HOURS, IN_SECONDS
 from acquisd.config.equipment import Antenna, Corrections
@@ -104,6 +105,7 @@ class StationConfig(Section):
     journal: Journal = Field(default=Journal(), description="How the receiver's bytes are kept.")
     retention: Retention = Field(default=Retention(), description="How long files are kept.")
     destinations: Destinations = Field(default=[], description="Where products are sent.")
+    alarms: Alarms = Field(default=[], description="Who is told of a problem that lasts.")
     monitor: Monitor = Field(default=Monitor(), description="The status page.")
 
     @field_validator("products")

@@ -10,6 +10,7 @@ from acquisd.conditions.condition import Condition, Words
 from acquisd.config.hub import HubConfig
 from acquisd.delivery.outbox import Outbox
 from acquisd.errors import condition_of
+from acquisd.hub.alarm_survey import by_station
 from acquisd.hub.guard import Guard
 from acquisd.hub.healing.healer import Healer
 from acquisd.hub.intake.admission import Admission
@@ -20,6 +21,8 @@ from acquisd.hub.intake.storing import Intake
 from acquisd.hub.intake.transfers import Transfers
 from acquisd.hub.network.daily_maps import DailyMaps
 from acquisd.hub.network.watch import Network
+from acquisd.monitor.alarms.dispatcher import Dispatcher
+from acquisd.monitor.alarms.topics import Survey, Surveyor
 from acquisd.monitor.health import headline, health, text_of
 from acquisd.monitor.http import serve_status
 from acquisd.monitor.identity import identity_of
@@ -82,6 +85,7 @@ class Hub:
         self._server = Restartable(self._serve)
         self._reloader = Reloader(path, (config, None), lambda _: None, self._reload)
         self._early_files = EarlyFiles()
+        self._alarms = Dispatcher(config, self._survey)
         self._watching = Guard(Words("overview", "总览"), self._network.run)
         self._guards = [
             Guard(Words("intake", "文件接收"), self._taking.run),
@@ -118,7 +122,10 @@ class Hub:
 
     async def run(self) -> None:
         await self._read_alarm()  # first, so that a restart never shows a moment's health
-        await run_together(self._watching.run(), self._work())
+        try:
+            await run_together(self._watching.run(), self._work())
+        finally:
+            await self._alarms.close()
 
     async def _work(self) -> None:
         with suppress(TimeoutError):  # a large catalogue must not keep the files waiting
@@ -129,6 +136,7 @@ class Hub:
             self._server.run(),
             self._folder.run(),
             self._reloader.run(),
+            self._alarms.run(),
             keep_status_file(self._config.data_dir, self.status),
             self._watch_aside(),
             self._expire_transfers(),
@@ -159,6 +167,7 @@ class Hub:
             self._make_sources()
             self._taking.restart()
         self._network.config = config
+        self._alarms.configure(config)
         self._healer = Healer(config, self._archive, self._brokers())
         self._healing.restart()
         if config.daily_maps != old.daily_maps:
@@ -177,7 +186,22 @@ class Hub:
         """Small however many stations there are, since it goes to the broker and the disk."""
         glance = self._network.glance
         destinations = self._outbox.status()
-        conditions = [
+        return {
+            **identity_of(self._config, self._path),
+            "version": VERSION,
+            **health(self._conditions()),
+            "last_file": self._last_file,
+            "files_since_start": dict(self._intake.counts),
+            "station_counts": glance.counts,
+            "sources": [
+                {"url": s.url, "problem": text_of(s.fault.condition)} for s in self._sources
+            ],
+            "destinations": [destination.as_json() for destination in destinations],
+        }
+
+    def _conditions(self) -> list[Condition | None]:
+        glance, destinations = self._network.glance, self._outbox.status()
+        return [
             self._folder.fault.condition,
             *(source.fault.condition for source in self._sources),
             *(condition for each in destinations for condition in each.conditions()),
@@ -190,20 +214,13 @@ class Hub:
             *(warning for source in self._brokers() for warning in source.warnings()),
             *self._reloader.conditions(),
             self._maps.fault.condition if self._config.daily_maps else None,
+            *self._alarms.conditions(),
             self._server_fault,
         ]
-        return {
-            **identity_of(self._config, self._path),
-            "version": VERSION,
-            **health(conditions),
-            "last_file": self._last_file,
-            "files_since_start": dict(self._intake.counts),
-            "station_counts": glance.counts,
-            "sources": [
-                {"url": s.url, "problem": text_of(s.fault.condition)} for s in self._sources
-            ],
-            "destinations": [destination.as_json() for destination in destinations],
-        }
+
+    def _survey(self, surveyor: Surveyor) -> Survey:
+        survey = surveyor.survey(self._conditions(), self._outbox.status())
+        return by_station(survey, self._network.glance, self._config.stations)
 
     async def _beat(self) -> None:
         while True:

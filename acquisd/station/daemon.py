@@ -13,6 +13,7 @@ from acquisd.config.station import StationConfig
 from acquisd.delivery.outbox import Outbox
 from acquisd.errors import AcquisdError, FormatError
 from acquisd.gnss.time import to_calendar
+from acquisd.monitor.alarms.dispatcher import Dispatcher
 from acquisd.monitor.health import headline
 from acquisd.monitor.http import serve_status
 from acquisd.monitor.reloading import Reloader, check_same_folder
@@ -20,6 +21,7 @@ from acquisd.monitor.service import notify_alive, notify_ready
 from acquisd.monitor.status_file import keep_status_file
 from acquisd.products.indices import Summary
 from acquisd.products.settings import Settings
+from acquisd.station.health.alarm_survey import StationSurvey
 from acquisd.station.health.condition_log import ConditionLog
 from acquisd.station.health.notices import Notices
 from acquisd.station.health.page import StationPage
@@ -117,6 +119,7 @@ class Station:
         self._reloader = Reloader(
             path, (config, self._archiving.settings), settings_of, self._reload
         )
+        self._alarms: Dispatcher = Dispatcher(config, lambda surveyor: self._survey(surveyor))
         self._status = StationStatus(
             config,
             archive,
@@ -127,8 +130,10 @@ class Station:
             self._housekeeper,
             self._reloader,
             folder,
+            self._alarms,
             config_file=path,
         )
+        self._survey = StationSurvey(self._status)
         self._server = Restartable(self._serve)
         self._notices = Notices()
         self._log = ConditionLog()
@@ -147,7 +152,7 @@ class Station:
             )
         finally:
             await asyncio.to_thread(self._journal_thread.stop)
-            await self._archiving.close()
+            await asyncio.gather(self._archiving.close(), self._alarms.close())
 
     async def _keep_archive(self) -> None:
         await asyncio.to_thread(self._archive.try_opening)
@@ -159,7 +164,12 @@ class Station:
         await self._archiving.run()
 
     async def _record(self, once: bool) -> None:
-        await run_together(self._link.run(once=once), self._make_products(), self._reloader.run())
+        await run_together(
+            self._link.run(once=once),
+            self._make_products(),
+            self._reloader.run(),
+            self._alarms.run(),
+        )
         await asyncio.to_thread(self._journal_thread.stop)
         if error := self._journal_thread.error:
             raise AcquisdError(f"The journal cannot be written: {error}.")
@@ -183,6 +193,7 @@ class Station:
         self._link.configure(config.receiver, config.products)
         self._outbox.configure(config.destinations, config.station.code, config.station.instrument)
         self._housekeeper.configure(config.retention, config.destinations)
+        self._alarms.configure(config)
         self._announced_s = -float("inf")  # a new destination has not heard the status
 
     def _first_needed_journal_file(self) -> int:

@@ -38,6 +38,7 @@ class Glance:
     # So that a restart never shows a moment's health
     problem: Condition | None = field(default_factory=StillLooking)
     passed_over: Condition | None = None
+    silent: tuple[str, ...] = ()  # all of them, where `problem` names a few
 
 
 class Network:
@@ -114,6 +115,7 @@ class Network:
             overview.first_shown_hour(now_s) * HOUR_S,
             _alarm(sorted(silent)),
             self._arrivals.passed_over(),
+            silent=tuple(sorted(silent)),
         )
 
     def _awaited_since(self, codes: set[str], now_s: float) -> dict[str, float]:

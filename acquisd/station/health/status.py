@@ -1,7 +1,7 @@
 """How the station is doing, for the page, scripts, MQTT and systemd."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -15,6 +15,7 @@ from acquisd.conditions.stream import EpochsLost, StreamUndated
 from acquisd.config.station import StationConfig
 from acquisd.delivery.outbox import Outbox
 from acquisd.gnss.time import SECOND_NS, from_calendar, to_calendar
+from acquisd.monitor.alarms.dispatcher import Dispatcher
 from acquisd.monitor.health import health
 from acquisd.monitor.identity import identity_of
 from acquisd.monitor.reloading import Reloader
@@ -50,6 +51,7 @@ class StationStatus:
     housekeeper: Housekeeper
     reloader: Reloader[StationConfig, Settings]
     folder: DataFolder
+    alarms: Dispatcher
     tec: dict[str, Any] | None = None
     indices: dict[str, Any] | None = None
     config_file: Path | None = None
@@ -63,15 +65,16 @@ class StationStatus:
     def note_server_fault(self, fault: Condition | None) -> None:
         self.server_fault = fault
 
-    def conditions(self) -> list[Condition]:
+    def conditions(self, of_the_receiver: Iterable[Condition] | None = None) -> list[Condition]:
         """Within each severity, the one to act on first comes first."""
         self._disk.refresh()
         found = [
             *self._of_the_disk(),
-            *self._of_the_receiver(),
+            *(self.of_the_receiver() if of_the_receiver is None else of_the_receiver),
             *self.reloader.conditions(),
             *self._disk.conditions,
             *(condition for each in self.outbox.status() for condition in each.conditions()),
+            *self.alarms.conditions(),
             *shared_names(self.config),
             self.server_fault,
         ]
@@ -129,7 +132,7 @@ class StationStatus:
         yield self.archiving.fault.condition
         yield from self.housekeeper.conditions()
 
-    def _of_the_receiver(self) -> Iterator[Condition | None]:
+    def of_the_receiver(self) -> Iterator[Condition | None]:
         link, archiving, now_s = self.link, self.archiving, time.monotonic()
         archiver = archiving.archiver
         host_now_ns = from_calendar(datetime.now(UTC).replace(tzinfo=None))
@@ -164,8 +167,10 @@ class StationStatus:
         return archiver.state.facts.equipment.last_break_ns if archiver else 0
 
     def has_epoch_within(self, least_s: float) -> bool:
-        if not (archiver := self.archiving.archiver):
-            return False
-        step_s = min(archiver.state.timeline.step_ns / SECOND_NS, 300)
-        allowed_s = max(least_s, 3 * step_s) + 2 * self.journal_thread.sync_interval_s
-        return self.archiving.has_epoch_within(allowed_s)
+        archiving = self.archiving
+        return bool(archiving.archiver) and archiving.has_epoch_within(self.epoch_wait_s(least_s))
+
+    def epoch_wait_s(self, least_s: float) -> float:
+        archiver = self.archiving.archiver
+        step_s = min(archiver.state.timeline.step_ns / SECOND_NS, 300) if archiver else 0
+        return max(least_s, 3 * step_s) + 2 * self.journal_thread.sync_interval_s

@@ -66,6 +66,8 @@ class ArchivingLoop:
         self.lost_epochs = LostEpochs()
         self.last_loss_s: float | None = None
         self.processed_bytes = 0  # of those received since the start
+        # At least so many of them came before the last epoch; -1 if it may be an earlier run's
+        self.bytes_before_last_epoch = self._level_bytes = -1
         self._on_progress, self._ticks = on_progress, 0
         self._heard_s: float | None = None  # when the last epoch came, believed or held
         self._newest: tuple[int, object] | None = None
@@ -138,12 +140,12 @@ class ArchivingLoop:
             await self._in_thread(archiver.believe_held_epochs)
         self._newest = _newest_ns(archiver)
         if self._newest != newest:
-            self._heard_s = time.monotonic()
+            self._heard_s, self.bytes_before_last_epoch = time.monotonic(), self._level_bytes
         if (last_ns := archiver.state.last_ns) not in (newest[0], NEVER):
             self.last_epoch_s = time.monotonic()
             self._journal_thread.set_hour(to_calendar(span_start(last_ns, HOUR_NS)))
         if not archiver.is_rebuilding:
-            self.processed_bytes = synced_bytes
+            self.processed_bytes = self._level_bytes = synced_bytes
         return archiver
 
     def has_epoch_within(self, span_s: float) -> bool:

@@ -1,0 +1,1 @@
+"""Tells people of a problem that lasts, and of its end."""
