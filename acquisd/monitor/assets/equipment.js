@@ -32,7 +32,7 @@ export function receiver(data, columns) {
     unanswered: say("No answer", "没有应答"),
     refused: tag("warnings", say("Refused", "被拒绝")),
   }[now.set_up];
-  const percent = `${Math.round(100 * now.load)}%`;
+  const percent = now.load > 0 && now.load < 0.01 ? "< 1%" : `${Math.round(100 * now.load)}%`;
   const load = now.load === null || !now.connected ? null : now.load >= FULL_LOAD ? tag("warnings", percent) : percent;
   const lastGap = now.gaps && now.last_gap_s !== null ? say(` (last: ${now.last_gap_s} s)`, `（上次 ${now.last_gap_s} 秒）`) : "";
   return card("receiver", columns, say("Receiver", "接收机"), "", () => [

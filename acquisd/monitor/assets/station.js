@@ -13,7 +13,7 @@ const GAP_HOURS = 1.5 / SLOTS_PER_HOUR;
 
 export function subtitle({ now }) {
   // Joined, so that a phone never breaks the line inside the date
-  const time = now && `${now.replace("T", " ")} GPST`.replaceAll(" ", "\u00a0").replaceAll("-", "-\u2060");
+  const time = now && `${now.replace("T", "\u00a0").replaceAll("-", "-\u2060")} GPST`;
   return time ? say(`Last epoch ${time}`, `最新历元 ${time}`) : say("No epoch yet", "尚无历元");
 }
 
@@ -27,7 +27,7 @@ function tec(data, width) {
   const step = width < 500 ? 6 : 3;
   const hours = Array.from({ length: 24 / step + 1 }, (_, n) => [n * step, `${twoDigits(n * step)}:00`]);
   const highest = Math.max(5, ...today.map((v) => (v ? v[0] + v[1] : 0)), ...values.map((v) => v[0]));
-  const height = width < 500 ? 210 : 268;
+  const height = width < 500 ? 210 : 292;
   const { x, y, axes } = frame(width, height, hours, ticks(highest, 6));
   const at = (slot) => x((slot + 0.5) / SLOTS_PER_HOUR);
   const curve = (day) => day.map((v, slot) => v && [at(slot), y(v[0])]);
