@@ -2,10 +2,12 @@
 
 import argparse
 import os
+import socket
 import subprocess
 import sys
 import tempfile
 import termios
+import threading
 import time
 from contextlib import ExitStack
 from itertools import islice
@@ -52,13 +54,16 @@ def send(lines: list[int], epoch: bytes, rate_hz: int) -> None:
         time.sleep(0.016 / rate_hz)
 
 
-def run(day: Observations, orbits: bytes, rate_hz: int, seconds: int, folder: Path) -> str:
+def run(
+    day: Observations, orbits: bytes, rate_hz: int, seconds: int, folder: Path, is_shared: bool
+) -> str:
     (ours, our_port), (theirs, their_port) = os.openpty(), os.openpty()
     config = folder / "station.yaml"
     config.write_text(
         f"station: {{code: BELE}}\nreceiver: {{port: {os.ttyname(our_port)}, baud: 115200, "
         f"set_up: false}}\ndata_dir: data\nrinex: {{version: '3.05', interval: 0}}\n"
         "monitor: {listen: '127.0.0.1:18099'}\n"
+        + ("streams: [{listen: '127.0.0.1:18098'}]\n" if is_shared else "")
     )
     peer_port = os.ttyname(their_port).removeprefix("/dev/")
     commands = [
@@ -66,11 +71,19 @@ def run(day: Observations, orbits: bytes, rate_hz: int, seconds: int, folder: Pa
         ["str2str", "-in", f"serial://{peer_port}:115200", "-out", str(folder / "peer.log")],
     ]
     with ExitStack() as stack:
-        processes = [subprocess.Popen(c, stderr=subprocess.DEVNULL) for c in commands]
+        processes = [
+            subprocess.Popen(
+                c, stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL, start_new_session=True
+            )
+            for c in commands
+        ]
         for process in processes:
             stack.callback(process.kill)
         time.sleep(5)
         wait_until_raw(our_port, processes[0])
+        if is_shared:
+            client = stack.enter_context(socket.create_connection(("127.0.0.1", 18098)))
+            threading.Thread(target=client.makefile("rb").read, daemon=True).start()
         # The stream is joined shortly before the hour, so that an hour is closed while we watch.
         epochs = endless(day, "novatel", rate_hz, 3600 - WARM_UP_S - seconds // 2)
         epochs_sent = list(islice(epochs, (WARM_UP_S + seconds) * rate_hz))
@@ -98,6 +111,7 @@ def main() -> None:
     parser.add_argument("--shared", type=Path, default=Path(__file__).parents[2] / "shared")
     parser.add_argument("--seconds", type=int, default=120)
     parser.add_argument("--rates", type=int, nargs="+", default=[1, 20], help="in Hz")
+    parser.add_argument("--client", action="store_true", help="share the stream with one")
     arguments = parser.parse_args()
     day = real_day(arguments.shared)
     orbits = ephemerides(arguments.shared, int(day.time_ns[0]))
@@ -105,7 +119,8 @@ def main() -> None:
     print("|---|---|---|---|---|---|")
     for rate_hz in arguments.rates:
         with tempfile.TemporaryDirectory() as folder:
-            print(run(day, orbits, rate_hz, arguments.seconds, Path(folder)), flush=True)
+            row = run(day, orbits, rate_hz, arguments.seconds, Path(folder), arguments.client)
+            print(row, flush=True)
 
 
 if __name__ == "__main__":

@@ -84,5 +84,10 @@ data_dir: /var/lib/acquisd     # the journal is in raw/, the products in archive
 #   - {command: [/usr/local/bin/send-sms], language: zh}     # the same JSON on standard input
 #   - {url_from: "credential:mail", warnings: true}          # as mailtos://… or dingtalk://…
 
+# The receiver's bytes, passed on unchanged: see docs/operator/streams.md.
+# streams:
+#   - {listen: "127.0.0.1:2101", max_clients: 10}            # for TCP clients; no password
+#   - {url: "ntrip://caster.example.org:2101/FKT0", password_from: "credential:caster"}
+
 # monitor:
 #   listen: "127.0.0.1:8080"   # the status page; "0.0.0.0:8080" for the whole network, or off

@@ -39,6 +39,8 @@ def command(path: Path) -> None:
             "set-up": f"at {receiver.rate} Hz" if receiver.set_up else "none: it only listens",
             "products": ", ".join(config.products) or "none",
         }
+        if config.streams:
+            rows["streams"] = ", ".join(stream.name for stream in config.streams)
     rows["data_dir"] = str(config.data_dir)
     rows["status page"] = f"http://{config.monitor.listen}/" if config.monitor.listen else "off"
     # Names only: a URL may hold a password.
@@ -68,7 +70,9 @@ def _load(path: Path) -> tuple[StationConfig | HubConfig, str | None]:
 
 
 def _links(config: StationConfig | HubConfig) -> list[Link]:
-    return [*config.destinations, *(config.sources if isinstance(config, HubConfig) else ())]
+    if isinstance(config, HubConfig):
+        return [*config.destinations, *config.sources]
+    return [*config.destinations, *(stream.link for stream in config.streams if stream.url)]
 
 
 def _closed_to_a_visitor(config: StationConfig | HubConfig) -> str | None:

@@ -25,7 +25,7 @@ from acquisd.config.pipeline_settings import settings_of
 from acquisd.config.station import StationConfig
 from acquisd.config.units import DOCTORS_UNIT
 from acquisd.monitor.health import terminal_language
-from acquisd.station.doctor import alarms, links, receiver, surroundings
+from acquisd.station.doctor import alarms, links, receiver, streams, surroundings
 from acquisd.station.doctor.findings import Finding
 from acquisd.station.link.port_users import SEEN_BY_ROOT, other_readers
 from acquisd.storage.foreign_files import foreign_file
@@ -147,6 +147,9 @@ async def _findings(
             findings = [Finding("destination", replace(fault, destination=destination.name))]
         for finding in findings:
             yield finding
+    if isinstance(config, StationConfig):
+        for stream in config.streams:
+            yield await streams.examine(stream, config)
     for finding in await alarms.examine(config, trial_alarm):
         yield finding
 

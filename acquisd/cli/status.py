@@ -168,4 +168,8 @@ def _facts(status: dict[str, Any]) -> list[tuple[str, str]]:
         facts.append(("disk", f"{free_bytes / 1e9:.1f} GB free"))
     for each in status.get("destinations", []):
         facts.append(("destination", f"{each['name']}: {each['waiting_files']} waiting"))
+    for each in status.get("streams", []):
+        state = f"{each['clients']} connected" if each["up"] else "down"
+        counts = f"{each['sent_bytes']} bytes sent, {each['dropped_clients']} dropped"
+        facts.append(("stream", f"{each['name']}: {state}, {counts}"))
     return facts

@@ -14,6 +14,7 @@ from acquisd.config.links import Destinations
 from acquisd.config.receiver import Receiver
 from acquisd.config.retention import Retention
 from acquisd.config.rinex import HeaderText, Rinex, header_text
+from acquisd.config.streams import Stream, check_apart
 from acquisd.formats.meridian import DEFAULT_NAME_ENCODING, NAME_BYTES
 from acquisd.formats.names import DEFAULT_PRODUCTS, NO_IGS_NAME, PRODUCTS, checked_code
 
@@ -106,6 +107,9 @@ class StationConfig(Section):
     retention: Retention = Field(default=Retention(), description="How long files are kept.")
     destinations: Destinations = Field(default=[], description="Where products are sent.")
     alarms: Alarms = Field(default=[], description="Who is told of a problem that lasts.")
+    streams: tuple[Stream, ...] = Field(
+        default=(), description="Where the receiver's bytes are [passed on](streams.md)."
+    )
     monitor: Monitor = Field(default=Monitor(), description="The status page.")
 
     @field_validator("products")
@@ -117,6 +121,11 @@ class StationConfig(Section):
     def _igs_has_a_name(self) -> Self:
         if "igs" in self.products and not self.rinex.igs_name:
             raise ProblemBelow(("products",), NO_IGS_NAME)
+        return self
+
+    @model_validator(mode="after")
+    def _streams_are_apart(self) -> Self:
+        check_apart(self.streams, self.monitor.listen)
         return self
 
     @model_validator(mode="after")

@@ -29,6 +29,7 @@ from acquisd.station.health.status import StationStatus
 from acquisd.station.link.connection import Link
 from acquisd.station.recording.archiving_loop import ArchivingLoop
 from acquisd.station.recording.journal_thread import JournalThread
+from acquisd.station.streams.sharing import Sharing
 from acquisd.storage.archive.store import Archive
 from acquisd.storage.data_folder import DataFolder, claimed
 from acquisd.storage.journal.files import Journal
@@ -88,9 +89,10 @@ class Station:
             lambda: loop.call_soon_threadsafe(synced.set),
             folder.claim,
         )
+        self._sharing = Sharing()
         self._link: Link = Link(
             config.receiver,
-            self._journal_thread.put,
+            self._take,
             lambda: self._status.has_epoch_within(SET_UP_AGAIN_S),
             lambda: self._status.last_break_ns(),
             config.products,
@@ -131,6 +133,7 @@ class Station:
             self._reloader,
             folder,
             self._alarms,
+            self._sharing,
             config_file=path,
         )
         self._survey = StationSurvey(self._status)
@@ -141,6 +144,7 @@ class Station:
 
     async def run(self, *, once: bool) -> None:
         self._journal_thread.start()
+        self._sharing.configure(self._config.streams)
         notify_ready()
         try:
             await run_together(
@@ -152,7 +156,11 @@ class Station:
             )
         finally:
             await asyncio.to_thread(self._journal_thread.stop)
-            await asyncio.gather(self._archiving.close(), self._alarms.close())
+            await asyncio.gather(self._archiving.close(), self._alarms.close(), self._sharing.close())
+
+    def _take(self, data: bytes) -> None:
+        self._journal_thread.put(data)
+        self._sharing.put(data)
 
     async def _keep_archive(self) -> None:
         await asyncio.to_thread(self._archive.try_opening)
@@ -192,6 +200,7 @@ class Station:
         self._journal_thread.sync_interval_s = config.journal.sync_interval
         self._link.configure(config.receiver, config.products)
         self._outbox.configure(config.destinations, config.station.code, config.station.instrument)
+        self._sharing.configure(config.streams)
         self._housekeeper.configure(config.retention, config.destinations)
         self._alarms.configure(config)
         self._announced_s = -float("inf")  # a new destination has not heard the status

@@ -56,7 +56,7 @@ def password(link: Link) -> str | None:
 
 
 def tls_context(link: Link) -> ssl.SSLContext | None:
-    if link.scheme not in ("mqtts", "ftps"):
+    if link.scheme not in ("mqtts", "ftps", "ntrips"):
         return None
     try:
         return ssl.create_default_context(cafile=link.ca_file)

@@ -59,7 +59,7 @@ async def source(link: Source, config: HubConfig) -> Finding:
     if link.scheme == "file":
         return Finding("source", _source_folder(link))
     try:
-        _check_secrets(link)
+        check_secrets(link)
         may_connect = _may_connect(link, config, "sources", "url")
         party = config.stations[0] if config.stations else TRIAL_PARTY
         doubt = await try_source(link, party, may_connect)
@@ -72,7 +72,7 @@ async def source(link: Source, config: HubConfig) -> Finding:
 
 
 async def _try_destination(link: Destination, config: Config) -> list[Saying]:
-    _check_secrets(link)
+    check_secrets(link)
     if isinstance(config, StationConfig):
         sender = Sender(config.station.code, config.station.instrument)
         station: str | None = sender.name
@@ -106,7 +106,7 @@ def _source_folder(link: Source) -> Saying:
     return SourceClosed(folder, user_name())
 
 
-def _check_secrets(link: Link) -> None:
+def check_secrets(link: Link) -> None:
     if DOCTORS_UNIT in os.environ:
         return  # what we lack, the service lacks
     for place in (link.password_from, getattr(link, "key_from", None)):

@@ -29,6 +29,7 @@ from acquisd.station.health.time_faults import time_faults
 from acquisd.station.link.connection import Link
 from acquisd.station.recording.archiving_loop import ArchivingLoop
 from acquisd.station.recording.journal_thread import JournalThread
+from acquisd.station.streams.sharing import Sharing
 from acquisd.storage.archive.store import Archive
 from acquisd.storage.data_folder import DataFolder
 from acquisd.storage.retention.housekeeping import Housekeeper
@@ -52,6 +53,7 @@ class StationStatus:
     reloader: Reloader[StationConfig, Settings]
     folder: DataFolder
     alarms: Dispatcher
+    sharing: Sharing
     tec: dict[str, Any] | None = None
     indices: dict[str, Any] | None = None
     config_file: Path | None = None
@@ -76,6 +78,7 @@ class StationStatus:
             *(condition for each in self.outbox.status() for condition in each.conditions()),
             *self.alarms.conditions(),
             *shared_names(self.config),
+            *self.sharing.conditions(),
             self.server_fault,
         ]
         return [condition for condition in found if condition]
@@ -120,6 +123,7 @@ class StationStatus:
             "tec": self.tec,
             "indices": self.indices,
             "destinations": [destination.as_json() for destination in self.outbox.status()],
+            "streams": self.sharing.as_json(),
         }
 
     def _of_the_disk(self) -> Iterator[Condition | None]:

@@ -1,0 +1,1 @@
+"""Passes the receiver's bytes on, to TCP clients and NTRIP casters."""
