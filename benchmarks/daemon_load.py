@@ -20,6 +20,7 @@ from acquisd.formats.rinex.navigation_reader import read_navigation
 from acquisd.gnss.ephemeris import KeplerEphemeris
 from acquisd.gnss.observations import Observations
 from acquisd.gnss.time import SECOND_NS
+from simulators.device import SerialDevice
 from simulators.encoders import ENCODERS
 
 # What a USB adapter hands over every 16 ms at 115200 baud, for each epoch a second
@@ -54,20 +55,31 @@ def send(lines: list[int], epoch: bytes, rate_hz: int) -> None:
         time.sleep(0.016 / rate_hz)
 
 
+def close_the_day(command: list[str], port: Path) -> None:
+    """By a second run. The one that is measured cannot have --once, which lets no port rest."""
+    with (
+        SerialDevice(port) as device,
+        subprocess.Popen([*command, "--once"], stderr=subprocess.DEVNULL),
+    ):
+        device.send(b"\r\n")
+        device.close()
+
+
 def run(
     day: Observations, orbits: bytes, rate_hz: int, seconds: int, folder: Path, is_shared: bool
 ) -> str:
     (ours, our_port), (theirs, their_port) = os.openpty(), os.openpty()
-    config = folder / "station.yaml"
+    config, port = folder / "station.yaml", folder / "port"
+    port.symlink_to(os.ttyname(our_port))
     config.write_text(
-        f"station: {{code: BELE}}\nreceiver: {{port: {os.ttyname(our_port)}, baud: 115200, "
+        f"station: {{code: BELE}}\nreceiver: {{port: {port}, baud: 115200, "
         f"set_up: false}}\ndata_dir: data\nrinex: {{version: '3.05', interval: 0}}\n"
         "monitor: {listen: '127.0.0.1:18099'}\n"
         + ("streams: [{listen: '127.0.0.1:18098'}]\n" if is_shared else "")
     )
     peer_port = os.ttyname(their_port).removeprefix("/dev/")
     commands = [
-        [sys.executable, "-m", "acquisd", "run", "-c", str(config), "--once"],
+        [sys.executable, "-m", "acquisd", "run", "-c", str(config)],
         ["str2str", "-in", f"serial://{peer_port}:115200", "-out", str(folder / "peer.log")],
     ]
     with ExitStack() as stack:
@@ -97,8 +109,9 @@ def run(
         elapsed_s = time.monotonic() - begun_s - WARM_UP_S
         (our_s, our_mb), (peer_s, peer_mb) = (usage(process.pid) for process in processes)
         time.sleep(1)
-        os.close(ours)
+        processes[0].terminate()
         processes[0].wait(120)
+    close_the_day(commands[0], port)
     [daily] = folder.glob("data/archive/**/*_01D_*.RNX")
     written = daily.read_bytes().count(b"\n>")
     our_share, peer_share = (our_s - before_s[0]) / elapsed_s, (peer_s - before_s[1]) / elapsed_s
