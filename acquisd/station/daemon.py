@@ -156,7 +156,9 @@ class Station:
             )
         finally:
             await asyncio.to_thread(self._journal_thread.stop)
-            await asyncio.gather(self._archiving.close(), self._alarms.close(), self._sharing.close())
+            await asyncio.gather(
+                self._archiving.close(), self._alarms.close(), self._sharing.close()
+            )
 
     def _take(self, data: bytes) -> None:
         self._journal_thread.put(data)
