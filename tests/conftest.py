@@ -22,6 +22,7 @@ LONGEST_FILES = (
     "test_repair.py",
     "test_reprocessing.py",
     "test_installer.py",
+    "test_quick_start.py",
 )
 
 

@@ -37,7 +37,7 @@ def test_chinese_guide_has_the_same_commands_and_questions():
 
 
 @pytest.mark.parametrize("guide", [GUIDE, CHINESE], ids=["en", "zh"])
-def test_guide_shows_the_keys_that_init_writes_and_names_no_others_that_do_not_exist(guide):
+def test_guide_shows_the_keys_that_init_writes_and_names_only_real_ones(guide, tmp_path):
     station, name, url, account, _, certificate = questions(guide).values()
     answers = Answers(
         station,
@@ -47,10 +47,11 @@ def test_guide_shows_the_keys_that_init_writes_and_names_no_others_that_do_not_e
         password_from="file:/etc/acquisd/station-node.password",
         ca_file=certificate,
     )
-    shown, *additions = map(yaml.safe_load, re.findall(r"```yaml\n(.*?)```", guide, re.DOTALL))
-    assert shown == yaml.safe_load(answers.text())
-    for addition in additions:
-        StationConfig.model_validate(shown | addition)
+    shown, alarm = re.findall(r"```yaml\n(.*?)```", guide, re.DOTALL)
+    assert yaml.safe_load(shown) == yaml.safe_load(answers.text())
+    (tmp_path / "alarm.url").write_text("http://127.0.0.1/hook\n")
+    with_alarm = Answers().text() + alarm.replace("/etc/acquisd", str(tmp_path))
+    assert StationConfig.model_validate(yaml.safe_load(with_alarm)).alarms
     for section, key in re.findall(r"`([a-z_]+)\.([a-z_]+)`", guide):
         assert key in StationConfig.model_fields[section].annotation.model_fields
 
