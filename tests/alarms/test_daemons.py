@@ -87,9 +87,30 @@ def test_unplugged_receiver_is_one_alarm_and_one_all_clear_to_each(station, to_s
     assert str(station.port) in mail.mails[0].get_content()
 
 
+def test_start_with_too_few_epochs_to_believe_is_an_outage_only_after_minutes(station, tmp_path):
+    clock, command = DaemonClock(tmp_path), Command(tmp_path)
+    station.settings["alarms"] = [{"command": command.words, "after": 0, "language": "en"}]
+    with SerialDevice(station.port) as device:
+        station.start(clock=clock)
+        device.send(b"".join(epochs()[:2]))
+        wait_for(lambda: station.status()["journal"]["unprocessed_bytes"] == 0, "the epochs")
+        wait_for(station.journal, "the journal")
+        clock.advance(50)
+        station.settings["rinex"] = {"version": 9}
+        station.reload()
+        wait_until_saved(station, [(1, 0)])
+        clock.advance(250)
+        wait_until_saved(station, [(2, 0)])
+    assert [each["code"] for each in command.alarms()] == [
+        "configuration-broken",
+        "no-observations",
+    ]
+    assert "Check the antenna" in command.alarms()[1]["text"]
+
+
 def test_port_that_opens_after_a_kill_is_no_all_clear_until_epochs_come(station, to_send, tmp_path):
     clock, command = DaemonClock(tmp_path), Command(tmp_path)
-    station.settings["alarms"] = [{"command": command.words, "after": 0}]
+    station.settings["alarms"] = [{"command": command.words, "after": 0, "language": "en"}]
     with SerialDevice(station.port) as device, observing(device, to_send):
         station.start(clock=clock)
         wait_for(lambda: station.status()["last_epoch"], "epochs")

@@ -9,7 +9,7 @@ import pytest
 
 from acquisd.conditions.condition import Words
 from acquisd.conditions.delivery import ConnectionLost, ServerSilent
-from acquisd.conditions.disk import JournalUnwritable, LowSpace
+from acquisd.conditions.disk import FloorOutOfReach, JournalUnwritable, LowSpace
 from acquisd.conditions.hub import StationsSilent, StillLooking
 from acquisd.conditions.link import LinkWasBroken, NoObservations, ReceiverAbsent
 from acquisd.conditions.products import ProductsUnwritable
@@ -81,7 +81,8 @@ def test_moving_figures_and_causes_are_one_topic_and_other_faults_are_their_own(
     silent, lost = ServerSilent("ftp://a", destination="a"), ConnectionLost("x", destination="a")
     assert topics(silent, LowSpace(Path("/d"), 1)) == topics(lost, LowSpace(Path("/d"), 2))
     assert len(topics(silent, replace(silent, destination="b"), LowSpace(Path("/d"), 1))) == 3
-    assert topics(JournalUnwritable(WHY), ProductsUnwritable(WHY)) == topics(JournalUnwritable(WHY))
+    effects = ProductsUnwritable(WHY), LowSpace(Path("/d"), 1), FloorOutOfReach(Path("/d"), 1, 0)
+    assert topics(JournalUnwritable(WHY), *effects) == topics(JournalUnwritable(WHY))
 
 
 def test_destination_is_well_only_when_it_has_delivered_or_long_had_nothing_to_do():

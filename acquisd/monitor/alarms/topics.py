@@ -6,7 +6,13 @@ from typing import NamedTuple
 
 from acquisd.conditions.condition import PROBLEM, SKIPPED, WARNING, Condition
 from acquisd.conditions.delivery import FilesInConflict, NotDelivered
-from acquisd.conditions.disk import DataFolderUnwritable, JournalUnwritable, UpkeepFailing
+from acquisd.conditions.disk import (
+    DataFolderUnwritable,
+    FloorOutOfReach,
+    JournalUnwritable,
+    LowSpace,
+    UpkeepFailing,
+)
 from acquisd.conditions.products import ProductsUnwritable
 from acquisd.delivery.outbox import DestinationStatus
 
@@ -25,7 +31,11 @@ WARNING_SETTLE_S = 120
 
 # The values that tell two faults with one code apart. The rest describe a fault, and may move.
 _SUBJECTS = ("destination", "url", "listen", "folder", "step", "sender", "station", "signal")
-_OF_A_DEAD_DISK = (DataFolderUnwritable, ProductsUnwritable, UpkeepFailing)
+# While a cause stands, what follows from it is no news.
+_EFFECTS: dict[type[Condition], tuple[type[Condition], ...]] = {
+    JournalUnwritable: (DataFolderUnwritable, ProductsUnwritable, UpkeepFailing, LowSpace),
+    LowSpace: (FloorOutOfReach,),
+}
 
 
 class Sighting(NamedTuple):
@@ -69,11 +79,11 @@ class Surveyor:
         self, conditions: Iterable[Condition | None], destinations: Sequence[DestinationStatus]
     ) -> Survey:
         found = [each for each in conditions if each and each.severity != SKIPPED]
-        is_disk_dead = any(isinstance(each, JournalUnwritable) for each in found)
+        causes = [kind for kind in _EFFECTS if any(isinstance(each, kind) for each in found)]
         sightings: dict[str, Sighting] = {}
         hidden = set()
         for condition in found:
-            if is_disk_dead and isinstance(condition, _OF_A_DEAD_DISK):
+            if any(isinstance(condition, _EFFECTS[cause]) for cause in causes):
                 hidden.add(topic_of(condition))
             else:
                 sightings.setdefault(topic_of(condition), Sighting(condition))

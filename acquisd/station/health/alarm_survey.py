@@ -1,12 +1,12 @@
 """A station's state, as its alarms need it: an outage lasts until epochs come again."""
 
 from acquisd.conditions.condition import SKIPPED, Condition
-from acquisd.conditions.link import NoObservations, PortNotOpenYet
+from acquisd.conditions.link import JustStarted, NoObservations, PortNotOpenYet
 from acquisd.conditions.products import NoTec
 from acquisd.conditions.stream import StreamUndated
 from acquisd.gnss.time import SECOND_NS
 from acquisd.monitor.alarms.topics import Sighting, Survey, Surveyor, topic_of
-from acquisd.station.health.status import STALE_EPOCH_S, StationStatus
+from acquisd.station.health.status import STALE_EPOCH_S, STARTING_S, StationStatus
 
 OUTAGE, OF_DATA, NO_TEC = "outage", "data ", "data tec"
 # A slot that an outage has cut short says nothing of the sky, and its verdict stands so long.
@@ -16,7 +16,7 @@ CUT_SLOT_S = 660
 class StationSurvey:
     def __init__(self, status: StationStatus) -> None:
         self._status = status
-        # Epochs among so many bytes may have come before the port was last opened.
+        # Epochs among so many bytes are no proof: the port or the processing has failed since.
         self._old_bytes = 0
         self._is_slot_cut = False
         self._cut_until_ns = 0
@@ -59,13 +59,20 @@ class StationSurvey:
         """The outage, if one is seen, and whether epochs are seen to come. It may be neither."""
         status = self._status
         archiver, first_epoch_s = status.archiving.archiver, status.epoch_wait_s(STALE_EPOCH_S)
+        received_bytes = status.journal_thread.received_bytes
         if cause and not status.link.connected:
-            self._old_bytes = status.journal_thread.received_bytes
+            self._old_bytes = received_bytes
             return Sighting(cause, first_epoch_s * isinstance(cause, PortNotOpenYet)), False
         if not archiver or archiver.is_rebuilding or status.journal_thread.error:
+            self._old_bytes = received_bytes
             return None, False
         if status.archiving.bytes_before_last_epoch < self._old_bytes:
-            return Sighting(cause or NoObservations(), first_epoch_s), False
+            is_starting = isinstance(cause, JustStarted)
+            if archiver.state.timeline.held_rows() or (is_starting and received_bytes):
+                first_epoch_s += STARTING_S
+            # By the time of an alarm, the cure is no longer to wait.
+            cause = cause if cause and not is_starting else NoObservations()
+            return Sighting(cause, first_epoch_s), False
         return (Sighting(cause), False) if cause else (None, True)
 
     def _tec_doubt_s(self, is_flowing: bool) -> float:
