@@ -24,6 +24,7 @@ from acquisd.gnss.signals import (
 )
 from acquisd.gnss.time import SECOND_NS
 from simulators.ionosphere import Ionosphere
+from simulators.losses import with_losses
 from simulators.other_systems import glonass_channel
 from simulators.scenario import Scenario
 from simulators.scintillation import Scintillation
@@ -55,6 +56,7 @@ class _Paths(NamedTuple):
 
     range_m: Floats  # with both clocks and the troposphere
     elevation_rad: Floats
+    azimuth_rad: Floats
     direction: Floats
 
 
@@ -119,7 +121,7 @@ class Receiver:
             cn0_dbhz = self._scintillation.cn0_dbhz(cn0_dbhz, *rows)
         if self._scenario.sigma_phi_rad:
             phase_m += self._scintillation.phase_cycles(*rows) * wavelength_m
-        return Observations.of(
+        observations = Observations.of(
             time_ns,
             tracked.sum(axis=(1, 2)),
             satellite=self._prns[satellite],
@@ -132,6 +134,10 @@ class Receiver:
             lock_s=locks.lock_s[tracked],
             flags=locks.flags[tracked],
         )
+        if not self._scenario.losses:
+            return observations
+        angles_deg = np.degrees([paths.elevation_rad[path], paths.azimuth_rad[path]])
+        return with_losses(observations, self._scenario.losses, *angles_deg)
 
     def range_m(self, time_ns: Ints) -> Floats:
         """Without ionosphere, biases or noise, shaped (epochs, satellites). In any order."""
@@ -149,10 +155,10 @@ class Receiver:
             line_m = satellites_m - np.array(position)
             distance_m = np.linalg.norm(line_m, axis=-1)
             flight_s = distance_m / LIGHT_M_S
-        elevation_rad, _ = look_angles(position, satellites_m)
+        elevation_rad, azimuth_rad = look_angles(position, satellites_m)
         range_m = distance_m + LIGHT_M_S * (receiver_clock_s - satellite_clock_s)
         range_m += troposphere_delay_m(position.geodetic()[2], elevation_rad)
-        return _Paths(range_m, elevation_rad, line_m / distance_m[..., None])
+        return _Paths(range_m, elevation_rad, azimuth_rad, line_m / distance_m[..., None])
 
     def _multipath(self, elapsed_s: Floats, satellite: Ints, signal: Ints) -> Floats:
         """Slow errors of unit variance, which averaging over a few epochs does not remove."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from acquisd.gnss.geometry import Position
 from acquisd.gnss.time import SECOND_NS, from_calendar
+from simulators.losses import Loss
 
 FUKE = Position.from_geodetic(latitude_deg=19.526, longitude_deg=109.133, height_m=150.0)
 
@@ -35,6 +36,8 @@ class Scenario:
     # Scintillation on L1, for the satellites with odd numbers
     s4: float = 0
     sigma_phi_rad: float = 0
+
+    losses: tuple[Loss, ...] = ()  # of the antenna and the sky
 
     @property
     def start_ns(self) -> int:
