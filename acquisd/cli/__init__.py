@@ -21,6 +21,7 @@ COMMANDS = (
     "plot",
     "map",
     "stats",
+    "quality",
     "check",
     "resend",
     "export",

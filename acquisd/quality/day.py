@@ -1,7 +1,7 @@
 """The quality of one station-day, and its JSON. A figure that is not known is None."""
 
 import math
-from dataclasses import asdict, dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from datetime import date as Date
 from functools import cache
 from types import NoneType, UnionType
@@ -22,6 +22,11 @@ CELLS = RINGS * SECTORS  # ring by ring from the lowest, each from north through
 HOURS = 24
 
 Series = list[float | None]
+
+
+def has_flex_power(signal: str) -> bool:
+    """GPS moves power to its military codes, by up to 10 dB, for hours or for months."""
+    return signal[0] == "G" and signal[2] in "PWYMDN"
 
 
 @dataclass(frozen=True)
@@ -81,6 +86,7 @@ class DayQuality:
     tracked: float | None = None  # completeness within the epochs that were found
     systems: str = ""  # those that completeness is of
     never_tracked: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)  # tracked, but unhealthy or with no orbit
     interval_s: float | None = None
     recorded_by_hour: list[float] = field(default_factory=list)  # found / expected epochs
     sky: Sky = field(default_factory=Sky)
@@ -90,7 +96,10 @@ class DayQuality:
     instrument: int | None = None  # if the input holds several of the station's
 
     def as_json(self) -> dict[str, Any]:
-        return asdict(self) | {"date": self.date.isoformat(), "format_version": FORMAT_VERSION}
+        return dict(_plain(self)) | {
+            "date": self.date.isoformat(),
+            "format_version": FORMAT_VERSION,
+        }
 
     @classmethod
     def from_json(cls, document: object) -> Self:
@@ -111,12 +120,22 @@ class DayQuality:
             sized += [
                 (ELEVATIONS, [*vars(signal.by_elevation).values()]),
                 (CELLS, [*vars(signal.sky).values()]),
-                (HOURS, [*vars(signal.by_hour).values(), signal.hourly_level_dbhz]),
+                (HOURS, [*vars(signal.by_hour).values()]),
+                (HOURS, [signal.hourly_level_dbhz]),
             ]
         if any({*map(len, lists)} not in ({0}, {size}) for size, lists in sized):
             raise ValueError("a list has the wrong length")
         if unknown := {*self.signals} - {*SIGNAL_NAMES[1:]} or {*self.systems} - {*SYSTEMS}:
             raise ValueError(f"{min(unknown)!r} is no signal or system")
+
+
+def _plain(value: Any) -> Any:
+    """`asdict` would copy each number of each list, at fifty times the cost."""
+    if is_dataclass(value):
+        value = vars(value)
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return list(value) if isinstance(value, list) else value
 
 
 @cache

@@ -1,6 +1,6 @@
 """Gathers a day's epochs: every observation is counted, and one epoch in 30 s is kept."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from copy import deepcopy
 from itertools import pairwise
 from typing import NamedTuple
@@ -91,11 +91,14 @@ class DaySamples:
             for name, number, rows in _by_signal(track)
         }
 
-    def take_signals(self) -> Iterator[Signal]:
-        """In the order of `SIGNAL_NAMES`, and so system by system. This can be asked once."""
+    def take_signals(self, also: Container[str]) -> Iterator[Signal]:
+        """In the order of `SIGNAL_NAMES`, and so system by system. This can be asked once.
+
+        `also` names signals that may have been seen only between samples.
+        """
         kept, self._kept = Observations.join(self._kept), []
         samples = kept.row_epochs()
-        for name, number, rows in _by_signal(tracks_of(kept, slice(None))):
+        for name, number, rows in _by_signal(tracks_of(kept, slice(None)), also):
             sample = picked(samples, rows)
             hz = carrier_hz(picked(kept.signal, rows), picked(kept.channel, rows))
             phase_m = picked(kept.phase_cycles, rows) * LIGHT_M_S / hz
@@ -109,13 +112,13 @@ class DaySamples:
             yield Signal(name, place, number, sample, hz, code_m, phase_m, cn0_dbhz, arc)
 
 
-def _by_signal(tracks: Ints) -> Iterator[tuple[str, Ints, Ints]]:
-    """Each signal's name, the numbers of its satellites, and its rows."""
+def _by_signal(tracks: Ints, named: Container[str] = ()) -> Iterator[tuple[str, Ints, Ints]]:
+    """The name, the satellites' numbers and the rows of each signal that is there or is named."""
     order = np.argsort(tracks, kind="stable")
     tracks = picked(tracks, order)
     firsts = np.arange(0, TRACKS + 1, SATELLITES_PER_SYSTEM, dtype=np.uint16)
     for signal, (first, end) in enumerate(pairwise(tracks.searchsorted(firsts).tolist())):
-        if first < end:
+        if first < end or SIGNAL_NAMES[signal] in named:
             number = tracks[first:end].astype(np.int64) - signal * SATELLITES_PER_SYSTEM
             yield SIGNAL_NAMES[signal], number, order[first:end]
 
