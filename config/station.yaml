@@ -58,6 +58,8 @@ data_dir: /var/lib/acquisd     # the journal is in raw/, the products in archive
 # scintex: {span: hourly}      # or daily, quarter-hourly
 # thresholds: {roti: 0.5, aatr: 1, s4: 0.5}   # above these, a notice is sent over MQTT
 
+# quality: {normal_since: "2025-03-21"}       # accepts a lasting change, such as a new cable
+
 # file_names:
 #   shift_hours: 0             # 8 puts Beijing time into the names
 

@@ -11,6 +11,7 @@ from acquisd.config.durations import IN_HOURS, IN_SECONDS
 from acquisd.config.equipment import Antenna, Corrections
 from acquisd.config.indices import Gtex, Scintex, Thresholds
 from acquisd.config.links import Destinations
+from acquisd.config.quality import Quality
 from acquisd.config.receiver import Receiver
 from acquisd.config.retention import Retention
 from acquisd.config.rinex import HeaderText, Rinex, header_text
@@ -102,6 +103,7 @@ class StationConfig(Section):
     thresholds: Thresholds = Field(
         default=Thresholds(), description="The levels above which an index gives an MQTT notice."
     )
+    quality: Quality = Field(default=Quality(), description="How each day's quality is judged.")
     file_names: FileNames = Field(default=FileNames(), description="How products are named.")
     journal: Journal = Field(default=Journal(), description="How the receiver's bytes are kept.")
     retention: Retention = Field(default=Retention(), description="How long files are kept.")

@@ -20,6 +20,7 @@ from acquisd.hub.intake.mqtt_source import MqttSource
 from acquisd.hub.intake.storing import Intake
 from acquisd.hub.intake.transfers import Transfers
 from acquisd.hub.network.daily_maps import DailyMaps
+from acquisd.hub.network.ranking import Ranking
 from acquisd.hub.network.watch import Network
 from acquisd.monitor.alarms.dispatcher import Dispatcher
 from acquisd.monitor.alarms.topics import Survey, Surveyor
@@ -82,6 +83,7 @@ class Hub:
         self._healing = Restartable(lambda: self._healer.run())
         self._maps = DailyMaps(config.data_dir)
         self._mapping = Restartable(self._make_maps)
+        self._ranking = Ranking(config, archive)
         self._server = Restartable(self._serve)
         self._reloader = Reloader(path, (config, None), lambda _: None, self._reload)
         self._early_files = EarlyFiles()
@@ -93,6 +95,7 @@ class Hub:
             Guard(Words("relaying", "转发"), self._outbox.run),
             Guard(Words("healing", "补传"), self._healing.run),
             Guard(Words("mapping", "地图生成"), self._mapping.run),
+            Guard(Words("ranking", "质量排名"), self._ranking.run),
             Guard(Words("review of early files", "超前文件复查"), self._review_early_files),
         ]
 
@@ -166,8 +169,8 @@ class Hub:
         if _intake_settings(config) != _intake_settings(old):
             self._make_sources()
             self._taking.restart()
-        self._network.config = config
         self._alarms.configure(config)
+        self._network.config = self._ranking.config = config
         self._healer = Healer(config, self._archive, self._brokers())
         self._healing.restart()
         if config.daily_maps != old.daily_maps:
@@ -180,6 +183,7 @@ class Hub:
         return self.status() | {
             "first_hour_unix_s": glance.first_hour_unix_s,
             "stations": glance.stations,
+            "ranking": self._ranking.rows(glance.stations),
         }
 
     def status(self) -> dict[str, Any]:
@@ -215,6 +219,7 @@ class Hub:
             *self._reloader.conditions(),
             self._maps.fault.condition if self._config.daily_maps else None,
             *self._alarms.conditions(),
+            self._ranking.fault.condition,
             self._server_fault,
         ]
 

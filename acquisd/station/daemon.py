@@ -27,6 +27,7 @@ from acquisd.station.health.notices import Notices
 from acquisd.station.health.page import StationPage
 from acquisd.station.health.status import StationStatus
 from acquisd.station.link.connection import Link
+from acquisd.station.quality.keeper import QualityKeeper, first_history
 from acquisd.station.recording.archiving_loop import ArchivingLoop
 from acquisd.station.recording.journal_thread import JournalThread
 from acquisd.station.streams.sharing import Sharing
@@ -58,7 +59,8 @@ async def run_station(
         closing(Archive(config.data_dir, opened=False)) as archive,
     ):
         after = await _checkpoint_place(config.data_dir)
-        await Station(config, folder, archive, after, path).run(once=once)
+        quality = QualityKeeper(config.data_dir, await first_history(config.data_dir))
+        await Station(config, folder, archive, after, path, quality).run(once=once)
 
 
 async def _checkpoint_place(data_dir: Path) -> Place | None:
@@ -79,6 +81,7 @@ class Station:
         archive: Archive,
         after: Place | None,
         path: Path | None,
+        quality: QualityKeeper,
     ) -> None:
         self._config, self._folder, self._archive = config, folder, archive
         loop, synced = asyncio.get_running_loop(), asyncio.Event()
@@ -117,6 +120,8 @@ class Station:
             on_change=self._outbox.wake,
             first_needed=self._first_needed_journal_file,
         )
+        self._quality = quality
+        quality.configure(config.quality.normal_since)
         self._published_files = 0
         self._reloader = Reloader(
             path, (config, self._archiving.settings), settings_of, self._reload
@@ -134,6 +139,7 @@ class Station:
             folder,
             self._alarms,
             self._sharing,
+            quality,
             config_file=path,
         )
         self._survey = StationSurvey(self._status)
@@ -167,7 +173,7 @@ class Station:
     async def _keep_archive(self) -> None:
         await asyncio.to_thread(self._archive.try_opening)
         self._has_tried_archive.set()
-        await run_together(self._outbox.run(), self._housekeeper.run())
+        await run_together(self._outbox.run(), self._housekeeper.run(), self._quality.run())
 
     async def _make_products(self) -> None:
         await self._has_tried_archive.wait()
@@ -185,6 +191,7 @@ class Station:
             raise AcquisdError(f"The journal cannot be written: {error}.")
         await self._has_tried_archive.wait()
         await self._archiving.finish()
+        await self._quality.finish()
         await self._outbox.drained()
 
     async def _serve(self) -> None:
@@ -205,6 +212,7 @@ class Station:
         self._sharing.configure(config.streams)
         self._housekeeper.configure(config.retention, config.destinations)
         self._alarms.configure(config)
+        self._quality.configure(config.quality.normal_since)
         self._announced_s = -float("inf")  # a new destination has not heard the status
 
     def _first_needed_journal_file(self) -> int:
@@ -227,6 +235,7 @@ class Station:
 
     def _on_turn(self) -> None:
         archiver = self._archiving.archiver
+        self._quality.follow(archiver, self._archiving.settings)
         if archiver and archiver.issuer.issued_files != self._published_files:
             self._published_files = archiver.issuer.issued_files
             self._outbox.wake()

@@ -9,7 +9,7 @@ from pathlib import Path
 from acquisd.conditions.sandbox import FolderOfAnotherUser
 from acquisd.storage.owner import user_name
 
-_OUR_FOLDERS = ("raw", "archive", "state", "aside", "transfers", "maps", "unmended")
+_OUR_FOLDERS = ("raw", "archive", "state", "aside", "transfers", "maps", "unmended", "quality")
 _LATEST_DAYS = 2
 
 

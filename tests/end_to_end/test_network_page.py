@@ -10,14 +10,19 @@ import subprocess
 import time
 import urllib.request
 from contextlib import closing, contextmanager, suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+import acquisd
 from acquisd.formats.names import parse_name
+from acquisd.gnss.geometry import Position
 from acquisd.storage.archive.store import Archive
+from simulators.losses import Loss
+from simulators.scenario import Scenario
+from simulators.stream import stream
 from tests.browser import Browser
 from tests.clocks import DaemonClock
 from tests.needs import ACQUISD, PATIENCE_S, free_port, wait_for
@@ -68,6 +73,28 @@ def archive_a_day(data_dir, now):
         db.executemany("UPDATE files SET archived_unix_s = ? WHERE name = ?", arrivals)
 
 
+def archive_daily_files(data_dir, now):
+    """For the manual's picture: LSA has a weak antenna, GLN an obstruction, and WHN no file."""
+    start = datetime(1970, 1, 1) + timedelta(days=now // 24 - 1)
+    losses = {"LSA": Loss(db=6), "GLN": Loss(azimuths_deg=(90, 150), below_deg=45)}
+    with closing(Archive(data_dir)) as archive:
+        for seed, code in enumerate(sorted(PLACES.keys() - {"WHN"})):
+            _, longitude, latitude = PLACES[code]
+            scenario = Scenario(
+                seed,
+                start,
+                interval_s=120,
+                position=Position.from_geodetic(latitude, longitude, 100),
+                noise=0.8 + seed / 10,
+                losses=(losses[code],) if code in losses else (),
+            )
+            path = data_dir.with_name(code)
+            path.write_bytes(b"".join(data for _, data in stream(scenario, "novatel")))
+            out = data_dir.with_name("out")
+            for made in acquisd.convert(path, out, station=code, products="rinex-daily,nav"):
+                archive.publish(parse_name(made.name), [made.read_bytes()])
+
+
 def get(url):
     with urllib.request.urlopen(url, timeout=PATIENCE_S) as reply:
         return reply.read().decode()
@@ -105,10 +132,14 @@ def hub_in(folder, program=ACQUISD, **keys):
 @pytest.fixture(scope="module")
 def network(tmp_path_factory):
     folder, now = tmp_path_factory.mktemp("network"), int(time.time() // 3600)
+    if os.environ.get("SCREENSHOTS"):
+        archive_daily_files(folder / "data", now)
     archive_a_day(folder / "data", now)
     clock = DaemonClock(folder)
     clock.advance(now * 3600 + 1200 - time.time())  # the hours shown must not move meanwhile
     with hub_in(folder, clock.command) as url:
+        if os.environ.get("SCREENSHOTS"):
+            wait_for(lambda: sum(bool(r["rank"]) for r in status(url)["ranking"]) == 8, "ranks")
         yield url, now
 
 

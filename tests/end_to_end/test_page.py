@@ -83,6 +83,7 @@ def test_healthy_page_shows_every_part_and_asks_only_its_own_daemon(browser, hea
         "destinations",
         "calendar",
         "events",
+        "quality",
         "files",
     ]
     assert browser.all(".card", "id") == cards

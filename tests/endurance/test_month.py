@@ -130,6 +130,9 @@ def link_or_copy(source, target):
 def look(station, last_epoch, folder, earlier):
     """A start is tried on a copy of the folder as a crash would leave it, so the run goes on."""
     wait_for_epoch(station, last_epoch)
+    if (yesterday := last_epoch - timedelta(days=1)) > START:  # or the twin would measure it
+        date = yesterday.date().isoformat()
+        wait_for(lambda: (station.status()["quality"] or {}).get("date") == date, "its quality")
     descriptors = count_descriptors(station, earlier["descriptors"] if earlier else math.inf)
     figures = {
         "memory_kb": proc_number(station, "status", "VmRSS"),

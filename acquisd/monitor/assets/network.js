@@ -3,6 +3,7 @@
 import { destinations, events } from "./cards.js";
 import { ago, card, clock, empty, html, legend, redraw, say, twoDigits } from "./dom.js";
 import { chainPlot, stationMap } from "./geography.js";
+import { qualityRanking } from "./quality.js";
 
 const PAGE_ROWS = 25;
 const OLD_TEC_S = 7200;
@@ -71,17 +72,17 @@ function row(station, data) {
     html("div", { class: "state" }, html("span", { class: `tag ${tone}` }, word)),
     cell("last", say("Last file", "最新文件"),
       file ? html("a", { id: `file-${code}`, href: `files/${file}`, title: file }, ago(data.host_unix_s - station.last_file_unix_s)) : "–"),
-    cell("delay", say("Delay", "延迟"), delayS === null ? "–" : duration(delayS)),
+    cell("delay", say("Delay", "时延"), delayS === null ? "–" : duration(delayS)),
     cell("tecu", "TECU", tecu === null ? "–" : html("span", { title: clock(station.tec_unix_s), class: isOld ? "stale" : "" }, tecu.toFixed(1))),
     html("div", { class: "hours" }, station.hours_percent.map(hour),
       html("span", {}, completeness === null ? "–" : `${Math.floor(completeness * 100 + 1e-6)}%`)));
 }
 
-function matching({ status }) {
-  const text = wanted.normalize("NFKC").trim().toLowerCase();
-  return status.stations.filter(({ code, name, state }) =>
-    (!chosenState || state === chosenState) && `${code} ${name ?? ""}`.toLowerCase().includes(text));
-}
+const isWanted = ({ code, name }) =>
+  `${code} ${name ?? ""}`.toLowerCase().includes(wanted.normalize("NFKC").trim().toLowerCase());
+
+const matching = ({ status }) =>
+  status.stations.filter((station) => (!chosenState || station.state === chosenState) && isWanted(station));
 
 function list(data) {
   const { stations, station_counts: counts } = data.status;
@@ -93,7 +94,7 @@ function list(data) {
   const lastPage = Math.max(0, Math.ceil(found.length / PAGE_ROWS) - 1);
   page = Math.min(page, lastPage);
   const shown = found.slice(page * PAGE_ROWS, (page + 1) * PAGE_ROWS);
-  const titles = say("Station|State|Last file|Delay|TECU|Last 24 hours", "台站|状态|最新文件|延迟|TECU|最近 24 小时");
+  const titles = say("Station|State|Last file|Delay|TECU|Last 24 hours", "台站|状态|最新文件|时延|TECU|最近 24 小时");
   return [
     html("div", { class: "chips" }, chip("", `${say("All", "全部")} ${stations.length}`),
       present.map(([state, [, word]]) => chip(state, `${word} ${counts[state]}`))),
@@ -113,6 +114,7 @@ export const cards = (data) => [
     (width) => chainPlot(data.chain, data.status.first_hour_unix_s, width)),
   card("search", 12, say("Stations", "台站"), say("worst first", "最差在前"), search),
   card("stations", 12, "", "", () => list(data)),
+  qualityRanking(data, isWanted),
   destinations(data, 6),
   events(data, 6),
 ];

@@ -4,6 +4,7 @@ import { destinations, events, files, nothingYet } from "./cards.js";
 import { band, frame, line, picture, ticks } from "./charts.js";
 import { card, empty, figure, html, legend, say, svg, twoDigits } from "./dom.js";
 import { disk, receiver } from "./equipment.js";
+import { qualityHistory } from "./quality.js";
 import { sky } from "./sky.js";
 
 const SLOTS_PER_HOUR = 12;
@@ -118,5 +119,6 @@ export const cards = (data) => [
   card("calendar", 6, say("Completeness", "数据完整率"),
     say(`5-minute slots with data, of ${SLOTS_PER_DAY} a day`, `有数据的 5 分钟时段，全天共 ${SLOTS_PER_DAY} 个`), () => calendar(data)),
   events(data, 6),
+  qualityHistory(data),
   files(data, 12),
 ];

@@ -55,6 +55,7 @@ class StationPage:
             "host_unix_s": time.time(),
             "thresholds": config.thresholds.model_dump(),
             "events": self._events.newest_first(),
+            "quality": self._status.quality.page_data(),
             "is_live": self._status.link.connected and self._status.has_epoch_within(STALE_EPOCH_S),
         } | (done.pop().result() if done else {"unreadable": True})
 

@@ -27,6 +27,7 @@ from acquisd.station.health.shared_names import shared_names
 from acquisd.station.health.symptoms import Symptoms
 from acquisd.station.health.time_faults import time_faults
 from acquisd.station.link.connection import Link
+from acquisd.station.quality.keeper import QualityKeeper
 from acquisd.station.recording.archiving_loop import ArchivingLoop
 from acquisd.station.recording.journal_thread import JournalThread
 from acquisd.station.streams.sharing import Sharing
@@ -54,6 +55,7 @@ class StationStatus:
     folder: DataFolder
     alarms: Dispatcher
     sharing: Sharing
+    quality: QualityKeeper
     tec: dict[str, Any] | None = None
     indices: dict[str, Any] | None = None
     config_file: Path | None = None
@@ -79,6 +81,7 @@ class StationStatus:
             *self.alarms.conditions(),
             *shared_names(self.config),
             *self.sharing.conditions(),
+            *self.quality.conditions(),
             self.server_fault,
         ]
         return [condition for condition in found if condition]
@@ -122,6 +125,7 @@ class StationStatus:
             "disk_free_bytes": self._disk.free_bytes,
             "tec": self.tec,
             "indices": self.indices,
+            "quality": self.quality.latest,
             "destinations": [destination.as_json() for destination in self.outbox.status()],
             "streams": self.sharing.as_json(),
         }

@@ -93,6 +93,10 @@ class Archiver:
         return self._feed.saved
 
     @property
+    def place(self) -> Place:
+        return self._feed.place
+
+    @property
     def state(self) -> PipelineState:
         return self._feed.state
 

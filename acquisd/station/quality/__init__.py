@@ -1,0 +1,1 @@
+"""Measures each closed day from the journal, keeps its quality, and warns of departures."""
