@@ -8,6 +8,7 @@ from simulators.device import SerialDevice
 from simulators.losses import Loss
 from simulators.scenario import Scenario
 from simulators.stream import stream
+from tests.alarms.receivers import Command
 from tests.browser import Browser
 from tests.end_to_end.test_network_page import CHINESE
 from tests.needs import wait_for
@@ -28,7 +29,9 @@ def departures(station):
 
 
 def test_loss_of_6_db_is_warned_of_at_the_days_end_until_it_is_accepted(tmp_path):
-    with StationProcess(tmp_path / "station", products=["nav"]) as station:
+    command = Command(tmp_path)
+    alarms = [{"command": command.words, "after": "0s"}]
+    with StationProcess(tmp_path / "station", products=["nav"], alarms=alarms) as station:
         with SerialDevice(station.port) as device:
             station.start("--once")
             device.send(half_day(0))
@@ -45,6 +48,7 @@ def test_loss_of_6_db_is_warned_of_at_the_days_end_until_it_is_accepted(tmp_path
             assert (after["date"], after["verdict"]) == ("2025-03-23", "departed")
             assert before["cn0_dbhz"] - after["cn0_dbhz"] == pytest.approx(6, abs=0.5)
             assert f"acquisd_quality_cn0_dbhz {after['cn0_dbhz']}" in station.get("/metrics")[1]
+            wait_for(lambda: warning["code"] in [a["code"] for a in command.alarms()], "the alarm")
             station.kill()
         assert departures(station.start()) == [warning]  # in its very first answer
 

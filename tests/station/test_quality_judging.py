@@ -5,11 +5,12 @@ from datetime import date, timedelta
 
 import pytest
 
+from acquisd.conditions import quality as quality_conditions
 from acquisd.conditions.condition import Words
 from acquisd.conditions.quality import SignalsWeaker, SkyObstructed
 from acquisd.quality.day import DayQuality, Epochs
 from acquisd.station.quality.judging import judged_from, pruned, standing_departures
-from acquisd.station.quality.stored_days import History, KeptDay, QualityFolder
+from acquisd.station.quality.stored_days import DEPARTURES, History, KeptDay, QualityFolder
 
 WEAKER = SignalsWeaker(("GPS",), 6.0)
 OLD = {"receiver": {"model": "OEM729"}, "antenna": {"model": "TRM59800.00"}}
@@ -94,3 +95,8 @@ def test_departures_come_back_from_the_disk_as_they_were(tmp_path):
     history.days[-1] = replace(history.days[-1], departures=found)
     QualityFolder(tmp_path).write_history(history)
     assert QualityFolder(tmp_path).read_history() == history
+
+
+def test_every_kind_of_departure_has_a_stored_name():
+    kinds = vars(quality_conditions).values()
+    assert {kind for kind in kinds if getattr(kind, "is_alarming", False)} == {*DEPARTURES.values()}

@@ -1,6 +1,5 @@
 """The files in `quality/`: one for each day, and a small history that is made from them."""
 
-import pkgutil
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields
@@ -8,6 +7,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from acquisd.conditions import quality as departures
 from acquisd.conditions.condition import Condition, Words
 from acquisd.errors import FormatError
 from acquisd.monitor.quality_figures import headline_figures
@@ -17,6 +17,18 @@ from acquisd.storage.state import sealed
 
 VERSION = 1
 _DAY_NAMES = "[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9].json"
+# By their stored names, which never change. Two kinds may share a code.
+DEPARTURES: dict[str, type[Condition]] = {
+    "signals-weaker": departures.SignalsWeaker,
+    "some-bands-weaker": departures.SomeBandsWeaker,
+    "signals-disturbed": departures.SignalsDisturbed,
+    "signals-lost": departures.SignalsLost,
+    "tracking-poorer": departures.TrackingPoorer,
+    "multipath-higher": departures.MultipathHigher,
+    "sky-obstructed": departures.SkyObstructed,
+    "sky-attenuated": departures.SkyAttenuated,
+}
+_STORED_NAMES = {kind: name for name, kind in DEPARTURES.items()}
 
 
 class Verdict(StrEnum):
@@ -54,11 +66,11 @@ class QualityFolder:
         """None if it is damaged, or missing although there are days."""
         if (content := sealed.read(self._history_path, VERSION)) is None:
             return None if self.dates() else History()
-        with suppress(LookupError, TypeError, ValueError, ImportError, AttributeError):
+        with suppress(LookupError, TypeError, ValueError, AttributeError):
             days = []
             for day in content["days"]:
-                verdict, departures = Verdict(day["verdict"]), _restored(day["departures"])
-                days.append(KeptDay(**day | {"verdict": verdict, "departures": departures}))
+                verdict, found = Verdict(day["verdict"]), _restored(day["departures"])
+                days.append(KeptDay(**day | {"verdict": verdict, "departures": found}))
             return History(days, content["latest"], content["normal_since"])
         return None
 
@@ -98,9 +110,8 @@ def day_of(content: dict[str, Any]) -> tuple[KeptDay, DayQuality]:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Condition):
-        kind = type(value)
         values = {each.name: _plain(getattr(value, each.name)) for each in fields(value)}
-        return {"kind": f"{kind.__module__.rpartition('.')[2]}:{kind.__name__}", "values": values}
+        return {"kind": _STORED_NAMES[type(value)], "values": values}
     if isinstance(value, Words):
         return {"en": value.en, "zh": value.zh}
     return list(map(_plain, value)) if isinstance(value, tuple) else value
@@ -110,7 +121,7 @@ def _restored(plain: Any) -> Any:
     """A kind that this release lacks raises, and the history is then made again."""
     if isinstance(plain, dict) and "kind" in plain:
         values = {name: _restored(value) for name, value in plain["values"].items()}
-        return pkgutil.resolve_name(f"acquisd.conditions.{plain['kind']}")(**values)
+        return DEPARTURES[plain["kind"]](**values)
     if isinstance(plain, dict):
         return Words(**plain)
     return tuple(map(_restored, plain)) if isinstance(plain, list) else plain
