@@ -16,6 +16,8 @@ ALL_PRODUCTS = {
     "products": ["rinex-hourly", "rinex-daily", "nav", "tec", "met", "igs", "gtex", "scintex"],
     "rinex": {"igs_name": "FKT000CHN"},
 }
+# It fails until a test names the file.
+ALARMS = [{"command": ["sh", "-c", 'cat >> "$ALARMS_TO"'], "after": "0s"}]
 
 
 def unpack(name, folder):
