@@ -77,7 +77,10 @@ def _title(day: DayQuality) -> str:
     title += f" of {day.epochs.expected} epochs" if day.epochs.expected else " epoch"
     if day.completeness is None:
         return title
-    return f"{title}; completeness above {MASK_DEG}° is {day.completeness:.1%} of the whole day"
+    title += f"; completeness above {MASK_DEG}° is {day.completeness:.1%} of the whole day"
+    if day.never_tracked:
+        title += f"\nVisible satellites never tracked, and not drawn: {len(day.never_tracked)}"
+    return title
 
 
 def _main_signals(day: DayQuality, names: list[str]) -> list[str]:
