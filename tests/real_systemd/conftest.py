@@ -29,8 +29,10 @@ def work():
 def guide():
     """The quick start's commands, by the word that says what each does."""
     text = (needs.PROJECT / "docs/quick-start.md").read_text("utf-8")
+    text = text.partition("## Trying it on the simulator")[0]
     _, *lines = "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)).splitlines()
-    return dict(zip(("install", "init", "doctor", "start", "status"), lines, strict=True))
+    steps = "install init doctor start status touch chmod edit trial reload"
+    return dict(zip(steps.split(), lines, strict=True))
 
 
 @pytest.fixture(scope="session")

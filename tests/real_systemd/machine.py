@@ -84,9 +84,9 @@ class Machine:
         before = self.journal_bytes(unit)
         self.wait_for(lambda: self.journal_bytes(unit) > before + 5000, f"{unit} to record")
 
-    def plug_in_receiver(self, port="/dev/gnss0", speed=30):
+    def plug_in_receiver(self, port="/dev/gnss0", speed=30, start="2025-03-21T00:55"):
         simulate = f"acquisd simulate --link {port} --interval 30 --speed {speed} --hours 240"
-        self.sh(f"systemd-run -q {simulate} --start 2025-03-21T00:55")
+        self.sh(f"systemd-run -q -u receiver-{Path(port).name} {simulate} --start {start}")
         self.wait_for(lambda: os.path.lexists(self.path(port)), "the receiver")
         self.sh(f"chgrp dialout {port}; chmod 660 {port}")  # as udev does for a serial port
 
