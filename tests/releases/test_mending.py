@@ -9,6 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from acquisd.version import VERSION
 from simulators.device import SerialDevice
 from tests import needs
 from tests.conversions import read_epochs
@@ -99,7 +100,10 @@ def test_day_with_flipped_values(station, release):
     record(station, release, true(23.25, 23.5))
     assert mend(station) == {"L01_01D_20250321000000.RNX": "wrong-values"}
     expected = station.converted(true(22.5, 23.25) + true(23.25, 23.5))
-    assert newest(station.files(), ".RNX") == newest(expected, ".RNX")
+    # The sound hours are not reissued, and so still name the release.
+    ours, theirs = (f"acquisd {version}".ljust(20).encode() for version in (VERSION, "0.1.0"))
+    files = {name: content.replace(theirs, ours) for name, content in station.files().items()}
+    assert newest(files, ".RNX") == newest(expected, ".RNX")
 
 
 def first_code_m(station):
