@@ -341,11 +341,21 @@ def test_load_is_the_share_of_the_line_in_the_last_minute():
     assert rate.load(9600) == 0.9
 
 
-def test_missing_epochs_are_counted_but_a_new_date_is_not():
+@pytest.mark.parametrize("batch", [1, 2, 5, 100])
+def test_missing_epochs_are_counted_however_they_are_batched_but_a_new_date_is_not(batch):
     lost = LostEpochs()
-    for count, span_s, last_step_s in [(5, 10**9, 1), (5, 5, 1), (3, 5, 2), (1, 4, 4), (5, 9e5, 1)]:
-        lost.note(count, int(span_s * 10**9), last_step_s * 10**9)
-    assert lost.count == 5
+    times_ns = [s * 10**9 for s in (0, 1, 2, 4, 5, 7, 11, 900_000, 900_001, 900_003, 20, 21)]
+    for first in range(0, len(times_ns), batch):
+        lost.note(times_ns[first : first + batch])
+    assert lost.count == 6
+
+
+def test_replayed_epochs_are_neither_counted_again_nor_missed():
+    lost = LostEpochs()
+    lost.note([s * 10**9 for s in (0, 1, 3)])
+    lost.pass_over([s * 10**9 for s in (0, 1, 3, 4, 5)])
+    lost.note([6 * 10**9])
+    assert lost.count == 1
 
 
 @pytest.mark.parametrize(
@@ -368,10 +378,10 @@ def test_receiver_that_never_answers_is_healthy_and_its_losses_and_strangers_sho
     sent = epochs(protocol="ubx")
     unknown = bytes.fromhex("b5 62 0a 77 00 00 81 8d")
     with StationProcess(tmp_path) as station, SerialDevice(station.port) as device:
+        # So that the loss comes in the same step as the first epochs
+        station.settings["journal"] = {"sync_interval": 3}
         station.start()
-        device.send(b"".join(sent[:30]) + unknown * 2)
-        needs.wait_for(lambda: station.status()["healthy"], "health")
-        device.send(sent[30] + b"".join(sent[32:40]))
+        device.send(b"".join(sent[:31]) + unknown * 2 + b"".join(sent[32:40]))
         needs.wait_for(lambda: station.status()["receiver"]["lost_epochs"], "the loss")
         needs.wait_for(lambda: station.status()["receiver"]["set_up"] == "unanswered", "set-up")
         status = station.status()

@@ -1,6 +1,7 @@
 """How full the line is, how many epochs do not arrive, and how often a fault has come lately."""
 
 from collections import deque
+from collections.abc import Sequence
 
 from acquisd.gnss.time import HOUR_NS
 from acquisd.receivers.line_plan import BITS_PER_BYTE
@@ -31,22 +32,30 @@ class ByteRate:
 
 
 class LostEpochs:
-    """Compares the epochs that came with those that their time span holds at the recent pace."""
+    """Compares each step between two epochs with the recent pace."""
 
     def __init__(self) -> None:
         self.count = 0
+        self._last_ns: int | None = None
         self._steps_ns: deque[int] = deque(maxlen=RECENT_STEPS)
 
-    def note(self, epochs: int, span_ns: int, last_step_ns: int) -> int:
-        """`span_ns` runs from the epoch before these to the last of them. Returns the losses."""
+    def note(self, times_ns: Sequence[int]) -> int:
+        """Takes the next epochs, and returns the losses."""
         lost = 0
-        # A longer span is an outage or a change of date, and says nothing about the line.
-        if self._steps_ns and epochs > 0 and 0 < span_ns < HOUR_NS:
-            lost = max(round(span_ns / min(self._steps_ns)) - epochs, 0)
-        if epochs > 0 and last_step_ns > 0:
-            self._steps_ns.append(last_step_ns)
+        for time_ns in times_ns:
+            step_ns = 0 if self._last_ns is None else time_ns - self._last_ns
+            self._last_ns = time_ns
+            # A longer step is an outage or a change of date, and says nothing about the line.
+            if 0 < step_ns < HOUR_NS:
+                self._steps_ns.append(step_ns)
+                lost += round(step_ns / min(self._steps_ns)) - 1
         self.count += lost
         return lost
+
+    def pass_over(self, times_ns: Sequence[int]) -> None:
+        """Takes epochs that may have come before."""
+        if times_ns:
+            self._last_ns = times_ns[-1]
 
 
 class RecentCount:

@@ -62,6 +62,7 @@ class Archiver:
         loaded: Sequence[Loaded] = (),
     ) -> None:
         self._data_dir, self._tick = data_dir, tick
+        self.on_believed: Callable[[Observations], object] = lambda epochs: None
         self._folder, self._index = StateFolder(data_dir), index.IndexFolder(data_dir)
         self._set_aside = partial(damage.set_aside, data_dir)
         damage.clear_obstacles(data_dir)
@@ -184,8 +185,12 @@ class Archiver:
         spool, journal = SpoolFolder(self._folder.path, self._tick), self._data_dir / "raw"
         feed = JournalFeed(self._settings, journal, saved, spool, self.issuer, false_stretches)
         feed.on_dated, feed.on_next_file = self.save, self._write_index
-        due = feed.pipeline.rinex.selection.times_with_signals
-        feed.pipeline.on_believed = lambda epochs: index.extend(saved.runs, due(epochs))
+
+        def note(epochs: Observations) -> None:
+            index.extend(saved.runs, feed.pipeline.rinex.selection.times_with_signals(epochs))
+            self.on_believed(epochs)
+
+        feed.pipeline.on_believed = note
         feed.pipeline.let_in = self.false_times.let_in
         self._feed, self._hours_saved = feed, saved.pipeline.hours_closed
 

@@ -15,6 +15,7 @@ import structlog
 from acquisd.conditions.condition import Words
 from acquisd.conditions.products import InternalFault, ProductsUnwritable
 from acquisd.errors import AcquisdError, saying_of
+from acquisd.gnss.observations import Observations
 from acquisd.gnss.stretches import NEVER, out_of_order
 from acquisd.gnss.time import HOUR_NS, SECOND_NS, from_calendar, span_start, to_calendar
 from acquisd.products.settings import Settings
@@ -25,7 +26,6 @@ from acquisd.station.recording.equipment_log import Loaded
 from acquisd.station.recording.journal_thread import JournalThread
 from acquisd.storage.archive.catalogue import CatalogueError
 from acquisd.storage.archive.store import Archive
-from acquisd.storage.journal.place import Place
 from acquisd.tasks import Backoff, Fault, wait_at_most
 
 log = structlog.get_logger()
@@ -134,7 +134,7 @@ class ArchivingLoop:
         # hour, and would take the receiver for silent.
         synced_bytes = self._journal_thread.received_bytes - self._journal_thread.unsynced_bytes
         end = self._journal_thread.end
-        while await self._in_thread(lambda: self._step(archiver, end)):
+        while await self._in_thread(lambda: archiver.step(end)):
             self._on_turn()
         if self._is_jump_borne_out(archiver):
             await self._in_thread(archiver.believe_held_epochs)
@@ -177,22 +177,19 @@ class ArchivingLoop:
         if old:
             old.save()
         new = Archiver(settings, self._data_dir, self._archive, self._tick, loaded)
+        new.on_believed = self._count_losses
         self.archiver, self._settings_in_use = new, settings
         if old:
             new.issuer.issued_files = old.issuer.issued_files
             old.close()
         return new
 
-    def _step(self, archiver: Archiver, end: Place) -> bool:
-        state = archiver.state
-        epochs, last_ns = state.epochs, state.last_ns
-        had_bytes = archiver.step(end)
-        span_ns, step_ns = state.last_ns - last_ns, state.timeline.step_ns
-        if not archiver.is_rebuilding and self.lost_epochs.note(
-            state.epochs - epochs, span_ns, step_ns
-        ):
+    def _count_losses(self, epochs: Observations) -> None:
+        times_ns = epochs.time_ns.tolist()
+        if self.archiver and self.archiver.is_rebuilding:
+            self.lost_epochs.pass_over(times_ns)
+        elif self.lost_epochs.note(times_ns):
             self.last_loss_s = time.monotonic()
-        return had_bytes
 
     def _tick(self) -> None:
         self._ticks += 1
