@@ -117,7 +117,9 @@ def _draw_sky(axes: Any, quantity: _Quantity, name: str, values: Floats) -> None
         vmax=most,
         rasterized=True,
     )
-    axes.figure.colorbar(mesh, ax=axes, shrink=0.75, pad=0.04)
+    scale = axes.figure.colorbar(mesh, ax=axes, shrink=0.75, pad=0.04)
+    if quantity.field == "slips":
+        scale.ax.locator_params(axis="y", integer=True)
 
 
 def _draw_curves(
