@@ -1,3 +1,4 @@
+import shutil
 import signal
 import socket
 import subprocess
@@ -113,6 +114,48 @@ def test_open_port_without_epochs_is_unhealthy(station):
         send_and_wait(station, device, b"$GPTXT,alive\r\n")
         station.wait_for_problem("No observations")
         assert station.get("/healthz")[0] == 503
+
+
+def problems_when_level(station):
+    """Their codes, once all that this run has received is processed."""
+
+    def level():
+        status = station.status()
+        is_level = status["receiver"]["bytes"] and not status["journal"]["unprocessed_bytes"]
+        return is_level and status
+
+    status = wait_for(level, "the journal to be processed")
+    assert status["last_epoch"]
+    return [each["code"] for each in status["conditions"] if each["severity"] == "problem"]
+
+
+@pytest.mark.parametrize("is_state_lost", [False, True])
+def test_epochs_from_before_a_kill_are_no_sign_of_life(station, is_state_lost):
+    station.settings["receiver"]["set_up"] = False
+    with SerialDevice(station.port) as device:
+        station.start()
+        send_and_wait(station, device, b"".join(epochs()[:70]))
+        wait_for(station.files, "the first hour")
+        send_and_wait(station, device, b"".join(epochs()[70:80]))
+        station.kill()
+        if is_state_lost:
+            shutil.rmtree(station.data_dir / "state")
+        station.start()
+        send_and_wait(station, device, b"$GPTXT,alive\r\n")
+        assert problems_when_level(station) == ["no-observations"]
+        device.send(epochs()[80])
+        wait_for(lambda: station.status()["healthy"], "health")
+
+
+def test_epochs_that_are_processed_late_are_no_sign_of_life(station, tmp_path):
+    clock = DaemonClock(tmp_path)
+    station.settings["receiver"]["set_up"] = False
+    station.settings["journal"]["sync_interval"] = 60
+    with SerialDevice(station.port) as device:
+        station.start(clock=clock)
+        send_and_wait(station, device, b"".join(epochs()[:30]))
+        clock.advance(600)
+        assert problems_when_level(station) == ["no-observations"]
 
 
 def test_silence_is_put_down_to_the_start_for_three_minutes_only(station, tmp_path):

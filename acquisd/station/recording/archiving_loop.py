@@ -26,6 +26,7 @@ from acquisd.station.recording.equipment_log import Loaded
 from acquisd.station.recording.journal_thread import JournalThread
 from acquisd.storage.archive.catalogue import CatalogueError
 from acquisd.storage.archive.store import Archive
+from acquisd.storage.journal.place import Place
 from acquisd.tasks import Backoff, Fault, wait_at_most
 
 log = structlog.get_logger()
@@ -55,7 +56,8 @@ class ArchivingLoop:
         on_progress: Callable[[], None],
     ) -> None:
         self.settings = self._settings_in_use = settings
-        self._loaded: list[Loaded] = [(journal_thread.end, settings.site.equipment())]
+        self._run_start = journal_thread.end
+        self._loaded: list[Loaded] = [(self._run_start, settings.site.equipment())]
         self._data_dir, self._archive = data_dir, archive
         self._journal_thread, self._synced, self._on_turn = journal_thread, synced, on_turn
         self._thread = ThreadPoolExecutor(1, "pipeline")
@@ -69,7 +71,9 @@ class ArchivingLoop:
         # At least so many of them came before the last epoch; -1 if it may be an earlier run's
         self.bytes_before_last_epoch = self._level_bytes = -1
         self._on_progress, self._ticks = on_progress, 0
-        self._heard_s: float | None = None  # when the last epoch came, believed or held
+        self._heard_s: float | None = None  # when the last epoch was seen, believed or held
+        # It may be seen long after it came, but it came no later than the last byte before that.
+        self._arrived_by_s: float | None = None
         self._newest: tuple[int, object] | None = None
 
     def configure(self, settings: Settings) -> None:
@@ -129,28 +133,36 @@ class ArchivingLoop:
             archiver = await self._in_thread(partial(self._renew, self.settings, loaded))
             del self._loaded[: len(loaded)]
         # From the last time that it was level: a replay brings no news of the receiver.
-        newest = self._newest = self._newest or _newest_ns(archiver)
+        dated_ns = self._newest[0] if self._newest else archiver.state.last_ns
+        if not self._newest:
+            await self._step_until(archiver, self._run_start)
+            self._newest = _newest_ns(archiver)
+        newest = self._newest
         # Only as far as now: a pipeline that never drew level would never name the journal's
         # hour, and would take the receiver for silent.
         synced_bytes = self._journal_thread.received_bytes - self._journal_thread.unsynced_bytes
-        end = self._journal_thread.end
-        while await self._in_thread(lambda: archiver.step(end)):
-            self._on_turn()
+        await self._step_until(archiver, self._journal_thread.end)
         if self._is_jump_borne_out(archiver):
             await self._in_thread(archiver.believe_held_epochs)
         self._newest = _newest_ns(archiver)
         if self._newest != newest:
             self._heard_s, self.bytes_before_last_epoch = time.monotonic(), self._level_bytes
+            self._arrived_by_s = self._journal_thread.last_byte_s
         if (last_ns := archiver.state.last_ns) not in (newest[0], NEVER):
             self.last_epoch_s = time.monotonic()
+        if last_ns not in (dated_ns, NEVER):  # an earlier run may have left its file undated
             self._journal_thread.set_hour(to_calendar(span_start(last_ns, HOUR_NS)))
         if not archiver.is_rebuilding:
             self.processed_bytes = self._level_bytes = synced_bytes
         return archiver
 
+    async def _step_until(self, archiver: Archiver, end: Place) -> None:
+        while await self._in_thread(lambda: archiver.step(end)):
+            self._on_turn()
+
     def has_epoch_within(self, span_s: float) -> bool:
         """An epoch that is held counts too."""
-        return self._heard_s is not None and time.monotonic() - self._heard_s <= span_s
+        return self._arrived_by_s is not None and time.monotonic() - self._arrived_by_s <= span_s
 
     def _is_jump_borne_out(self, archiver: Archiver) -> bool:
         """Whether as much time has really passed, or the host's clock says the same."""

@@ -67,6 +67,7 @@ class JournalThread:
         self.error: OSError | AcquisdError | None = None
         self.conditions: list[Condition] = []
         self.received_bytes = self.dropped_bytes = 0
+        self.last_byte_s: float | None = None
         self._is_dropping = False
 
     @property
@@ -97,6 +98,7 @@ class JournalThread:
 
     def put(self, data: bytes) -> None:
         self.received_bytes += len(data)
+        self.last_byte_s = time.monotonic()
         with self._lock:
             is_full = self._arrived_bytes + self._journal.unsynced_bytes > MAX_HELD_BYTES
             if is_full:
