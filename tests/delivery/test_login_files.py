@@ -42,7 +42,7 @@ def good(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def eager(monkeypatch):
-    monkeypatch.setattr(login, "LOOK_EVERY_S", 0.02, raising=False)
+    monkeypatch.setattr(login, "LOOK_EVERY_S", 0.02)
 
 
 def link(scheme, key, path, good):

@@ -8,7 +8,7 @@ import aiomqtt
 import pytest
 
 from acquisd.delivery.transports import broker as transport
-from acquisd.hub.intake import admission, mqtt_source
+from acquisd.hub.intake import admission, mqtt_chunks, mqtt_source
 from acquisd.storage import durable
 from tests import needs
 from tests.delivery.sending import TEC, deliver, publish, to, until
@@ -27,7 +27,7 @@ async def test_queue_longer_than_the_hubs_memory_and_its_rate_limit_all_arrives(
     tmp_path, monkeypatch
 ):
     monkeypatch.setattr(transport, "MAX_QUEUED_MESSAGES", 8)
-    monkeypatch.setattr(mqtt_source, "MAX_KEPT_IN_HAND", 4, raising=False)
+    monkeypatch.setattr(mqtt_source, "MAX_KEPT_IN_HAND", 4)
     monkeypatch.setattr(admission, "FILES_PER_HOUR", 10)
     files, held = hours(range(60)), []
     receive = transport.Connection.receive
@@ -90,7 +90,7 @@ async def test_session_left_by_the_release_arrives_whole_though_the_hub_is_kille
 async def test_chunks_stay_at_the_broker_while_the_disk_is_full_and_are_synced_before_they_go(
     tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(mqtt_source, "RETRY_KEPT_S", 0.01, raising=False)
+    monkeypatch.setattr(mqtt_chunks, "RETRY_KEPT_S", 0.01)
     files = {rinex_name(): rinex(datetime(2025, 3, 21), epochs=20), **hours(range(3))}
     append, sync, acknowledge = durable.append, durable.sync, transport.Connection.acknowledge
     unsynced, refusals, early = set(), [], []
@@ -129,7 +129,7 @@ async def test_chunks_stay_at_the_broker_while_the_disk_is_full_and_are_synced_b
 async def test_disk_fault_stands_while_one_file_waits_though_smaller_ones_fit(
     tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(mqtt_source, "RETRY_KEPT_S", 3600)
+    monkeypatch.setattr(mqtt_chunks, "RETRY_KEPT_S", 3600)
     append, acknowledge, taken = durable.append, transport.Connection.acknowledge, []
     small = hours(range(1))
 

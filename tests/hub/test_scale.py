@@ -16,7 +16,7 @@ from acquisd.config.links import Source
 from acquisd.delivery.messages import Head, Reply, decode, encode
 from acquisd.delivery.transports.broker import connect
 from acquisd.formats.names import parse_name
-from acquisd.hub.intake import mqtt_source
+from acquisd.hub.intake import mqtt_chunks
 from acquisd.hub.intake.admission import Admission
 from acquisd.hub.intake.mqtt_source import MqttSource
 from acquisd.hub.intake.storing import Intake
@@ -139,7 +139,7 @@ async def test_every_sender_is_answered_while_a_file_waits_for_the_disk(
         assert centre.path(parse_name(TEC)).read_bytes() == real_products[TEC]
 
     monkeypatch.setattr(Intake, "check", stuck)
-    monkeypatch.setattr(mqtt_source, "HOLD_ON_S", 0.05)
+    monkeypatch.setattr(mqtt_chunks, "HOLD_ON_S", 0.05)
     with closing(Archive(tmp_path / "centre")) as centre:
         source = MqttSource(
             Source(url=url), Admission(CONFIG), transfers_of(centre), "hub-a", False
