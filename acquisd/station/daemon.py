@@ -27,7 +27,7 @@ from acquisd.station.health.notices import Notices
 from acquisd.station.health.page import StationPage
 from acquisd.station.health.status import StationStatus
 from acquisd.station.link.connection import Link
-from acquisd.station.quality.keeper import QualityKeeper, first_history
+from acquisd.station.quality.quality_loop import QualityLoop, first_history
 from acquisd.station.recording.archiving_loop import ArchivingLoop
 from acquisd.station.recording.journal_thread import JournalThread
 from acquisd.station.streams.sharing import Sharing
@@ -59,7 +59,7 @@ async def run_station(
         closing(Archive(config.data_dir, opened=False)) as archive,
     ):
         after = await _checkpoint_place(config.data_dir)
-        quality = QualityKeeper(config.data_dir, await first_history(config.data_dir))
+        quality = QualityLoop(config.data_dir, await first_history(config.data_dir))
         await Station(config, folder, archive, after, path, quality).run(once=once)
 
 
@@ -81,7 +81,7 @@ class Station:
         archive: Archive,
         after: Place | None,
         path: Path | None,
-        quality: QualityKeeper,
+        quality: QualityLoop,
     ) -> None:
         self._config, self._folder, self._archive = config, folder, archive
         loop, synced = asyncio.get_running_loop(), asyncio.Event()

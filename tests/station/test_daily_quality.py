@@ -13,7 +13,7 @@ import pytest
 from acquisd.conversion.quality import quality_of
 from acquisd.gnss.time import HOUR_NS
 from acquisd.monitor.quality_figures import headline_figures
-from acquisd.station.quality.keeper import QualityKeeper, first_history
+from acquisd.station.quality.quality_loop import QualityLoop, first_history
 from acquisd.station.quality.stored_days import QualityFolder
 from acquisd.station.recording.archiver import Archiver
 from acquisd.storage import durable
@@ -35,14 +35,14 @@ def short_days(monkeypatch):
     monkeypatch.setattr("acquisd.station.quality.closed_days.SHORTEST_NS", HOUR_NS)
 
 
-def keep(data_dir, settings=RINEX_ONLY, until=QualityKeeper.finish):
+def keep(data_dir, settings=RINEX_ONLY, until=QualityLoop.finish):
     """Starts as the daemon does, and works until every closed day has been tried."""
 
     async def work():
-        keeper = QualityKeeper(data_dir, await first_history(data_dir))
-        keeper.follow(archiver, settings)
-        await run_together(keeper.run(), until(keeper))
-        return keeper
+        quality = QualityLoop(data_dir, await first_history(data_dir))
+        quality.follow(archiver, settings)
+        await run_together(quality.run(), until(quality))
+        return quality
 
     last = journal_files(data_dir / "raw")[-1]
     with (
@@ -59,8 +59,8 @@ def found(data_dir):
     return {date: folder.read_day(date)[1].epochs.found for date in folder.dates()}
 
 
-def codes(keeper):
-    return [condition.code for condition in keeper.conditions() if condition]
+def codes(quality):
+    return [condition.code for condition in quality.conditions() if condition]
 
 
 def test_days_in_one_file_are_measured_whole_whatever_the_station_writes(tmp_path):
@@ -74,13 +74,13 @@ def test_days_in_one_file_are_measured_whole_whatever_the_station_writes(tmp_pat
     )
     data = epochs("2025-03-21T22:30", 3, "rtcm3")  # which gives no week
     process(tmp_path, b"".join(data), settings=settings, finish=True)
-    keeper = keep(tmp_path, settings)
+    quality = keep(tmp_path, settings)
     days = quality_of([tmp_path / "raw"], settings)
     assert found(tmp_path) == {day.date.isoformat(): 180 for day in days}
-    assert len(days) == 2 and codes(keeper) == []
+    assert len(days) == 2 and codes(quality) == []
     # The second day has only the orbits that were heard on the first.
     expected = headline_figures(days[1]) | {"verdict": "unjudged"}
-    assert keeper.latest == pytest.approx(expected, abs=0.02) and expected["has_orbits"]
+    assert quality.latest == pytest.approx(expected, abs=0.02) and expected["has_orbits"]
     kept, _ = QualityFolder(tmp_path).read_day(expected["date"])
     assert kept.equipment["antenna"] == {"model": "AERAT1675_120   NONE"}
 
@@ -116,8 +116,8 @@ def test_journal_of_the_first_release_is_made_up_and_damage_is_mended(tmp_path):
     for name in "history.json", "2025-03-21.json":
         content = (path := tmp_path / "quality" / name).read_bytes()
         flip(path)
-        keeper = keep(tmp_path)
-        assert (keeper.latest, codes(keeper), path.read_bytes()) == (latest, [], content)
+        quality = keep(tmp_path)
+        assert (quality.latest, codes(quality), path.read_bytes()) == (latest, [], content)
 
 
 def test_full_disk_is_a_warning_and_the_day_is_made_up_when_there_is_room(tmp_path, monkeypatch):
@@ -129,11 +129,11 @@ def test_full_disk_is_a_warning_and_the_day_is_made_up_when_there_is_room(tmp_pa
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), path)
         append(path, data)
 
-    async def until(keeper):
-        await keeper.finish()
-        assert codes(keeper) == ["quality-not-kept"]
+    async def until(quality):
+        await quality.finish()
+        assert codes(quality) == ["quality-not-kept"]
         monkeypatch.setattr(durable, "append", append)
-        await asyncio.to_thread(wait_for, lambda: not codes(keeper), "the next try")
+        await asyncio.to_thread(wait_for, lambda: not codes(quality), "the next try")
 
     monkeypatch.setattr(durable, "append", full)
     keep(tmp_path, until=until)

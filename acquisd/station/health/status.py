@@ -27,7 +27,7 @@ from acquisd.station.health.shared_names import shared_names
 from acquisd.station.health.symptoms import Symptoms
 from acquisd.station.health.time_faults import time_faults
 from acquisd.station.link.connection import Link
-from acquisd.station.quality.keeper import QualityKeeper
+from acquisd.station.quality.quality_loop import QualityLoop
 from acquisd.station.recording.archiving_loop import ArchivingLoop
 from acquisd.station.recording.journal_thread import JournalThread
 from acquisd.station.streams.sharing import Sharing
@@ -55,7 +55,7 @@ class StationStatus:
     folder: DataFolder
     alarms: Dispatcher
     sharing: Sharing
-    quality: QualityKeeper
+    quality: QualityLoop
     tec: dict[str, Any] | None = None
     indices: dict[str, Any] | None = None
     config_file: Path | None = None

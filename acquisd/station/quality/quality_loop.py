@@ -44,7 +44,7 @@ async def first_history(data_dir: Path) -> History | None:
     return None
 
 
-class QualityKeeper:
+class QualityLoop:
     def __init__(self, data_dir: Path, history: History | None) -> None:
         self._data_dir, self._folder = data_dir, QualityFolder(data_dir)
         self._history = self._written = history
