@@ -165,6 +165,9 @@ class _Sifting:
         elif line.follows(time_ns) and not held.has_agreement():
             self._believe([index])
         elif self._is_repeat(time_ns):
+            # Orbits that come with so old a time are known already, or else as false as it is.
+            if line.last_ns - time_ns > USABLE_S * SECOND_NS:
+                self.false.add(index)
             self._count(index, is_repeated=True)
         else:
             for stray in held.add(index):

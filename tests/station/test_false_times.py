@@ -180,6 +180,19 @@ def test_orbits_of_a_stray_epoch_are_dropped_only_if_they_share_its_date(tmp_pat
     assert nav("stray", *stream_of(*other.ephemerides(), other.observations())) == nav("sound")
 
 
+@pytest.mark.parametrize("is_split", [False, True])
+def test_orbits_of_a_false_time_that_passes_for_a_repeat_are_dropped(tmp_path, is_split):
+    def nav(name, *false):
+        parts = [true(2, 2.5), true(12, 12.25), *false, true(12.25, 12.5)]
+        process(tmp_path / name, *(parts if is_split else [b"".join(parts)]), finish=True)
+        return {n: data for n, data in archived(tmp_path / name).items() if n.endswith("n")}
+
+    other = Sky(Scenario(start=at(2.25), duration_s=60, seed=2))
+    epochs = other.observations()
+    false = stream_of(epochs.between(0, 1), *other.ephemerides(), epochs.between(1, 2))
+    assert nav("false", *false) == nav("sound") != {}
+
+
 def test_true_orbits_that_follow_a_stale_first_epoch_are_kept(tmp_path):
     stale, now = (Sky(Scenario(start=at(hour), duration_s=s)) for hour, s in ((2, 30), (12, 600)))
     rest = stream_of(*now.ephemerides(), now.observations())
