@@ -17,8 +17,8 @@ pytestmark = pytest.mark.endurance
 
 
 def seeds():
-    # 38 has a silence that lets held epochs in.
-    chosen = os.environ.get("ACQUISD_SEEDS") or ("1-200" if IS_FULL else "1,38")
+    # 38 has a silence that lets held epochs in. In 129 it also brings on a rebuild.
+    chosen = os.environ.get("ACQUISD_SEEDS") or ("1-200" if IS_FULL else "1,38,129")
     spans = [span.split("-") for span in chosen.split(",")]
     return [seed for span in spans for seed in range(int(span[0]), int(span[-1]) + 1)]
 

@@ -56,8 +56,7 @@ class ArchivingLoop:
         on_progress: Callable[[], None],
     ) -> None:
         self.settings = self._settings_in_use = settings
-        self._run_start = journal_thread.end
-        self._loaded: list[Loaded] = [(self._run_start, settings.site.equipment())]
+        self._loaded: list[Loaded] = [(journal_thread.end, settings.site.equipment())]
         self._data_dir, self._archive = data_dir, archive
         self._journal_thread, self._synced, self._on_turn = journal_thread, synced, on_turn
         self._thread = ThreadPoolExecutor(1, "pipeline")
@@ -75,6 +74,8 @@ class ArchivingLoop:
         # It may be seen long after it came, but it came no later than the last byte before that.
         self._arrived_by_s: float | None = None
         self._newest: tuple[int, object] | None = None
+        # While that is None, the journal before this place brings no news of the receiver.
+        self._news_from = journal_thread.end
 
     def configure(self, settings: Settings) -> None:
         """They hold from the next turn, and their equipment from the next byte."""
@@ -120,9 +121,9 @@ class ArchivingLoop:
             held = archiver.state.timeline.on_probation
             last_ns = held.last_ns if held else archiver.state.last_ns
             until_ns = last_ns + round((silent_s - GRACE_S) * SECOND_NS)
+            # Held epochs that it lets in are no sign of life, nor is a rebuild that it sets off.
+            self._newest, self._news_from = None, archiver.place
             await self._in_thread(lambda: archiver.close_until(until_ns))
-            if not archiver.is_rebuilding:  # held epochs that it let in are no sign of life
-                self._newest = _newest_ns(archiver)
         self._on_turn()
         await wait_at_most(self._synced, TURN_S)
 
@@ -132,10 +133,9 @@ class ArchivingLoop:
             loaded = list(self._loaded)
             archiver = await self._in_thread(partial(self._renew, self.settings, loaded))
             del self._loaded[: len(loaded)]
-        # From the last time that it was level: a replay brings no news of the receiver.
         dated_ns = self._newest[0] if self._newest else archiver.state.last_ns
         if not self._newest:
-            await self._step_until(archiver, self._run_start)
+            await self._step_until(archiver, self._news_from)
             self._newest = _newest_ns(archiver)
         newest = self._newest
         # Only as far as now: a pipeline that never drew level would never name the journal's
