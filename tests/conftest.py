@@ -83,6 +83,12 @@ def start_hub(tmp_path):
 
 
 @pytest.fixture
+def without_healing(monkeypatch):
+    """A hub asks for its gaps at a time of its own, and a file on its way is then sent twice."""
+    monkeypatch.setattr("acquisd.delivery.refill.Refiller.hear", lambda *_: None)
+
+
+@pytest.fixture
 def disk(tmp_path):
     with small_disk(tmp_path) as mounted:
         yield mounted

@@ -20,7 +20,7 @@ from tests.endurance.forms import IS_FULL
 from tests.file_servers import OpenSsh, Vsftpd, make_ssh_key
 from tests.servers import Mosquitto, make_certificate
 
-pytestmark = pytest.mark.endurance
+pytestmark = [pytest.mark.endurance, pytest.mark.usefixtures("without_healing")]
 
 
 def mosquitto_with_tls(folder):
